@@ -5,6 +5,7 @@ is internal. Importing qbb does not import numba: the first solve does.
 """
 
 from qbb._version import __version__
+from qbb.formats import read, write
 from qbb.model.domains import Binary, Domain, Integer, Interval, Spin, Union, Values
 from qbb.model.errors import InputError, QbbError
 from qbb.model.problem import Problem
@@ -26,4 +27,6 @@ __all__ = [
     "Union",
     "Values",
     "__version__",
+    "read",
+    "write",
 ]

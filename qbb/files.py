@@ -1,0 +1,76 @@
+"""Write files so that a reader, or a crash, finds either the old contents or the new."""
+
+import os
+import secrets
+import stat
+from contextlib import suppress
+from pathlib import Path
+
+_STANDARD_STREAMS = (1, 2)
+
+
+def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
+    """Replace the file at `path` by `data`, or raise OSError and leave it as it was.
+
+    A symbolic link stays, and its target is replaced. An existing file keeps its permissions, and a
+    read-only one is refused. What cannot be replaced (a pipe, a device, the file that standard output
+    is redirected to) is written to directly.
+    """
+    try:
+        _write(Path(path), data)
+    except OSError as error:  # name the caller's file, not the temporary one
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+
+
+def _write(path: Path, data: bytes) -> None:
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        _replace(path.resolve(), data, mode=None)
+        return
+    stream = _standard_stream(status)
+    if stream is not None:
+        with open(stream, "wb", closefd=False) as file:
+            file.write(data)
+    elif stat.S_ISREG(status.st_mode):
+        os.close(os.open(path, os.O_WRONLY))  # renaming alone would overwrite a read-only file
+        _replace(path.resolve(), data, stat.S_IMODE(status.st_mode))
+    else:
+        path.write_bytes(data)
+
+
+def _standard_stream(status: os.stat_result) -> int | None:
+    """The descriptor of standard output or error, if it is open on this file."""
+    for descriptor in _STANDARD_STREAMS:
+        with suppress(OSError):
+            if os.path.samestat(status, os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
+def _replace(target: Path, data: bytes, mode: int | None) -> None:
+    temporary = target.with_name(f".qbb-{secrets.token_hex(8)}.tmp")
+    try:
+        with temporary.open("xb") as file:
+            if mode is not None:
+                with suppress(OSError):  # some file systems have no permissions
+                    temporary.chmod(mode)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(target)
+    except BaseException:
+        with suppress(OSError):
+            temporary.unlink()
+        raise
+    _sync_folder(target.parent)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Make a rename survive a power cut, on systems that can."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,119 @@
+"""The one place where a file's bytes become text: standard input, gzip, encodings and line ends."""
+
+import codecs
+import gzip
+import io
+import sys
+import zlib
+from pathlib import Path
+from typing import IO
+
+from qbb.model.errors import InputError
+
+MAX_BYTES = 256 * 2**20  # holds a dense Q of n = 3500 at full precision, and inflates in about a second
+MAX_LINES = 20_000_000
+
+_BLOCK = 2**22
+_GZIP = b"\x1f\x8b"
+_OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
+_MARKS = {  # UTF-32 first: its little-endian mark starts like that of UTF-16
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_END_OF_FILE = "\x1a"  # Ctrl-Z, which DOS tools append
+
+
+def read_text(path: str) -> str:
+    """The text of a file, or of standard input for "-", with "\\n" for every line end.
+
+    Bytes that are not UTF-8 become lone surrogates. They do no harm in a comment, and `check_decoded`
+    refuses them anywhere else.
+    """
+    text = _decode(_read_bytes(path)).lstrip("\ufeff").rstrip(_END_OF_FILE)
+    if "\0" in text:
+        raise InputError("not a text file: it holds NUL bytes")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"the file has more lines than the limit of {MAX_LINES}")
+    if not text or text.isspace():
+        raise InputError("the file is empty")
+    return text
+
+
+def check_decoded(word: str) -> None:
+    """Refuse a word whose letters depend on a code page that the file does not name."""
+    try:
+        word.encode()
+    except UnicodeEncodeError:
+        raise InputError(f"{word!r:.60} is not UTF-8 or UTF-16: save the file as UTF-8") from None
+
+
+def _read_bytes(path: str) -> bytes:
+    try:
+        if path == "-":
+            data = _read_standard_input()
+        else:
+            with Path(path).open("rb") as file:
+                data = _read_limited(file, "the file")
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read the file: {getattr(error, 'strerror', None) or error}") from None
+    if data.startswith(_GZIP):
+        data = _inflate(data)
+    for magic, kind in _OTHER_ARCHIVES.items():
+        if data.startswith(magic):
+            raise InputError(f"this is a {kind} archive: unpack it, or compress it with gzip")
+    return data
+
+
+def _read_standard_input() -> bytes:
+    if sys.stdin is None:
+        raise OSError("standard input is closed")
+    if hasattr(sys.stdin, "buffer"):
+        return _read_limited(sys.stdin.buffer, "the input")
+    return _read_limited(io.BytesIO(sys.stdin.read(MAX_BYTES + 1).encode()), "the input")
+
+
+def _inflate(data: bytes) -> bytes:
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+            return _read_limited(file, "the decompressed file")
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"the gzip data are truncated or damaged ({error})") from None
+
+
+def _read_limited(file: IO[bytes] | gzip.GzipFile, what: str) -> bytes:
+    data = io.BytesIO()
+    while block := file.read(_BLOCK):
+        data.write(block)
+        if data.tell() > MAX_BYTES:
+            raise InputError(f"{what} is larger than the limit of {MAX_BYTES >> 20} MiB")
+    return data.getvalue()
+
+
+def _decode(data: bytes) -> str:
+    encoding = _wide_encoding(data)
+    if encoding is None:
+        return data.removeprefix(codecs.BOM_UTF8).decode("utf-8", "surrogateescape")
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        raise InputError(f"byte {error.start}: not valid {encoding.upper()} text ({error.reason})") from None
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, by the byte-order mark or by the zero bytes of an ASCII first character."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    match [byte != 0 for byte in data[:4]]:
+        case [True, False, False, False]:
+            return "utf-32-le"
+        case [False, False, False, True]:
+            return "utf-32-be"
+        case [True, False, *_]:
+            return "utf-16-le"
+        case [False, True, *_]:
+            return "utf-16-be"
+    return None
