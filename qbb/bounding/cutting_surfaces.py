@@ -1,0 +1,100 @@
+"""Algorithm 1 of the paper: the cutting surface procedure that bounds every node."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+from qbb.bounding.certificate import Certificate, certify
+from qbb.bounding.pool import Pool
+from qbb.bounding.subproblem import Subproblem
+from qbb.bounding.surface import Proposal
+from qbb.jit import Flag, Matrix32, Vector
+from qbb.stopwatch import Stopwatch
+
+
+class MasterSolution(NamedTuple):
+    """What a master proposes as the solution of DiagR over the pool.
+
+    Attributes:
+        proposal: The minimiser, and the convex combination of the pool's surfaces that supports it.
+        weights: That combination: the duals of the pool's constraints.
+        value: The master's own objective, with the subproblem's constant. It is not a proven bound.
+    """
+
+    proposal: Proposal
+    weights: Vector
+    value: float
+
+
+class Master(Protocol):
+    """Solves DiagR. Each worker has its own."""
+
+    def solve(
+        self, sub: Subproblem, pool: Pool, last: Proposal | None, cutoff: float
+    ) -> MasterSolution | None:
+        """Minimise the greatest of the pool's surfaces. `last` proposed the newest of them, if it is new.
+
+        None means that the master failed, was stopped, or has nothing to add to `last`.
+        """
+
+
+class Separator(Protocol):
+    """Finds cutting surfaces. Each worker has its own."""
+
+    def start(self, sub: Subproblem, pool: Pool, factor: Matrix32 | None) -> None:
+        """Begin a node. Leave in the inherited pool, or add to it, what the master should start from."""
+
+    def separate(self, sub: Subproblem, solution: MasterSolution | None, cutoff: float) -> Proposal | None:
+        """A surface that cuts off the master's solution, or None if there is none worth the effort."""
+
+
+class Round(NamedTuple):
+    """The state of Algorithm 1 after a proof: the best certificate so far, and the master's last solution."""
+
+    certificate: Certificate
+    solution: MasterSolution | None
+
+
+class CuttingSurfaces:
+    """Algorithm 1 with one master and one separator."""
+
+    def __init__(self, master: Master, separator: Separator, stop: Flag, stopwatch: Stopwatch) -> None:
+        self.master = master
+        self.separator = separator
+        self._stop = stop
+        self._stopwatch = stopwatch
+
+    def rounds(self, sub: Subproblem, pool: Pool, factor: Matrix32 | None, cutoff: float) -> Iterator[Round]:
+        """Improve the bound, and the pool, until the bound reaches `cutoff` or no surface is worth adding.
+
+        `factor` is the low-rank separator's inherited state. Only a stop ends this before a first round.
+        """
+        lap = self._stopwatch.lap
+        best: Certificate | None = None
+        new: Proposal | None = None
+        self.separator.start(sub, pool, factor)
+        while not self._stop[0]:
+            solution = self.master.solve(sub, pool, new, cutoff) if pool else None
+            lap("master")
+            if solution is not None:
+                pool.age(solution.weights)
+                best = _better(best, certify(sub, solution.proposal, cutoff, self._stop))
+                lap("certificate")
+                yield Round(best, solution)
+                if best.bound >= cutoff:
+                    return
+
+            new = self.separator.separate(sub, solution, cutoff)
+            lap("separator")
+            if new is None:
+                return
+            certificate = certify(sub, new, cutoff, self._stop)
+            lap("certificate")
+            pool.add(certificate.surface)
+            best = _better(best, certificate)
+            yield Round(best, solution)
+            if best.bound >= cutoff:
+                return
+
+
+def _better(best: Certificate | None, other: Certificate) -> Certificate:
+    return other if best is None or other.bound > best.bound else best

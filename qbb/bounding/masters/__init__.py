@@ -1,0 +1,1 @@
+"""The masters, which solve DiagR over a pool of cutting surfaces."""

@@ -1,0 +1,1 @@
+"""The separators, which find new cutting surfaces."""

@@ -1,0 +1,124 @@
+"""How qbb uses numba: typed kernels that compile at import, release the GIL and are cached on disk.
+
+A `kernel` is called from Python. Its annotations are its one signature, so importing its module is
+all the compiling there is, and none of it happens during a search. A `routine` is called from kernels
+and compiled into them.
+"""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Annotated, Any, TypeAlias, TypeVar, cast, get_origin, get_type_hints
+
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+Vector: TypeAlias = Annotated[NDArray[np.float64], numba.float64[::1]]
+Matrix: TypeAlias = Annotated[NDArray[np.float64], numba.float64[:, ::1]]
+Vector32: TypeAlias = Annotated[NDArray[np.float32], numba.float32[::1]]
+Matrix32: TypeAlias = Annotated[NDArray[np.float32], numba.float32[:, ::1]]
+Indices: TypeAlias = Annotated[NDArray[np.int64], numba.int64[::1]]
+Mask: TypeAlias = Annotated[NDArray[np.bool_], numba.boolean[::1]]
+Flag: TypeAlias = Mask  # one entry, which another thread sets to ask a kernel to return soon
+Random: TypeAlias = Annotated[NDArray[np.uint64], numba.uint64[::1]]  # the state of `uniform`
+
+EPSILON = 2.0**-52
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
+_FAST = {"contract", "reassoc", "arcp", "nsz"}  # fastmath, less the flags that assume finite numbers
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function for Python to call, in strict IEEE arithmetic."""
+    return _compile(function, fastmath=False)
+
+
+def fast_kernel(function: Function) -> Function:
+    """Like `kernel`, but sums may be reordered. Only for code that proposes: never for a proof."""
+    return _compile(function, fastmath=_FAST)
+
+
+def routine(function: Function) -> Function:
+    """Make a function callable from kernels, in strict arithmetic. It may not allocate arrays."""
+    return register_jitable(_nrt=False, fastmath=False, error_model="numpy")(function)
+
+
+def fast_routine(function: Function) -> Function:
+    """Like `routine`, but sums may be reordered. Only for code that proposes: never for a proof."""
+    return register_jitable(_nrt=False, fastmath=_FAST, error_model="numpy")(function)
+
+
+def random_state(*seeds: int) -> Random:
+    """A state for `uniform`, so that kernels share no generator with each other or with NumPy."""
+    return np.random.SeedSequence(seeds).generate_state(1, np.uint64)
+
+
+@routine
+def uniform(state: Random) -> float:
+    """The next number in [0, 1) from Knuth's 64-bit linear congruential generator."""
+    state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return np.int64(state[0] >> np.uint64(11)) * 2.0**-53
+
+
+def _compile(function: Function, fastmath: bool | set[str]) -> Function:
+    hints = get_type_hints(function, include_extras=True)
+    signature = tuple(_numba_type(hints[name]) for name in inspect.signature(function).parameters)
+    dispatcher = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy", no_cfunc_wrapper=True)(
+        function
+    )
+    with suppress(RuntimeError):  # no folder is writable: every process compiles for itself
+        dispatcher._cache = _Cache(function)
+    dispatcher.compile(signature)
+    dispatcher.disable_compile()
+    return cast(Function, dispatcher)
+
+
+def _numba_type(hint: Any) -> Any:
+    if get_origin(hint) is Annotated:
+        return hint.__metadata__[0]
+    if hint in _SCALARS:
+        return _SCALARS[hint]
+    fields = get_type_hints(hint, include_extras=True)  # a NamedTuple
+    return numba.types.BaseTuple.from_types([_numba_type(fields[name]) for name in hint._fields], hint)
+
+
+class _Cache(FunctionCache):
+    """numba's cache, which watches a kernel's own file, extended to the files that it imports from.
+
+    Without this, a kernel would keep a stale copy of a routine that has changed in another file.
+    """
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return super()._index_key(signature, codegen), _fingerprint(self._py_func.__module__)
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with suppress(OSError):  # a full disk costs the next run its cache, not this run its answer
+            self.flush()
+            super().save_overload(signature, data)
+
+
+@cache
+def _fingerprint(module_name: str) -> str:
+    """A digest of the source of a module, and of the modules of qbb that it uses, directly or not."""
+    seen, waiting = set(), [module_name]
+    while waiting:
+        name = waiting.pop()
+        if name in seen:
+            continue
+        seen.add(name)
+        for value in list(vars(sys.modules[name]).values()):
+            origin = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
+            if isinstance(origin, str) and origin.startswith("qbb."):
+                waiting.append(origin)
+    sources = (Path(inspect.getfile(sys.modules[name])).read_bytes() for name in sorted(seen))
+    return hashlib.sha256(b"".join(sources)).hexdigest()

@@ -1,0 +1,95 @@
+"""The form of problem that the search works on, and its objective in twice float64's precision."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qbb.jit import Indices, Mask, Matrix, Vector, kernel, routine
+from qbb.lanes import product_error
+from qbb.model.domains import Domain
+from qbb.model.table import DomainTable, tabulate
+
+
+class Model(NamedTuple):
+    """Minimise x'Qx + q'x + constant subject to Ax = b and x_i in S_i, with Q symmetric and S_i bounded.
+
+    An inequality is an equality with a slack variable, which has the coefficient -1 in its row and
+    appears nowhere else. So every bound, cut and branching rule on variables serves rows too.
+
+    Attributes:
+        lower, upper: The least and greatest value of each S_i.
+        slack: For each row, its slack variable, or -1.
+        separable: Whether a variable is in no row, so that it can move alone.
+    """
+
+    Q: Matrix
+    q: Vector
+    constant: float
+    A: Matrix
+    b: Vector
+    table: DomainTable
+    lower: Vector
+    upper: Vector
+    slack: Indices
+    separable: Mask
+
+
+def build_model(
+    Q: Matrix,
+    q: Vector,
+    constant: float,
+    domains: Sequence[Domain],
+    rows: tuple[Matrix, Vector, Indices] | None = None,
+) -> Model:
+    """A Model with its own copies of the arrays. `rows` is (A, b, slack)."""
+    A, b, slack = rows or (np.zeros((0, len(q))), np.zeros(0), np.zeros(0, np.int64))
+    return Model(
+        Q=np.array(Q, np.float64, order="C"),
+        q=np.array(q, np.float64),
+        constant=float(constant),
+        A=np.array(A, np.float64, order="C"),
+        b=np.array(b, np.float64),
+        table=tabulate(domains),
+        lower=np.array([domain.lower for domain in domains], np.float64),
+        upper=np.array([domain.upper for domain in domains], np.float64),
+        slack=np.array(slack, np.int64),
+        separable=~np.any(A, axis=0),
+    )
+
+
+@routine
+def add_product(high: float, low: float, a: float, b: float) -> tuple[float, float]:
+    """(high + low) + a b, as a rounded sum and what the rounding lost (Ogita, Rump and Oishi's Dot2)."""
+    product = a * b
+    total = high + product
+    part = total - high
+    return total, low + (product_error(a, b, product) + ((high - (total - part)) + (product - part)))
+
+
+@routine
+def expand(model: Model, x: Vector, slope: Vector, scratch: Vector) -> float:
+    """Return the objective at x, and set `slope` to Qx + q/2, both as if computed in double precision.
+
+    Far from the origin, the terms of the objective dwarf their sum. This keeps the sum's own digits.
+    """
+    n = len(x)
+    for i in range(n):
+        slope[i], scratch[i] = 0.5 * model.q[i], 0.0
+    for j in range(n):
+        if x[j] != 0:
+            row, weight = model.Q[j], x[j]
+            for i in range(n):
+                slope[i], scratch[i] = add_product(slope[i], scratch[i], row[i], weight)
+    high, low = model.constant, 0.0
+    for i in range(n):
+        high, low = add_product(high, low + scratch[i] * x[i], slope[i], x[i])
+        high, low = add_product(high, low, 0.5 * model.q[i], x[i])
+        slope[i] += scratch[i]
+    return high + low
+
+
+@kernel
+def objective(model: Model, x: Vector) -> float:
+    """The objective at x, accurate to about one rounding."""
+    return expand(model, x, np.empty(len(x)), np.empty(len(x)))

@@ -1,0 +1,1 @@
+"""From the user's problem to independent models in standard form, and back."""
