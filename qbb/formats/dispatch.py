@@ -45,18 +45,18 @@ def load(path: Path, format: str | None = None, sense: str | None = None) -> Rea
     path = _as_path(path)
     format = None if format is None else _as_format(format)
     requested = None if sense is None else as_sense(sense)
-    label = "standard input" if path == "-" else _label(path)
+    label = "standard input" if path == "-" else _printable(path)
     try:
         reading = _parse(read_text(path), path, format, requested)
         for name in (reading.problem.name or "", *(reading.problem.names or ())):
             check_decoded(name)
     except InputError as error:
-        raise InputError(f"{label}: {error}") from None
+        raise InputError(_printable(f"{label}: {error}")) from None
     except RecursionError:
         raise InputError(f"{label}: lists or objects are nested too deeply") from None
     except MemoryError:
         raise InputError(f"{label}: there is not enough memory to read the file") from None
-    return reading._replace(warnings=tuple(f"{label}: {warning}" for warning in reading.warnings))
+    return reading._replace(warnings=tuple(_printable(f"{label}: {warning}") for warning in reading.warnings))
 
 
 def write(problem: Problem, path: Path, format: str | None = None) -> None:
@@ -80,9 +80,9 @@ def write(problem: Problem, path: Path, format: str | None = None) -> None:
         data = _module(format).render(problem).encode()
         write_atomically(path, gzip.compress(data, mtime=0) if path.lower().endswith(".gz") else data)
     except InputError as error:
-        raise InputError(f"{_label(path)}: {error}") from None
+        raise InputError(f"{_printable(path)}: {error}") from None
     except OSError as error:
-        raise InputError(f"{_label(path)}: cannot write the file: {error.strerror}") from error
+        raise InputError(f"{_printable(path)}: cannot write the file: {error.strerror}") from error
 
 
 def _parse(text: str, path: str, format: str | None, sense: Sense | None) -> Reading:
@@ -94,7 +94,7 @@ def _parse(text: str, path: str, format: str | None, sense: Sense | None) -> Rea
 
 
 def _maxcut_or_qubo(edges: edge_list.EdgeList, suggested: str, sense: Sense | None) -> Reading:
-    """Weigh what the extension suggests against the lines: a graph has no diagonal, and a QUBO one triangle."""
+    """Weigh the extension against the lines: a graph has no diagonal, and a QUBO lists one triangle."""
     diagonal = bool((edges.i == edges.j).any())
     both_triangles = bool((edges.i < edges.j).any() and (edges.i > edges.j).any())
     choose = "pass --format maxcut or --format qubo"
@@ -130,5 +130,6 @@ def _as_path(path: Path) -> str:
         raise InputError(f"expected the path of a file, got {path!r:.60}") from None
 
 
-def _label(path: str) -> str:
-    return path if path.isprintable() and path else repr(path)
+def _printable(message: str) -> str:
+    """The message on one line, with control characters from paths and names spelt out."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)

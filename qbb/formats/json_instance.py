@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from qbb.formats.reading import VERBS, Reading, agreed_sense
+from qbb.formats.source import MAX_VALUES
 from qbb.model.arrays import AnyMatrix, as_vector, check_size, entries, is_sparse
 from qbb.model.domains import Binary, Domain, Spin
 from qbb.model.errors import InputError, unknown
@@ -17,9 +18,7 @@ from qbb.model.problem import Problem, Sense, as_sense
 from qbb.model.result import plain_numbers
 
 FORMAT_VERSION = 1
-# As Python objects, a number takes 32 bytes and a list about 100: each limit comes to under 700 MB.
-MAX_VALUES = 20_000_000
-MAX_CONTAINERS = 5_000_000
+MAX_CONTAINERS = 5_000_000  # as the lists of a sparse matrix they take 900 MB
 
 _KEYS = ("format_version", "name", "sense", "Q", "q", "constant", "domains", "names", "constraints")
 _ROW_KEYS = ("A", "lower", "upper")

@@ -1,4 +1,4 @@
-"""Lines of blank-separated numbers, which BoxQP, Max-Cut, QUBO and QPLIB files are made of."""
+"""Lines of blank-separated fields, which BoxQP, Max-Cut, QUBO, MPS and QPLIB files are made of."""
 
 import math
 import re
@@ -6,20 +6,20 @@ from collections.abc import Iterator
 
 from qbb.model.errors import InputError
 
-# A line that is not blank, up to its comment. A line that starts with "c " is a comment in DIMACS style.
-_RECORD = re.compile(r"(?:[#%!]|//|[cC](?=\s)).*|(\S[^\n#%!]*).*")
+_RECORD = re.compile(r"(?:[#%!]|//|c(?=\s)).*|(\S[^\n#]*).*")  # "c" starts a comment in DIMACS files
 _SPELLINGS = str.maketrans({"d": "e", "D": "e", "\N{MINUS SIGN}": "-"})  # Fortran's and typeset numbers
 
 
 class Records:
     """A cursor over the lines of a text that skips blank lines and comments.
 
-    Its methods raise errors that name the current line.
+    Each match of `pattern` is a comment, or a line whose contents are the first group. The methods raise
+    errors that name the current line.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, pattern: re.Pattern[str] = _RECORD) -> None:
         self._text = text
-        self._matches = _RECORD.finditer(text)
+        self._matches = pattern.finditer(text)
         self.position = 0
 
     def __iter__(self) -> Iterator[str]:

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import sys
 import zlib
 from pathlib import Path
@@ -12,8 +13,9 @@ from qbb.model.errors import InputError
 
 MAX_BYTES = 256 * 2**20  # holds a dense Q of n = 3500 at full precision, and inflates in about a second
 MAX_LINES = 20_000_000
+MAX_VALUES = 20_000_000  # as Python floats in lists they take 640 MB
 
-_BLOCK = 2**22
+_BLOCK = 2**16
 _GZIP = b"\x1f\x8b"
 _OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
 _MARKS = {  # UTF-32 first: its little-endian mark starts like that of UTF-16
@@ -22,6 +24,7 @@ _MARKS = {  # UTF-32 first: its little-endian mark starts like that of UTF-16
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_UNDECODED = re.compile("[\ud800-\udfff]")
 _END_OF_FILE = "\x1a"  # Ctrl-Z, which DOS tools append
 
 
@@ -42,12 +45,12 @@ def read_text(path: str) -> str:
     return text
 
 
-def check_decoded(word: str) -> None:
-    """Refuse a word whose letters depend on a code page that the file does not name."""
-    try:
-        word.encode()
-    except UnicodeEncodeError:
-        raise InputError(f"{word!r:.60} is not UTF-8 or UTF-16: save the file as UTF-8") from None
+def check_decoded(text: str) -> None:
+    """Refuse letters that depend on a code page, which no file names."""
+    if not text.isascii() and (byte := _UNDECODED.search(text)):
+        context = text[max(0, byte.start() - 20) : byte.end() + 20]
+        shown = _UNDECODED.sub("?", " ".join(context.split()))
+        raise InputError(f"the text near {shown!r} is neither UTF-8 nor UTF-16: save the file as UTF-8")
 
 
 def _read_bytes(path: str) -> bytes:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -86,7 +86,7 @@ class Problem:
         return len(self.constraints.lower)
 
     def evaluate(self, x: Any) -> float:
-        """The objective at `x`, with the constant, correctly rounded."""
+        """The objective at `x`, with the constant. It keeps its digits where large terms cancel."""
         return exact.quadratic(self.Q, self.q, self.constant, as_vector(x, "x", self.n))
 
     def __repr__(self) -> str:
@@ -101,10 +101,14 @@ def as_sense(word: Any) -> Sense:
     return _SENSES[word.strip().lower()]
 
 
+def _is_collection(value: Any) -> bool:
+    return not isinstance(value, str | Mapping) and np.iterable(value)
+
+
 def _as_domains(spec: Any, n: int) -> tuple[Domain, ...]:
     if spec is None:
         raise InputError("domains: missing; give one domain for all variables, or one for each")
-    if isinstance(spec, str | Mapping) or not isinstance(spec, Iterable):
+    if not _is_collection(spec):
         return (_domain_at(spec, "domains"),) * n
     specs = list(spec)
     if len(specs) != n:
@@ -120,7 +124,7 @@ def _domain_at(spec: Any, place: str) -> Domain:
 
 
 def _as_names(names: Any, n: int) -> tuple[str, ...]:
-    if isinstance(names, str | Mapping) or not isinstance(names, Iterable):
+    if not _is_collection(names):
         raise InputError(f"names: expected a list of {n} names, got {names!r:.60}")
     names = tuple(names)
     if len(names) != n:

@@ -1,0 +1,106 @@
+"""Hostile sizes are refused before memory is allocated for them, and large files cost what they weigh."""
+
+import gzip
+import json
+import os
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import qbb
+from qbb.formats.source import MAX_BYTES
+from tests.formats.samples import QPLIB, edited
+
+MEBIBYTE = 2**20
+CAPPED_READ = """
+import resource, sys
+resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
+import qbb
+for path in sys.argv[1:]:
+    try:
+        print(qbb.read(path))
+    except qbb.InputError as error:
+        print(error)
+"""
+
+
+def inflating(head, unit, size):
+    """A small gzip file that holds `head`, then `unit` repeated for `size` bytes."""
+    return gzip.compress(head) + gzip.compress(unit * (MEBIBYTE // len(unit))) * (size // MEBIBYTE)
+
+
+def oversized_files():
+    many = range(200_000)
+    sparse = {"shape": [10**9, 10**9], "entries": []}
+    yield "bomb.json", inflating(b"{", b" ", 16 * MAX_BYTES), "decompressed file is larger than the limit"
+    yield "lines.mc", inflating(b"3 3", b"\n", 32 * MEBIBYTE), "more lines than the limit"
+    yield "values.json", inflating(b'{"Q": [[', b"0,", 64 * MEBIBYTE), "more values than the limit"
+    yield "lists.json", inflating(b'{"Q": [', b"[],", 32 * MEBIBYTE), "more lists, objects and strings"
+    yield "terms.lp", inflating(b"min x", b"+x", 64 * MEBIBYTE), "more terms than the limit"
+    yield "rows.lp", inflating(b"min x\nst\n", b"x >= 1\n", 8 * MEBIBYTE), "more rows than the limit"
+    yield "deep.json", b'{"Q": ' + b"[" * 10**6 + b"]" * 10**6 + b"}", "nested too deeply"
+    yield "unions.json", b'{"Q": [[1]], "domains": ' + b'{"union": [' * 99 + b"]}" * 99 + b"}", "nested"
+    yield "deep.lp", b"min " + b"[" * 10**6, "line 1"
+    yield "digits.json", b'{"Q": [[' + b"9" * 10**6 + b"]]}", "too large"
+    yield "shape.json", json.dumps({"Q": sparse, "domains": "spin"}).encode(), "limit of 10000"
+    yield "wide.json", json.dumps({"Q": [[0] * len(many)], "domains": "spin"}).encode(), "limit of 10000"
+    yield "n.in", b"1000000000\n1 2", "limits of 1 to 10000"
+    yield "n.mc", b"1000000000 1\n1 2 1", "limits of 1 to 10000"
+    yield "m.mc", b"3 1000000000000\n1 2 1", "outside the limits"
+    yield "n.qplib", edited(QPLIB, "3 # variables", "1000000000").encode(), "limits of 0 to 10000"
+    yield "n.lp", ("min " + " + ".join(f"x{i}" for i in many) + "\nend").encode(), "limit of 10000"
+    columns = "".join(f" x{i} obj 1\n" for i in many)
+    yield "n.mps", f"ROWS\n N obj\nCOLUMNS\n{columns}ENDATA".encode(), "limit of 10000"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
+def test_oversized_files_are_refused_under_a_memory_cap(tmp_path):
+    causes = {}
+    for name, contents, cause in oversized_files():
+        (tmp_path / name).write_bytes(contents)
+        causes[name] = cause
+    causes["/dev/zero"] = "larger than the limit"
+    done = subprocess.run(
+        [sys.executable, "-c", CAPPED_READ, *causes],
+        cwd=tmp_path,
+        env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},  # each thread reserves address space
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    for (name, cause), message in zip(causes.items(), done.stdout.splitlines(), strict=True):
+        assert message.startswith(name) and cause in message
+
+
+def write_dense(path, n):
+    Q = np.random.default_rng(n).normal(size=(n, n)).round(6)
+    lines = "".join(f"{i + 1} {j + 1} {Q[i, j]}\n" for i in range(n) for j in range(i + 1, n))
+    m = n * (n - 1) // 2
+    match path.suffix:
+        case ".in":
+            np.savetxt(path, np.vstack([Q[0], Q]), fmt="%g", header=str(n), comments="")
+        case ".mc" | ".sparse":
+            path.write_text(f"{n} {m}\n{lines}")
+        case ".qplib":
+            path.write_text(f"a\nQBN\nminimize\n{n}\n{m}\n{lines}0\n0\n0\n1e30\n" + "0\n" * 5)
+        case _:
+            qbb.write(qbb.Problem(Q, domains="binary"), path)
+
+
+@pytest.mark.parametrize("extension", ["json", "in", "mc", "sparse", "qplib", "lp", "mps"])
+def test_memory_grows_no_faster_than_the_file(tmp_path, extension):
+    path = tmp_path / f"a.{extension}"
+    write_dense(path, 2)
+    qbb.read(path)  # imports do not count
+    for n in (60, 180):
+        write_dense(path, n)
+        tracemalloc.start()
+        try:
+            assert qbb.read(path).n == n
+            _, peak = tracemalloc.get_traced_memory()
+        finally:
+            tracemalloc.stop()
+        assert peak < 15 * path.stat().st_size + MEBIBYTE / 4
