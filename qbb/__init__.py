@@ -1,32 +1,47 @@
 """qbb proves global optima of nonconvex integer quadratic programs.
 
-The names in `__all__`, and the modules of `qbb.adapters`, are the public interface. Everything else
-is internal. Importing qbb does not import numba: the first solve does.
+The names in `__all__`, here and in `qbb.adapters`, are the public interface. Everything else is internal.
+Each is imported on first use, so that the command line can configure BLAS before NumPy loads.
 """
 
-from qbb._version import __version__
-from qbb.formats import read, write
-from qbb.model.domains import Binary, Domain, Integer, Interval, Spin, Union, Values
-from qbb.model.errors import InputError, QbbError
-from qbb.model.problem import Problem
-from qbb.model.result import Progress, Result
-from qbb.model.settings import Settings
+from functools import partial
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "Binary",
-    "Domain",
-    "InputError",
-    "Integer",
-    "Interval",
-    "Problem",
-    "Progress",
-    "QbbError",
-    "Result",
-    "Settings",
-    "Spin",
-    "Union",
-    "Values",
-    "__version__",
-    "read",
-    "write",
-]
+from qbb import lazy
+from qbb._version import __version__ as __version__
+
+if TYPE_CHECKING:  # the names of _HOMES again, for type checkers and editors
+    from qbb.api import solve as solve
+    from qbb.formats import read as read
+    from qbb.formats import write as write
+    from qbb.model.domains import Binary as Binary
+    from qbb.model.domains import Domain as Domain
+    from qbb.model.domains import Integer as Integer
+    from qbb.model.domains import Interval as Interval
+    from qbb.model.domains import Spin as Spin
+    from qbb.model.domains import Union as Union
+    from qbb.model.domains import Values as Values
+    from qbb.model.errors import InputError as InputError
+    from qbb.model.errors import QbbError as QbbError
+    from qbb.model.problem import Problem as Problem
+    from qbb.model.result import Progress as Progress
+    from qbb.model.result import Result as Result
+    from qbb.model.settings import Settings as Settings
+else:
+    _HOMES = {
+        "solve": "api",
+        "read": "formats",
+        "write": "formats",
+        **dict.fromkeys(
+            ("Binary", "Domain", "Integer", "Interval", "Spin", "Union", "Values"), "model.domains"
+        ),
+        "InputError": "model.errors",
+        "QbbError": "model.errors",
+        "Problem": "model.problem",
+        "Progress": "model.result",
+        "Result": "model.result",
+        "Settings": "model.settings",
+    }
+    __all__ = sorted(["__version__", *_HOMES])
+    __getattr__ = partial(lazy.attribute, __name__, _HOMES)
+    __dir__ = __all__.copy

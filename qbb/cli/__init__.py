@@ -1,0 +1,1 @@
+"""The command line. Nothing here imports NumPy until the arguments are parsed: see `main._limit_blas`."""

@@ -1,0 +1,47 @@
+"""What goes to standard error: notes, warnings and progress."""
+
+import os
+from typing import TYPE_CHECKING
+
+from qbb.cli.streams import Stream
+from qbb.report import Log, printable
+
+if TYPE_CHECKING:
+    from qbb.model.result import Progress
+
+
+class Display:
+    """Plain lines, fit for a log file. If `quiet`, only warnings and errors."""
+
+    def __init__(self, stream: Stream, quiet: bool = False) -> None:
+        self._stream = stream
+        self._quiet = quiet
+        self._log = Log(self.note)
+
+    def note(self, text: str) -> None:
+        if not self._quiet:
+            self._line(printable(text))
+
+    def warning(self, text: object) -> None:
+        self._line(f"qbb: warning: {printable(str(text))}")
+
+    def error(self, text: object) -> None:
+        self._line(f"qbb: error: {printable(str(text))}")
+
+    def update(self, progress: "Progress") -> None:
+        self._log(progress)
+
+    def close(self) -> None:
+        """End the showing of progress. Lines can still be written."""
+
+    def _line(self, text: str) -> None:
+        self._stream.write(text + "\n")
+
+
+def open_display(stream: Stream, quiet: bool) -> Display:
+    """A live display on a terminal that can move its cursor, else a plain one."""
+    if quiet or not stream.isatty() or os.environ.get("TERM") == "dumb":
+        return Display(stream, quiet)
+    from qbb.cli.live import LiveDisplay
+
+    return LiveDisplay(stream)
