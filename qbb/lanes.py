@@ -71,9 +71,13 @@ def _shuffle(builder: Any, u: Any, v: Any, picks: list[int]) -> Any:
     return builder.shuffle_vector(u, v, ir.Constant(ir.VectorType(_INT, len(picks)), picks))
 
 
+def _splat(builder: Any, scalar: Any, vector: Any) -> Any:
+    one = builder.insert_element(ir.Constant(vector, ir.Undefined), scalar, _INT(0))
+    return _shuffle(builder, one, one, [0] * vector.count)
+
+
 def _times(builder: Any, scalar: Any, v: Any) -> Any:
-    one = builder.insert_element(ir.Constant(v.type, ir.Undefined), scalar, _INT(0))
-    return builder.fmul(_shuffle(builder, one, one, [0] * v.type.count), v, flags=_FUSE)
+    return builder.fmul(_splat(builder, scalar, v.type), v, flags=_FUSE)
 
 
 @intrinsic
@@ -228,3 +232,57 @@ def product_error(_: Any, a: Any, b: Any, product: Any) -> Any:
         return builder.fma(args[0], args[1], builder.fneg(args[2]))
 
     return types.float64(types.float64, types.float64, types.float64), emit
+
+
+@intrinsic
+def splat(_: Any, a: Any) -> Any:
+    """A vector with the number a in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _splat(builder, args[0], context.get_value_type(signature.return_type))
+
+    return _Lanes(a)(a), emit
+
+
+@intrinsic
+def tagged_max(_: Any, best: Any, v: Any, tag: Any, tags: Any) -> Any:
+    """max(best, |v|) lane by lane, with `tag` written over the last bits of |v|: an argmax in one step.
+
+    `tags` is a power of two above every tag. `tag_of` reads the winner's back.
+    """
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        bits = ir.VectorType(_INT, LANES)
+        keep = builder.and_(builder.neg(builder.trunc(args[3], _INT)), _INT(0x7FFFFFFF))
+        new = builder.and_(builder.bitcast(args[1], bits), _splat(builder, keep, bits))
+        new = builder.or_(new, _splat(builder, builder.trunc(args[2], _INT), bits))
+        old = builder.bitcast(args[0], bits)  # floats that are not negative sort as their bits do
+        return builder.bitcast(builder.select(builder.icmp_signed(">", new, old), new, old), args[0].type)
+
+    return v(v, v, types.intp, types.intp), emit
+
+
+@intrinsic
+def tagged_argmax(_: Any, best: Any, tags: Any) -> Any:
+    """The tag plus the lane of the greatest entry of a `tagged_max`, whose tags are multiples of LANES."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        bits = ir.VectorType(_INT, LANES)
+        marked = builder.or_(builder.bitcast(args[0], bits), ir.Constant(bits, list(range(LANES))))
+        name = f"llvm.vector.reduce.smax.v{LANES}i32"
+        reduce = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_INT, [bits]), name)
+        winner = builder.zext(builder.call(reduce, [marked]), args[1].type)
+        return builder.and_(winner, builder.sub(args[1], args[1].type(1)))
+
+    return types.intp(best, types.intp), emit
+
+
+@intrinsic
+def tag_of(_: Any, a: Any, tags: Any) -> Any:
+    """The tag of one entry of a `tagged_max`."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        bits = builder.zext(builder.bitcast(args[0], _INT), args[1].type)
+        return builder.and_(bits, builder.sub(args[1], args[1].type(1)))
+
+    return types.intp(types.float32, types.intp), emit

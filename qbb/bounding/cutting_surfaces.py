@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 from qbb.bounding.certificate import Certificate, certify
-from qbb.bounding.pool import Pool
+from qbb.bounding.pool import Pool, WarmFactor
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal
-from qbb.jit import Flag, Matrix32, Vector
+from qbb.jit import Flag, Vector
 from qbb.stopwatch import Stopwatch
 
 
@@ -40,7 +40,7 @@ class Master(Protocol):
 class Separator(Protocol):
     """Finds cutting surfaces. Each worker has its own."""
 
-    def start(self, sub: Subproblem, pool: Pool, factor: Matrix32 | None) -> None:
+    def start(self, sub: Subproblem, pool: Pool, factor: WarmFactor | None) -> None:
         """Begin a node. Leave in the inherited pool, or add to it, what the master should start from."""
 
     def separate(self, sub: Subproblem, solution: MasterSolution | None, cutoff: float) -> Proposal | None:
@@ -63,7 +63,7 @@ class CuttingSurfaces:
         self._stop = stop
         self._stopwatch = stopwatch
 
-    def rounds(self, sub: Subproblem, pool: Pool, factor: Matrix32 | None, cutoff: float) -> Iterator[Round]:
+    def rounds(self, sub: Subproblem, pool: Pool, factor: WarmFactor | None, cutoff: float) -> Iterator[Round]:
         """Improve the bound, and the pool, until the bound reaches `cutoff` or no surface is worth adding.
 
         `factor` is the low-rank separator's inherited state. Only a stop ends this before a first round.

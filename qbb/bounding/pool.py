@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import ABSENT, WIDTH, Surface, clique_size
@@ -19,6 +20,13 @@ class Frame(NamedTuple):
     variable: Indices
     centre: Vector
     radius: Vector
+
+
+class WarmFactor(NamedTuple):
+    """The low-rank separator's factor, a byte an entry, and the model's variable of each row."""
+
+    variable: Indices
+    V: NDArray[np.int8]
 
 
 class Pool:

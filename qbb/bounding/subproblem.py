@@ -159,3 +159,20 @@ def restrict_model(model: Model, lower: Vector, upper: Vector, stop: Flag) -> Su
     return Subproblem(
         C, constant, variable, centre, radius, low, high, spacing, rows, error, p >= 0, model.table
     )
+
+
+@kernel
+def objective_range(sub: Subproblem) -> tuple[float, float]:
+    """A crude bound on the objective over the box, and a value that it stays well below."""
+    N = len(sub.C)
+    sums = np.empty(N)
+    sums[:] = 0.0
+    for i in range(N):
+        row = sub.C[i]
+        for j in range(N):
+            sums[j] += abs(row[j])
+    reach = 0.0
+    for i in range(N):
+        reach += sums[i]
+    reach = reach * (1 + (2 * N + 16) * EPSILON) + (2 * EPSILON * abs(sub.constant) if reach else 0.0)
+    return sub.constant - reach, sub.constant + (1.25 * reach if reach else 1 + abs(sub.constant))

@@ -3,6 +3,8 @@
 import math
 from itertools import chain
 
+import numpy as np
+
 from qbb.model.arrays import AnyMatrix, Array, entries
 
 _SPLITTER = 2.0**27 + 1  # Veltkamp's constant: cuts a float64 into halves whose products are exact
@@ -22,12 +24,12 @@ def dot(a: Array, b: Array, constant: float = 0.0) -> float:
 
 
 def quadratic(Q: AnyMatrix, q: Array, constant: float, x: Array) -> float:
-    """x'Qx + q'x + constant, correctly rounded however much the terms cancel."""
+    """x'Qx + q'x + constant, as if computed in twice float64's precision and rounded once."""
     rows, columns, values = entries(Q)
-    parts = list(two_product(q, x))
-    for factor in two_product(x[rows], x[columns]):
-        parts.extend(two_product(values, factor))
-    return math.fsum(chain([constant], *(part[part != 0].data for part in parts)))
+    pairs, pair_errors = two_product(x[rows], x[columns])
+    terms, errors = two_product(values, pairs)
+    lost = float(np.sum(errors + values * pair_errors))
+    return math.fsum(chain([constant, lost], terms.data, *(part.data for part in two_product(q, x))))
 
 
 def _high_half(a: Array) -> Array:

@@ -1,0 +1,160 @@
+"""The dual side: the active cliques and the ascent on their multipliers."""
+
+import numpy as np
+from numpy import float32, uint64
+
+from qbb.bounding.separators.lowrank.workspace import Factor, Family
+from qbb.bounding.surface import WIDTH, Cliques
+from qbb.jit import Indices, Vector32, fast_routine
+
+
+@fast_routine
+def size_of(family: Family) -> int:
+    """The number of members of each clique."""
+    return 3 if family.signs.shape[1] == 3 else 5
+
+
+@fast_routine
+def _remember(table: Indices, mask: int, members: Cliques, t: int) -> bool:
+    """Enter a clique, in canonical form, into a hash table. Return False if it was there."""
+    key = 1
+    for a in range(WIDTH):
+        key = key * 40503 + members[t, a]
+    slot = (key * 0x5851F42D4C957F2D >> 32) & mask
+    while table[slot] != 0:
+        if table[slot] == key:
+            return False
+        slot = (slot + 1) & mask
+    table[slot] = key
+    return True
+
+
+@fast_routine
+def forget_all(table: Indices, entries: int) -> int:
+    """Clear enough of the hash table for this many entries, and return the mask of that part."""
+    size = 64
+    while size < 2 * entries:
+        size *= 2
+    table[:size] = 0
+    return min(size, len(table)) - 1
+
+
+@fast_routine
+def enlist(factor: Factor, family: Family, source: Cliques, s: int, table: Indices, mask: int) -> bool:
+    """Make source[s] active, with multiplier 0, unless it is active already or there is no room."""
+    t, members, size = family.count[0], family.members, size_of(family)
+    if t == len(members):
+        return False
+    for a in range(WIDTH):  # the canonical form: sorted, with the first sign positive
+        code, b = source[s, a], a
+        while 0 < b < size and members[t, b - 1] > code:
+            members[t, b] = members[t, b - 1]
+            b -= 1
+        members[t, b] = code
+    flip = members[t, 0] & 1
+    for a in range(size):
+        members[t, a] ^= flip
+    if not _remember(table, mask, members, t):
+        return False
+    pair = 0
+    for a in range(1, size):
+        for b in range(a):
+            family.offsets[t, pair] = (members[t, a] >> 1) * len(factor.C) + (members[t, b] >> 1)
+            family.signs[t, pair] = 1 - 2 * ((members[t, a] ^ members[t, b]) & 1)
+            pair += 1
+    family.gamma[t], family.violation[t] = 0, 0
+    family.count[0] += 1
+    return True
+
+
+@fast_routine
+def drop_idle(family: Family, table: Indices, mask: int) -> None:
+    """Drop the cliques whose multiplier is 0, and enter the others into the hash table."""
+    t, end = 0, family.count[0]
+    while t < end:
+        if family.gamma[t] > 0:
+            _remember(table, mask, family.members, t)
+            t += 1
+            continue
+        end -= 1
+        family.gamma[t], family.violation[t] = family.gamma[end], family.violation[end]
+        for a in range(WIDTH):
+            family.members[t, a] = family.members[end, a]
+        for pair in range(family.signs.shape[1]):
+            family.offsets[t, pair], family.signs[t, pair] = family.offsets[end, pair], family.signs[end, pair]
+    family.count[0] = end
+
+
+@fast_routine
+def set_multiplier(factor: Factor, family: Family, t: int, gamma: float) -> None:
+    """Change one multiplier, and C with it."""
+    C, change = factor.C.flat, float32(0.5 * (gamma - family.gamma[t]))
+    for pair in range(family.signs.shape[1]):
+        C[family.offsets[t, pair]] -= change * family.signs[t, pair]
+    family.gamma[t] = gamma
+
+
+@fast_routine
+def count_members(family: Family, weight: float, load: Vector32) -> None:
+    """Add `weight` to load[i] for each clique that z_i is in."""
+    for t in range(family.count[0]):
+        for a in range(size_of(family)):
+            load[uint64(family.members[t, a] >> 1)] += float32(weight)
+
+
+@fast_routine
+def set_steps(family: Family, sigma: float, give: Vector32) -> None:
+    """Give each clique the step sigma / (the sum of give[i] over its members).
+
+    give[i] is the number of cliques that pull at row i over the row's stiffness, so no row is thrown
+    further than it can follow, however sparse or unevenly scaled the data are.
+    """
+    for t in range(family.count[0]):
+        resistance = float32(1e-30)
+        for a in range(size_of(family)):
+            resistance += give[uint64(family.members[t, a] >> 1)]
+        family.step[t] = float32(sigma) / resistance
+
+
+@fast_routine
+def _advance(family: Family, t: int, violation: float, lookahead: float) -> float:
+    """Step multiplier t along its extrapolated violation. Return half of the change."""
+    old = family.gamma[t]
+    new = max(float32(0), old + family.step[t] * (violation + lookahead * (violation - family.violation[t])))
+    family.gamma[t], family.violation[t] = new, violation
+    return float32(0.5) * (new - old)
+
+
+@fast_routine
+def ascend_triangles(factor: Factor, family: Family, lookahead: float) -> None:
+    """One step on the multipliers of the triangles."""
+    C, X, offsets, signs = factor.C.flat, factor.X.flat, family.offsets, family.signs
+    for t in range(uint64(family.count[0])):
+        i, j, k = offsets[t, 0], offsets[t, 1], offsets[t, 2]
+        r, s, u = signs[t, 0], signs[t, 1], signs[t, 2]
+        change = _advance(family, t, float32(-1) - r * X[i] - s * X[j] - u * X[k], float32(lookahead))
+        C[i] -= change * r
+        C[j] -= change * s
+        C[k] -= change * u
+
+
+@fast_routine
+def ascend_pentagons(factor: Factor, family: Family, lookahead: float) -> None:
+    """One step on the multipliers of the pentagons."""
+    C, X, offsets, signs = factor.C.flat, factor.X.flat, family.offsets, family.signs
+    for t in range(uint64(family.count[0])):
+        violation = float32(-2)
+        for pair in range(10):
+            violation -= signs[t, pair] * X[offsets[t, pair]]
+        change = _advance(family, t, violation, float32(lookahead))
+        for pair in range(10):
+            C[offsets[t, pair]] -= change * signs[t, pair]
+
+
+@fast_routine
+def price(family: Family) -> float:
+    """What the multipliers take from the objective's constant."""
+    result = 0.0
+    for t in range(family.count[0]):
+        result += np.float64(family.gamma[t])
+    return result * (size_of(family) // 2)

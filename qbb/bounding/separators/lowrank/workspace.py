@@ -1,0 +1,132 @@
+"""The memory that the low-rank kernels work in. A worker reuses it from node to node."""
+
+from typing import Annotated, NamedTuple, TypeAlias
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from qbb.bounding.surface import WIDTH, Cliques
+from qbb.jit import Indices, Matrix32, Vector, Vector32
+from qbb.lanes import LANES, TILE, aligned_zeros
+
+Offsets: TypeAlias = Annotated[NDArray[np.uint32], numba.uint32[:, ::1]]
+
+_CLIQUES_PER_VARIABLE = 40  # room for the active cliques; a quarter of it is typical
+
+
+class Factor(NamedTuple):
+    """The factor V, and the objective <C, X> + sum_i a_i X_ii + 2 <G, V> that the sweeps minimise.
+
+    Attributes:
+        C: Off-diagonal coefficients, with the cliques' multiples moved in. Only the lower triangle is kept.
+        G: The pull of the equalities' multipliers.
+        diagonal: a_i + d_i, the surface's diagonal as of the last sweep.
+        damping: Row i also pays damping_i |v_i - previous v_i|^2. A negative one over-relaxes.
+        A: The equalities.
+        R: Their residual, AV.
+    """
+
+    C: Matrix32
+    X: Matrix32
+    V: Matrix32
+    G: Matrix32
+    a: Vector32
+    diagonal: Vector32
+    damping: Vector32
+    A: Matrix32
+    R: Matrix32
+    block: Matrix32
+    panel: Matrix32
+
+
+class Family(NamedTuple):
+    """The active cliques of one size, of which there are count[0].
+
+    Attributes:
+        offsets, signs: For each pair of members, its flat index in C and X, and the product of its signs.
+        violation: As of the last step.
+    """
+
+    count: Indices
+    members: Cliques
+    offsets: Offsets
+    signs: Matrix32
+    gamma: Vector32
+    step: Vector32
+    violation: Vector32
+
+
+class Candidates(NamedTuple):
+    """Violated cliques that wait to be chosen, and a hash table of the active ones."""
+
+    members: Cliques
+    violation: Vector32
+    table: Indices
+    histogram: Indices
+    lines: Matrix32
+
+
+class Workspace(NamedTuple):
+    """Everything that the ascent keeps between calls. `state` is indexed by the names in `ascent`."""
+
+    factor: Factor
+    spare: Matrix32
+    noise: Matrix32
+    triangles: Family
+    pentagons: Family
+    candidates: Candidates
+    state: Vector
+
+
+def round_up(size: int) -> int:
+    """The least multiple of LANES that holds `size`."""
+    return -(-size // LANES) * LANES
+
+
+class Workspaces:
+    """Workspaces of every shape up to a largest one, which all share the same memory."""
+
+    def __init__(self, variables: int, rank: int, rows: int, seed: int) -> None:
+        size = round_up(variables + 1)
+        self._rows = min(round_up(rows), size)
+        self._buffer = aligned_zeros(sum(r * c for r, c in self._shapes(size, rank)), np.float32)
+        self._noise = np.random.default_rng(seed).standard_normal((2 * size, rank), np.float32)
+        capacity = _CLIQUES_PER_VARIABLE * size
+        self._families = _family(capacity, pairs=3), _family(capacity, pairs=10)
+        self._candidates = (
+            np.zeros((capacity, WIDTH), np.int16),
+            np.zeros(capacity, np.float32),
+            np.zeros(1 << (4 * capacity).bit_length(), np.int64),
+            np.zeros(256, np.int64),
+        )
+        self._views: dict[tuple[int, int], Workspace] = {}
+
+    def get(self, N: int, rank: int) -> Workspace:
+        """The workspace for a subproblem of N rows. Its contents are whatever the last node left."""
+        key = round_up(N), rank
+        if key not in self._views:
+            shapes = self._shapes(*key)
+            ends = np.cumsum([r * c for r, c in shapes])
+            C, X, V, G, vectors, A, R, block, panel, spare, lines = (
+                self._buffer[end - r * c : end].reshape(r, c) for end, (r, c) in zip(ends, shapes, strict=True)
+            )
+            factor = Factor(C, X, V, G, vectors[0], vectors[1], vectors[2], A, R, block, panel)
+            candidates = Candidates(*self._candidates, lines)
+            self._views[key] = Workspace(factor, spare, self._noise, *self._families, candidates, np.zeros(16))
+        return self._views[key]
+
+    def _shapes(self, size: int, rank: int) -> list[tuple[int, int]]:
+        square, tall, rows = (size, size), (size, rank), min(self._rows, size)
+        factor = [square, square, tall, tall, (3, size), (rows, size), (rows, rank), (TILE, rank), (rank, LANES)]
+        return [*factor, tall, (4, size)]
+
+
+def _family(capacity: int, pairs: int) -> Family:
+    return Family(
+        np.zeros(1, np.int64),
+        np.zeros((capacity, WIDTH), np.int16),
+        np.zeros((capacity, pairs), np.uint32),
+        np.zeros((capacity, pairs), np.float32),
+        *np.zeros((3, capacity), np.float32),
+    )

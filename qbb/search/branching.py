@@ -1,0 +1,76 @@
+"""Branching rules: which S_i to split, and where."""
+
+import numpy as np
+
+from qbb.bounding.certificate import Certificate
+from qbb.bounding.separators.lowrank.separator import Moments
+from qbb.bounding.subproblem import Subproblem, gap_of
+from qbb.jit import Vector, kernel
+from qbb.model.table import neighbours
+
+# A rule that sees no reason to branch still must, and then takes the variable with the largest terms.
+_FALLBACK = 1e-9
+_CENTRAL = 0.8  # a split stays this near the centre of a range, so that both children are smaller
+
+
+def scores(rule: str, sub: Subproblem, certificate: Certificate, moments: Moments | None) -> tuple[Vector, Vector]:
+    """How much the rule wants to branch on each z_i, and the relaxed point z."""
+    d = certificate.surface.d
+    z = np.clip(certificate.w, -1, 1) if moments is None else moments.z
+    if rule == "auto" and moments is not None and len(certificate.surface.gamma):
+        return moments.covariance, z
+    distance, lower_gap = _distances(sub, z)
+    if rule == "fractional":
+        # Intervals are never fractional: they are split by their envelope gap once the rest is settled.
+        return distance + 1e-6 * np.abs(d) * (1 - z**2) / (np.abs(d).max() + 1e-300), z
+    envelope_gap = np.where(d > 0, 1 - z**2, lower_gap) if moments is None else moments.variance
+    return envelope_gap * (sub.radius**2 if rule == "envelope" else np.abs(d)), z
+
+
+@kernel
+def _distances(sub: Subproblem, z: Vector) -> tuple[Vector, Vector]:
+    """For each z_i: its distance to S_i, as a share of the gap that it lies in, and l_i(z_i) - z_i^2."""
+    distance, lower_gap = np.empty(len(z)), np.empty(len(z))
+    distance[0], lower_gap[0] = 0.0, 0.0
+    for i in range(1, len(z)):
+        a, b = gap_of(sub, i, z[i])
+        distance[i] = max(min(z[i] - a, b - z[i]), 0.0) / (b - a) if a < b else 0.0
+        lower_gap[i] = max((z[i] - a) * (b - z[i]), 0.0)
+    return distance, lower_gap
+
+
+@kernel
+def choose_split(sub: Subproblem, score: Vector, z: Vector, lower: Vector, upper: Vector) -> tuple[int, float, float, bool]:
+    """The best split of a box that has been narrowed since `sub` was made of it.
+
+    Returns (j, below, above, down first): the children are x_j <= below and x_j >= above. A split falls into
+    a gap of S_j where there is one at the relaxed point. j is -1 if the narrowing has done as much as the
+    best split would, or if no variable is left to split.
+    """
+    best, most, top = 0, -1.0, 0.0
+    for i in range(1, len(z)):
+        top = max(top, score[i])
+    largest = 1e-300
+    sizes = np.empty(len(z))
+    for i in range(1, len(z)):
+        sizes[i] = 0.0
+        for k in range(len(z)):
+            sizes[i] = max(sizes[i], abs(sub.C[i, k]))
+        largest = max(largest, sizes[i])
+    for i in range(1, len(z)):
+        merit = (score[i] / top if top > 0 and score[i] > 0 else 0.0) + _FALLBACK * sizes[i] / largest
+        if merit > most:
+            best, most = i, merit
+    j, centre, radius = sub.variable[best], sub.centre[best], sub.radius[best]
+    if upper[j] - lower[j] <= radius:
+        return -1, 0.0, 0.0, True
+    x = centre + radius * (z[best] if abs(z[best]) <= 2 else 0.0)
+    middle, reach = 0.5 * (lower[j] + upper[j]), 0.5 * _CENTRAL * (upper[j] - lower[j])
+    point = min(max(x, middle - reach), middle + reach)
+    below, above = neighbours(sub.table, j, point)
+    if below == above:  # a value of S_j: cut just beside it, at a gap if there is one
+        if point < upper[j]:
+            above = neighbours(sub.table, j, np.nextafter(point, np.inf))[1]
+        else:
+            below = neighbours(sub.table, j, np.nextafter(point, -np.inf))[0]
+    return j, below, above, x - below <= above - x

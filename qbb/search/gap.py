@@ -1,0 +1,54 @@
+"""When a gap counts as closed, and from there, which nodes may be pruned."""
+
+import math
+
+import numpy as np
+
+from qbb.jit import EPSILON, Vector
+from qbb.model.standard_form import Model
+
+_SAFETY = 0.99  # prune a little short of the gap, so that rounding cannot leave the final gap above it
+_TINY = 1e-9  # the default absolute gap, against the scale of the least influential variable
+_SMALL = 1e-6  # how far that may grow where wide intervals make float64 too coarse for it
+_RESOLUTION = 1e-10  # about what a certificate can resolve, against the terms that it sums
+
+
+def default_absolute_gap(model: Model) -> float:
+    """A gap that is tiny against what any one variable does to the objective, so it scales with it."""
+    unit, magnitudes = np.minimum(model.upper - model.lower, 1.0), np.abs(model.Q)
+    influence = unit * np.maximum((magnitudes * unit).max(axis=1), np.abs(model.q))
+    if not influence.any():
+        return 0.0
+    least = float(influence[influence > 0].min())
+    width = np.where(_has_interval(model), model.upper - model.lower, 0.0)
+    blur = _RESOLUTION * float(width @ magnitudes @ width + np.abs(model.q) @ width)
+    return min(max(_TINY * least, blur), _SMALL * least)
+
+
+def resolution(model: Model, x: Vector, value: float) -> float:
+    """The least gap that float64 can close around the point x, whose objective is `value`.
+
+    A continuous variable that a row holds in place is known only to its last digits, and the objective
+    with it.
+    """
+    held = _has_interval(model) & ~model.separable
+    blur = np.abs(2 * model.Q[held] @ x + model.q[held]) @ np.abs(x[held]) if held.any() else 0.0
+    return 16 * EPSILON * abs(value) + 1e3 * EPSILON * float(blur)
+
+
+def cutoff_for(value: float, tolerance: float, step: float) -> tuple[float, float]:
+    """For an incumbent of this value: the bound that prunes a node, and the bound that this proves for it.
+
+    They differ where the objective moves in steps, since a bound then rounds up to the next step.
+    """
+    tolerance *= _SAFETY
+    slack = 1e-9 * step + 4 * EPSILON * abs(value)  # the incumbent's value was rounded once
+    if step <= 4 * slack or math.isinf(tolerance):
+        return value - tolerance, value - tolerance
+    proven = value - step * math.floor(tolerance / step)
+    return proven - step + slack, proven
+
+
+def _has_interval(model: Model) -> np.ndarray:
+    table = model.table
+    return np.logical_or.reduceat(~table.integer & (table.lower < table.upper), table.start[:-1])

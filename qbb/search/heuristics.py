@@ -1,0 +1,66 @@
+"""Which heuristic runs when. Effort is counted in operations, not seconds, so that runs repeat."""
+
+import math
+
+import numpy as np
+
+from qbb.bounding.pool import WarmFactor
+from qbb.bounding.subproblem import Subproblem
+from qbb.jit import Flag, Random, Vector
+from qbb.search.local_search import descend, round_factor, tabu_search
+from qbb.search.tree import Tree
+
+_KICKS = (1.0, 0.15, 0.3, 0.5)  # tabu runs take turns: from a new point, and ever further from the incumbent
+_MOVES_PER_VARIABLE = 10  # the length of one tabu run
+
+
+class Heuristics:
+    """Finds points for one tree, for one worker."""
+
+    def __init__(self, tree: Tree, random: Random, stop: Flag) -> None:
+        self._tree = tree
+        self._model = tree.part.model
+        self._random = random
+        self._stop = stop
+        self._calls = 0
+        self._runs = 0
+        self._rows = None
+        if len(self._model.b):
+            from qbb.search.row_heuristics import RowHeuristics
+
+            self._rows = RowHeuristics(self._model, random, stop)
+
+    def explore(self) -> None:
+        """Search the whole model. Call k makes the runs of search add up to about 4 sqrt(k)."""
+        self._calls += 1
+        n = len(self._model.q)
+        while self._runs < 4 * math.sqrt(self._calls) and not self._stop[0]:
+            best = self._tree.x
+            if self._rows is not None:
+                self._offer(self._rows.search(best, 100 * n * n))
+            else:
+                x, kicks = (np.zeros(n), 1.0) if best is None else (best.copy(), _KICKS[self._runs % len(_KICKS)])
+                tabu_search(self._model, x, kicks, _MOVES_PER_VARIABLE * n, self._random, self._stop)
+                self._descend(x)
+            self._runs += 1
+
+    def round(self, sub: Subproblem, z: Vector, factor: WarmFactor | None, lower: Vector, upper: Vector) -> None:
+        """Search near a node's relaxed point z, and near a random rounding of its factor."""
+        x = lower.copy()
+        x[sub.variable[1:]] = (sub.centre + sub.radius * z)[1:]
+        if self._rows is not None:
+            self._offer(self._rows.improve(np.clip(x, lower, upper), lower, upper, self._tree.cutoff))
+            return
+        self._descend(x)
+        if factor is not None:
+            x[:] = lower
+            round_factor(sub, factor.V, x, self._random)
+            self._descend(x)
+
+    def _descend(self, x: Vector) -> None:
+        if descend(self._model, x, self._stop) < self._tree.value:
+            self._tree.offer(x)
+
+    def _offer(self, x: Vector | None) -> None:
+        if x is not None:
+            self._tree.offer(x)

@@ -1,0 +1,52 @@
+"""A node of the tree, and what becomes of it."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from qbb.bounding.pool import Frame, Pool, WarmFactor
+from qbb.jit import Vector
+
+
+class Inheritance(NamedTuple):
+    """What a parent leaves to its children, who share it. It only saves time: a node is whole without it."""
+
+    frame: Frame
+    pool: Pool
+    factor: WarmFactor | None
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it holds."""
+        arrays = [*self.frame, *(array for surface in self.pool.surfaces for array in surface)]
+        return sum(array.nbytes for array in arrays) + (self.factor.V.nbytes if self.factor else 0)
+
+
+@dataclass(slots=True, eq=False)
+class Node:
+    """The points of the model within a box, whose ends are values of the domains.
+
+    Attributes:
+        bound: Proven for the node, and never below its parent's.
+        share: Its part of the whole tree, if siblings were equally large. The root's is 1.
+    """
+
+    lower: Vector
+    upper: Vector
+    bound: float
+    share: float = 1.0
+    inheritance: Inheritance | None = None
+
+
+class Outcome(NamedTuple):
+    """What is left of a node after work on it.
+
+    Attributes:
+        children: The open rest of it, the most promising first.
+        closed_bound: A bound on the part that was closed. It still counts in the global bound.
+        nodes: How many nodes the work solved.
+    """
+
+    children: list[Node]
+    closed_bound: float = math.inf
+    nodes: int = 1

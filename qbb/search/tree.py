@@ -1,0 +1,94 @@
+"""The state of the search on one independent part: its open nodes, its incumbent and its bound."""
+
+import math
+import threading
+from collections.abc import Callable
+from itertools import chain
+
+from qbb.jit import Vector
+from qbb.model.standard_form import objective
+from qbb.presolve.presolve import Part
+from qbb.search.gap import cutoff_for, resolution
+from qbb.search.node import Node, Outcome
+from qbb.search.queue import NodeQueue
+
+
+class Tree:
+    """Every optimal point of the part is in an open node, in a node in flight, or no better than `bound`.
+
+    Workers read `cutoff` and `x`, and call `offer`, at any time. All else is called under `lock`.
+
+    Attributes:
+        x, value: The incumbent, or None and infinity.
+        cutoff: A node whose bound reaches this holds nothing worth finding. It only ever falls.
+        closed_bound: The least bound of what has been closed.
+        resolution: The least gap that float64 can close around the incumbent.
+        nodes: How many nodes have been solved.
+    """
+
+    def __init__(self, part: Part, nodes: list[Node], depth_first: bool) -> None:
+        self.part = part
+        self.lock = threading.Condition()
+        self.on_incumbent: Callable[[], None] = lambda: None
+        self.queue = NodeQueue(depth_first)
+        self.in_flight: set[Node] = set()
+        self.x: Vector | None = None
+        self.value = self.cutoff = self.closed_bound = self._pruned_bound = math.inf
+        self.resolution = 0.0
+        self.nodes = 0
+        for node in nodes:
+            self.queue.push([node], -math.inf)
+
+    @property
+    def open_nodes(self) -> list[Node]:
+        """The nodes that wait or are in flight."""
+        return list(chain(self.in_flight, self.queue))
+
+    @property
+    def bound(self) -> float:
+        """No feasible point of the part is better than this."""
+        open_bound = min((self.queue.bound, *(node.bound for node in self.in_flight)))
+        return min(self.value, self._rounded(open_bound), self.closed_bound)
+
+    def offer(self, candidate: Vector) -> float:
+        """Make a candidate the incumbent if it is better and feasible. Return its value, inf if infeasible."""
+        x = self.part.admit(candidate)
+        if x is None:
+            return math.inf
+        value = objective(self.part.model, x)
+        with self.lock:
+            if value < self.value:
+                self.x, self.value = x.copy(), value
+                self.resolution = resolution(self.part.model, x, value)
+                self.on_incumbent()
+        return value
+
+    def set_tolerance(self, tolerance: float) -> None:
+        """Prune whatever cannot beat the incumbent by more than `tolerance`."""
+        if self.x is None:
+            return
+        cutoff, proven = cutoff_for(self.value, max(tolerance, self.resolution), self.part.step)
+        if cutoff < self.cutoff:
+            self.cutoff, self._pruned_bound = cutoff, proven
+            self._close(self.queue.prune(cutoff))
+
+    def take(self, frugal: bool) -> Node:
+        """The next node to solve. It counts in the bound until `finish`."""
+        node = self.queue.pop(frugal)
+        self.in_flight.add(node)
+        return node
+
+    def finish(self, node: Node, outcome: Outcome) -> None:
+        """Replace a node in flight by what became of it."""
+        self.in_flight.remove(node)
+        self.nodes += outcome.nodes
+        self.closed_bound = min(self.closed_bound, self._rounded(outcome.closed_bound))
+        self._close([child for child in outcome.children if child.bound >= self.cutoff])
+        self.queue.push([child for child in outcome.children if child.bound < self.cutoff], self.cutoff)
+
+    def _close(self, nodes: list[Node]) -> None:
+        for node in nodes:
+            self.closed_bound = min(self.closed_bound, self._rounded(node.bound))
+
+    def _rounded(self, bound: float) -> float:
+        return max(bound, self._pruned_bound) if bound >= self.cutoff else bound

@@ -1,0 +1,136 @@
+"""The work on one node: reduce, bound, search for points, and branch."""
+
+import math
+
+import numpy as np
+
+from qbb.bounding.certificate import Certificate
+from qbb.bounding.methods import cutting_surfaces
+from qbb.bounding.pool import Frame, Pool
+from qbb.bounding.separators.lowrank.separator import LowRankSeparator, Moments
+from qbb.bounding.subproblem import Subproblem, objective_range, restrict_model
+from qbb.bounding.tightening import tighten
+from qbb.jit import Flag, Vector, random_state
+from qbb.model.settings import Settings
+from qbb.search import branching
+from qbb.search.heuristics import Heuristics
+from qbb.search.node import Inheritance, Node, Outcome
+from qbb.search.propagation import propagate
+from qbb.search.tree import Tree
+from qbb.stopwatch import Stopwatch
+
+_EMPTY = Outcome([])  # the node holds no optimal point
+
+
+class Worker:
+    """Solves nodes of any tree, on one thread."""
+
+    def __init__(self, settings: Settings, number: int, stop: Flag) -> None:
+        self.stopwatch = Stopwatch()
+        self._settings = settings
+        self._random = random_state(settings.seed, number)
+        self._stop = stop
+        self._solvers: dict[Tree, NodeSolver] = {}
+
+    def process(self, tree: Tree, node: Node) -> Outcome:
+        """Solve one node."""
+        self.stopwatch.restart()
+        if tree not in self._solvers:
+            self._solvers[tree] = NodeSolver(tree, self._settings, self._random, self._stop, self.stopwatch)
+        outcome = self._solvers[tree].solve(node)
+        self.stopwatch.lap("branching")
+        return outcome
+
+
+class NodeSolver:
+    """One worker's tools for the nodes of one tree."""
+
+    def __init__(self, tree: Tree, settings: Settings, random: np.ndarray, stop: Flag, stopwatch: Stopwatch) -> None:
+        self._tree = tree
+        self._model = tree.part.model
+        self._settings = settings
+        self._stop = stop
+        self._lap = stopwatch.lap
+        self._algorithm = cutting_surfaces(self._model, settings, random, stop, stopwatch)
+        self._heuristics = Heuristics(tree, random, stop)
+        self._structural = np.ones(len(self._model.q), bool)
+        self._structural[self._model.slack[self._model.slack >= 0]] = False
+
+    def solve(self, node: Node) -> Outcome:
+        """Close the node, or replace it by smaller ones."""
+        model, stop = self._model, self._stop
+        self._heuristics.explore()
+        self._lap("heuristics")
+
+        lower, upper = node.lower.copy(), node.upper.copy()
+        if not propagate(model, lower, upper, stop):
+            return _EMPTY
+        if not (lower < upper)[self._structural].any():
+            return Outcome([], self._tree.offer(lower))
+        sub = restrict_model(model, lower, upper, stop)
+        if not sub.consistent:
+            return _EMPTY
+        floor, ceiling = objective_range(sub)
+        bound = max(node.bound, floor)
+        if bound >= self._tree.cutoff:
+            return Outcome([], bound)
+        self._lap("reductions")
+
+        pool, certificate = self._relax(node, sub, lower, upper, ceiling)
+        bound = bound if certificate is None else max(bound, certificate.bound)
+        if bound >= ceiling:
+            return _EMPTY
+        if bound >= self._tree.cutoff:
+            return Outcome([], bound)
+        if certificate is None or stop[0]:
+            return Outcome([Node(lower, upper, bound, node.share, node.inheritance)], nodes=0)
+
+        moments = self._search_near(sub, certificate, lower, upper)
+        cutoff, closed_bound = self._tree.cutoff, math.inf
+        if -math.inf < certificate.bound < cutoff < math.inf:
+            narrowed = tighten(sub, certificate, cutoff, lower, upper, stop)
+            self._lap("reductions")
+            if narrowed < 0:
+                return Outcome([], cutoff)
+            if narrowed:
+                closed_bound = cutoff
+
+        inheritance = None
+        if self._settings.pool_reuse:
+            frame = Frame(sub.variable, sub.centre, sub.radius)
+            inheritance = Inheritance(frame, pool, moments.factor if moments else None)
+        boxes = self._split(sub, certificate, moments, lower, upper)
+        return Outcome([Node(*box, bound, node.share / len(boxes), inheritance) for box in boxes], closed_bound)
+
+    def _relax(
+        self, node: Node, sub: Subproblem, lower: Vector, upper: Vector, ceiling: float
+    ) -> tuple[Pool, Certificate | None]:
+        """Run Algorithm 1 from the inherited pool. A bound that reaches `ceiling` proves infeasibility."""
+        pool, factor, certificate = Pool(), None, None
+        if node.inheritance is not None:
+            frame, inherited, factor = node.inheritance
+            pool = inherited.restricted(frame, sub, lower)
+        for certificate, _ in self._algorithm.rounds(sub, pool, factor, min(self._tree.cutoff, ceiling)):
+            if certificate.bound > node.bound:
+                node.bound = certificate.bound  # the node is in flight: a long root shows its progress
+            if certificate.bound >= self._tree.cutoff:
+                break
+        return pool, certificate
+
+    def _search_near(self, sub: Subproblem, certificate: Certificate, lower: Vector, upper: Vector) -> Moments | None:
+        separator = self._algorithm.separator
+        moments = separator.moments(sub) if isinstance(separator, LowRankSeparator) else None
+        self._heuristics.round(sub, certificate.w, moments.factor if moments else None, lower, upper)
+        self._lap("heuristics")
+        return moments
+
+    def _split(
+        self, sub: Subproblem, certificate: Certificate, moments: Moments | None, lower: Vector, upper: Vector
+    ) -> list[tuple[Vector, Vector]]:
+        score, z = branching.scores(self._settings.branching, sub, certificate, moments)
+        j, below, above, down_first = branching.choose_split(sub, score, z, lower, upper)
+        if j < 0:
+            return [(lower, upper)]
+        lowered, raised = upper.copy(), lower.copy()
+        lowered[j], raised[j] = below, above
+        return [(lower, lowered), (raised, upper)] if down_first else [(raised, upper), (lower, lowered)]
