@@ -17,10 +17,10 @@ def size_of(family: Family) -> int:
 @fast_routine
 def _remember(table: Indices, mask: int, members: Cliques, t: int) -> bool:
     """Enter a clique, in canonical form, into a hash table. Return False if it was there."""
-    key = 1
-    for a in range(WIDTH):
-        key = key * 40503 + members[t, a]
-    slot = (key * 0x5851F42D4C957F2D >> 32) & mask
+    mixed = uint64(1)
+    for a in range(WIDTH):  # a collision, one in 2^63, only loses a clique
+        mixed = (mixed + uint64(members[t, a] + 1)) * uint64(6364136223846793005)
+    key, slot = np.int64(mixed >> uint64(1)) | 1, np.int64(mixed >> uint64(32)) & mask
     while table[slot] != 0:
         if table[slot] == key:
             return False
