@@ -1,0 +1,36 @@
+"""Equalities that are combinations of others: implied by them, or in conflict with them."""
+
+import numpy as np
+
+from qbb.jit import EPSILON, Mask, Matrix, Vector
+from qbb.presolve.gate import TOLERANCE
+from qbb.presolve.reduction import Infeasible
+
+_MAX_WORK = 3e8  # operations of a factorisation, which cannot be interrupted. The nodes cope without it
+_RANK_GAP = 1e-10  # a pivot below this share of the first makes its row a candidate
+_SAME = 64 * EPSILON  # a row equals a combination if they differ by this share of its size
+
+
+def independent(A: Matrix, b: Vector, magnitude: Vector) -> Mask:
+    """Which of the rows Ax = b to keep, where |x| <= magnitude.
+
+    A factorisation proposes weights w with a = w'A. Then every solution of the other rows has
+    a'x - w'b = (a - w'A) x, and the size of that over the box decides.
+    """
+    m, n = A.shape
+    kept = np.ones(m, bool)
+    if m < 2 or m * n * min(m, n) > _MAX_WORK or np.linalg.matrix_rank(A, rtol=_RANK_GAP) == m:
+        return kept
+    from scipy.linalg import qr, solve_triangular
+
+    R, order = qr(A.T, mode="r", pivoting=True)
+    rank = np.count_nonzero(np.abs(R.diagonal()) > _RANK_GAP * abs(R[0, 0]))
+    basis, others = order[:rank], order[rank:]
+    weights = solve_triangular(R[:rank, :rank], R[:rank, rank:]).T
+    residual = np.abs(A[others] - weights @ A[basis]) @ magnitude
+    conflict = np.abs(b[others] - weights @ b[basis])
+    size = np.abs(A) @ magnitude + np.abs(b)
+    if np.any(conflict > residual + TOLERANCE * (size[others] + np.abs(weights) @ size[basis])):
+        raise Infeasible
+    kept[others] = residual + conflict > _SAME * size[others]
+    return kept

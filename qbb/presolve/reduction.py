@@ -1,0 +1,110 @@
+"""The problem while presolve works on it: a box that only shrinks, and rows that only get simpler."""
+
+from functools import cached_property
+
+import numpy as np
+
+from qbb.jit import Indices, Mask, Vector, kernel
+from qbb.model import exact
+from qbb.model.arrays import AnyMatrix, dense
+from qbb.model.problem import Problem
+from qbb.model.table import DomainTable, neighbours
+from qbb.presolve.gate import build_gate
+from qbb.presolve.lattice import for_each, lattice_of
+from qbb.presolve.rows import compress
+
+# A range wider than this is likely a stand-in for infinity, such as 1e15, and is worth some work to narrow.
+WIDE = 1e4
+
+
+class Infeasible(Exception):
+    """It is proven that no point meets the domains and rows."""
+
+
+class Reduction:
+    """Minimise x'Qx + q'x over the user's domains within [lower, upper], subject to `rows`.
+
+    Variables keep the user's numbers. One is fixed by making its bounds equal. Whatever is reduced, the
+    user's problem keeps an optimal point here, and every point that is feasible here is feasible there.
+
+    Attributes:
+        sign: -1 if the user maximises, else 1.
+        Q: Symmetric, and sparse if the user's is.
+        lower, upper: Values of the domains, or infinite.
+        gate: The user's domains and rows.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.sign = 1.0 if problem.sense == "min" else -1.0
+        self.Q: AnyMatrix = (problem.Q + problem.Q.T) * (self.sign / 2)
+        self.q: Vector = self.sign * problem.q
+        self.gate = build_gate(problem.domains, compress(problem.constraints))
+        self.rows = self.gate.rows.take(np.arange(problem.m))  # a copy, to be changed
+        table = self.gate.table
+        self.lower: Vector = table.lower[table.start[:-1]]
+        self.upper: Vector = table.upper[table.start[1:] - 1]
+
+    @property
+    def free(self) -> Mask:
+        """Which variables are not fixed."""
+        return self.lower < self.upper
+
+    @property
+    def continuous(self) -> Mask:
+        """Which variables have an interval in their domain."""
+        return self.gate.width > 0
+
+    @cached_property
+    def lattice(self) -> tuple[Vector, Vector]:
+        """The origin and the pitch of each variable's `Lattice`."""
+        origin, _, pitch, _ = np.array(for_each(lattice_of, self.problem.domains)).reshape(-1, 4).T
+        return origin, pitch
+
+    def values_around(self, t: Vector) -> tuple[Vector, Vector]:
+        """The values of each domain next below and next above t, which is first clipped to the box."""
+        below = np.minimum(np.maximum(t, self.lower), self.upper)
+        above = below.copy()
+        _round_outward(self.gate.table, below, above)
+        return below, above
+
+    def nearest(self, t: Vector) -> Vector:
+        """The point of the domains, within the box, that is nearest to the finite point t."""
+        below, above = self.values_around(t)
+        return np.where(t - below <= above - t, below, above)
+
+    def linear_terms(self) -> Vector:
+        """The free variables' linear coefficients once the fixed ones are substituted, correctly rounded."""
+        free, q = self.free, self.q.copy()
+        fixed = np.flatnonzero(~free & (self.lower != 0))
+        if len(fixed):
+            coupling, values = self.Q[:, fixed], 2 * self.lower[fixed]
+            for i in np.flatnonzero(free & (abs(coupling) @ np.ones(len(fixed)) > 0)):
+                row, columns = _nonzeros(coupling, i)
+                q[i] = exact.dot(row, values[columns], q[i])
+        return q
+
+    def quadratic_terms(self, variables: Indices) -> Vector:
+        """The dense principal sub-matrix of Q on some variables, which are in order."""
+        return dense(principal(self.Q, variables))
+
+
+def principal(Q: AnyMatrix, variables: Indices) -> AnyMatrix:
+    """The principal sub-matrix on some variables, which are in order. It is Q itself if they are all."""
+    if len(variables) == Q.shape[0]:
+        return Q
+    return Q[np.ix_(variables, variables)] if isinstance(Q, np.ndarray) else Q[variables][:, variables]
+
+
+def _nonzeros(matrix: AnyMatrix, i: int) -> tuple[Vector, Indices]:
+    if isinstance(matrix, np.ndarray):
+        columns = np.flatnonzero(matrix[i])
+        return matrix[i, columns], columns
+    span = slice(matrix.indptr[i], matrix.indptr[i + 1])
+    return matrix.data[span], matrix.indices[span]
+
+
+@kernel
+def _round_outward(table: DomainTable, below: Vector, above: Vector) -> None:
+    for j in range(len(below)):
+        below[j], above[j] = neighbours(table, j, below[j])
