@@ -11,6 +11,7 @@ In the kernels, the inequalities are the K surfaces and then the cuts. They have
 others are measured against it, and its weight is what they leave of 1.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -96,13 +97,23 @@ class _Newton(NamedTuple):
     stiffness: Vector
 
 
+def normalise(program: Program) -> tuple[Program, float]:
+    """The program without the surfaces' common constant and with entries below 1, and what divided them.
+
+    That is a power of 2: it rounds nothing, and seldom changes when a surface joins the pool.
+    """
+    (K, N), H = program.d.shape, program.H
+    largest = max(np.abs(H.reshape(K, N, N)[:, 1:]).max(initial=0.0), np.abs(program.d).max())
+    scale = math.ldexp(1.0, math.frexp(largest)[1])
+    H = H / scale
+    H[::N, 0] -= H[::N, 0].max()
+    return Program(H, program.d / scale, program.rows, program.cuts), scale
+
+
 def minimise(program: Program, stop: Flag) -> Solution:
-    """Solve the program, whatever its scale, to about 1e-12 of its largest entry per variable."""
+    """Solve the program, whatever its scale, to about 1e-12 of its largest entry."""
     (K, N), p = program.d.shape, len(program.rows)
-    H = program.H.copy()
-    H[::N, 0] -= H[::N, 0].max()  # a common constant moves no minimiser, but would cost digits
-    scale = max(np.abs(H.reshape(K, N, N)[:, 1:]).max(initial=0.0), np.abs(program.d).max()) or 1.0
-    H /= scale
+    program, scale = normalise(program)
     box = np.zeros((2 * N - 2, 4))
     box[: N - 1, 1], box[N - 1 :, 1], box[:, 3] = 1.0, -1.0, 1.0
     free = np.arange(1, N)
@@ -111,7 +122,7 @@ def minimise(program: Program, stop: Flag) -> Solution:
 
     iterates = np.zeros((3, 2 * N + 2 * m + p))
     at, step, best = (_unpack(flat, N, m) for flat in iterates)
-    at.z[0], at.s[:K], at.s[K:], at.u[:K], at.u[K:] = 1.0, K - H[::N, 0], 1.0, 1 / K, 1.0
+    at.z[0], at.s[:K], at.s[K:], at.u[:K], at.u[K:] = 1.0, K - program.H[::N, 0], 1.0, 1 / K, 1.0
     newton = _Newton(
         np.empty((N + K + p, N + K + p)),
         np.empty((K, N)),
@@ -120,7 +131,7 @@ def minimise(program: Program, stop: Flag) -> Solution:
         np.empty(N),
         np.empty(N),
     )
-    feasible = _iterate(Program(H, program.d / scale, program.rows, cuts), iterates, at, step, newton, stop)
+    feasible = _iterate(program._replace(cuts=cuts), iterates, at, step, newton, stop)
     weights = best.u[:K] / best.u[:K].sum()
     return Solution(best.z, best.y, weights, best.multipliers * (scale if feasible else 1.0), feasible)
 
