@@ -93,7 +93,7 @@ def percent(gap: float) -> str:
     """A relative gap, in at most eight characters."""
     if not math.isfinite(gap):
         return "-"
-    return f"{100 * gap:.3g}%" if gap < 9.99 and not 0 < gap < 1e-4 else f"{100 * gap:.0e}%"
+    return ">999%" if gap > 9.99 else f"{100 * gap:.{3 if gap >= 1e-4 else 2}g}%"
 
 
 def printable(text: str) -> str:

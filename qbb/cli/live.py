@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from qbb.model.result import Progress
 
 _CAPTION = "of the tree (estimate); Ctrl-C stops"
+_MARGIN = 4  # columns: if the terminal's echo of "^C" wrapped, closing would erase the wrong lines
 
 
 class LiveDisplay(Display):
@@ -36,7 +37,8 @@ class LiveDisplay(Display):
         super().update(progress)
         caption = Text(f"{int(100 * progress.done):3}% {_CAPTION}", no_wrap=True)
         share = Table.grid(padding=(0, 1))
-        share.add_row(ProgressBar(1.0, progress.done, width=WIDTH - len(caption) - 1), caption)
+        room = min(WIDTH, self._console.width) - len(caption) - _MARGIN
+        share.add_row(ProgressBar(1.0, progress.done, width=max(room, 1)), caption)
         self._live.start()
         self._live.update(Group(Text(">" + row(progress), "bold", no_wrap=True), share), refresh=True)
 

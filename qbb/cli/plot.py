@@ -1,23 +1,24 @@
 """Draw how the incumbent and the bound met."""
 
 import io
+import math
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from qbb.files import write_atomically
 from qbb.lazy import needs
-from qbb.model.arrays import Array
 from qbb.model.errors import InputError
-from qbb.model.result import Result, Sample, relative_gap
+from qbb.model.result import Result, Sample, finite, relative_gap
 from qbb.report import number, printable
 
 with needs("matplotlib", extra="plot"):
     from matplotlib.figure import Figure
 
 _FORMATS = ("png", "svg", "pdf")
-_OPENING = 0.02  # the first bounds can be far off: values from this share of the time do not set the scale
+_FLAT = 1e-5  # values this close, as when the root closes the gap, give no scale to look at
 _MARGIN = 0.15  # of the range of values, above and below it
 
 
@@ -40,7 +41,7 @@ def write_plot(result: Result, title: str, path: Path) -> None:
 
 def draw(result: Result, title: str) -> Figure:
     """The incumbent and the bound against time, above their relative gap on a logarithmic scale."""
-    history = [*result.history, Sample(result.seconds, result.nodes, result.objective, result.bound)]
+    history = result.history or [Sample(result.seconds, result.nodes, result.objective, result.bound)]
     table = np.array(
         [(s.seconds, s.objective, s.bound, relative_gap(s.objective, s.bound)) for s in history], float
     )
@@ -48,13 +49,11 @@ def draw(result: Result, title: str) -> Figure:
 
     figure = Figure(figsize=(7, 5), layout="constrained")
     values, gaps = figure.subplots(2, sharex=True, height_ratios=(2, 1))
-    values.set_title(
-        f"{printable(title)}: {result.status}, {result.nodes:,} nodes", parse_math=False, wrap=False
-    )
+    values.set_title(f"{printable(title)}: {result.status}, {result.nodes:,} nodes", parse_math=False)
     for line, name, last in ((objective, "objective", result.objective), (bound, "bound", result.bound)):
         values.step(seconds, line, "o-", where="post", markevery=[-1], label=f"{name} {number(last, 9)}")
     values.fill_between(seconds, objective, bound, step="post", color="0.92")
-    values.set(ylabel="value", ylim=_limits(seconds, np.array([objective, bound])))
+    values.set(ylabel="value", ylim=_limits(history))
     values.legend()
     gaps.step(seconds, 100 * gap, where="post", color="0.25")
     gaps.set(xlabel="seconds", ylabel="gap (%)", xlim=(0, None))
@@ -65,11 +64,11 @@ def draw(result: Result, title: str) -> Figure:
     return figure
 
 
-def _limits(seconds: Array, lines: Array) -> tuple[float, float] | None:
-    """The range of the values in force after the opening, or None to leave the choice to matplotlib."""
-    first = max(int(np.searchsorted(seconds, _OPENING * seconds[-1], side="right")) - 1, 0)
-    shown = lines[:, first:][np.isfinite(lines[:, first:])]
-    if not shown.size or np.isclose(shown.min(), shown.max(), rtol=1e-12, atol=0):
+def _limits(history: Sequence[Sample]) -> tuple[float, float] | None:
+    """The range of the values after the root, as earlier ones are far off. None leaves it to matplotlib."""
+    values = [finite(value) for s in history if s.nodes for value in (s.objective, s.bound)]
+    shown = [value for value in values if value is not None]
+    if not shown or math.isclose(min(shown), max(shown), rel_tol=_FLAT):
         return None
-    margin = _MARGIN * np.ptp(shown)
-    return shown.min() - margin, shown.max() + margin
+    margin = _MARGIN * (max(shown) - min(shown))
+    return min(shown) - margin, max(shown) + margin
