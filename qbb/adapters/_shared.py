@@ -1,0 +1,64 @@
+"""What several adapters need in order to state a Problem and solve it."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+
+import qbb
+from qbb import report
+from qbb.model.domains import Domain, Integer, Interval, Union, Values
+from qbb.model.errors import InputError
+from qbb.model.problem import Problem
+from qbb.model.result import Progress, Result
+
+
+def unsupported(feature: str) -> InputError:
+    """The error for a part of a model that qbb cannot take."""
+    return InputError(f"qbb does not solve models with {feature}")
+
+
+def ranged(name: str, lower: float, upper: float, integer: bool, semi: bool = False) -> Domain:
+    """The reals or integers between two bounds, and also 0 if the variable `name` is `semi`."""
+    try:
+        domain = Integer(lower, upper) if integer else Interval(lower, upper)
+    except InputError as error:
+        raise InputError(f"variable {name:.60}: {error}") from None
+    return Union(Values(0), domain) if semi else domain
+
+
+def opened(bounds: Any, infinity: float) -> Any:
+    """The bounds, made infinite from the size on that their library takes for infinity."""
+    return np.where(np.abs(bounds) >= infinity, np.copysign(math.inf, bounds), bounds)
+
+
+def matrix(entries: Iterable[tuple[int, int, float]], shape: tuple[int, int]) -> coo_array:
+    """The sparse matrix that is the sum of the entries (row, column, value)."""
+    rows, columns, values = np.array(list(entries), np.float64).reshape(-1, 3).T
+    return coo_array((values, (rows.astype(np.intp), columns.astype(np.intp))), shape=shape)
+
+
+def distinct_names(labels: Sequence[object]) -> list[str]:
+    """The labels as text for qbb's messages, all numbered if some read alike."""
+    names = list(map(str, labels))
+    if len(set(names)) == len(names):
+        return names
+    return [f"{name}#{i}" for i, name in enumerate(names)]
+
+
+def solve(problem: Problem, options: Mapping[str, Any], log: Callable[[str], object] | None = None) -> Result:
+    """`qbb.solve`, with the lines of progress and summary passed to `log`."""
+    if log is None:
+        return qbb.solve(problem, **options)
+    rows, callback = report.Log(log), options.get("callback")
+
+    def log_and_call(progress: Progress) -> object:
+        rows(progress)
+        return callback and callback(progress)
+
+    result = qbb.solve(problem, **{**options, "callback": log_and_call})
+    for line in report.summary(result).splitlines():
+        log(line)
+    return result

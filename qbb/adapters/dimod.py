@@ -1,0 +1,89 @@
+"""An exact dimod sampler for binary and constrained quadratic models."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+import qbb
+from qbb.adapters._shared import distinct_names, matrix, opened, ranged, unsupported
+from qbb.lazy import needs
+
+with needs("dimod", extra="dimod"):
+    import dimod
+    from dimod.sym import Sense
+
+_INFINITY = {dimod.INTEGER: 2.0**53 - 1, dimod.REAL: 1e30}  # dimod's default bounds, which stand for none
+
+
+class QbbSampler(dimod.Sampler):
+    """Returns one sample of least energy, or the best one found by a limit.
+
+    The parameters are the keywords of `qbb.solve`. The sample set's `info` holds `status`, `bound` (no
+    feasible sample has less energy), `gap`, `nodes` and `seconds`. Without a feasible sample, it is empty.
+    """
+
+    @property
+    def parameters(self) -> dict[str, list[str]]:
+        return {name: [] for name in (*(field.name for field in fields(qbb.Settings)), "callback", "client")}
+
+    @property
+    def properties(self) -> dict[str, Any]:
+        return {"version": qbb.__version__}
+
+    def sample(self, bqm: dimod.BinaryQuadraticModel, **parameters: Any) -> dimod.SampleSet:
+        """Minimise a binary quadratic model."""
+        labels = list(bqm.variables)
+        domain = qbb.Spin() if bqm.vartype is dimod.SPIN else qbb.Binary()
+        samples, info = self._solve(_problem(bqm, labels, domain), parameters)
+        return dimod.SampleSet.from_samples_bqm((samples.astype(np.int8), labels), bqm, info=info)
+
+    def sample_cqm(self, cqm: dimod.ConstrainedQuadraticModel, **parameters: Any) -> dimod.SampleSet:
+        """Minimise a constrained quadratic model whose constraints are linear and hard."""
+        labels = list(cqm.variables)
+        problem = _problem(cqm.objective, labels, [_domain(cqm, label) for label in labels], _rows(cqm))
+        samples, info = self._solve(problem, parameters)
+        return dimod.SampleSet.from_samples_cqm((samples, labels), cqm, info=info)
+
+    def _solve(self, problem: qbb.Problem, parameters: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        result = qbb.solve(problem, **self.remove_unknown_kwargs(**parameters))
+        info = {name: getattr(result, name) for name in ("status", "bound", "gap", "nodes", "seconds")}
+        return np.empty((0, problem.n)) if result.x is None else np.array([result.x]), info
+
+
+def _problem(objective: Any, labels: list[Hashable], domains: Any, rows: Any = None) -> qbb.Problem:
+    index = {label: i for i, label in enumerate(labels)}
+    products = ((index[u], index[v], bias) for u, v, bias in objective.iter_quadratic())
+    linear = dict(objective.iter_linear())
+    return qbb.Problem(
+        matrix(products, (len(labels), len(labels))),
+        [float(linear.get(label, 0)) for label in labels],
+        domains,
+        constant=float(objective.offset),
+        constraints=rows,
+        names=distinct_names(labels),
+    )
+
+
+def _domain(cqm: dimod.ConstrainedQuadraticModel, label: Hashable) -> qbb.Domain:
+    vartype = cqm.vartype(label)
+    if vartype is dimod.SPIN:
+        return qbb.Spin()
+    lower, upper = opened([cqm.lower_bound(label), cqm.upper_bound(label)], _INFINITY.get(vartype, math.inf))
+    return ranged(repr(label), lower, upper, integer=vartype is not dimod.REAL)
+
+
+def _rows(cqm: dimod.ConstrainedQuadraticModel) -> tuple[Any, list[float], list[float]]:
+    entries, lower, upper = [], [], []
+    for k, (label, row) in enumerate(cqm.constraints.items()):
+        if row.lhs.is_soft():
+            raise unsupported(f"soft constraints, such as {label!r:.60}")
+        if any(bias for _, _, bias in row.lhs.iter_quadratic()):
+            raise unsupported(f"quadratic constraints, such as {label!r:.60}")
+        entries += [(k, cqm.variables.index(variable), bias) for variable, bias in row.lhs.iter_linear()]
+        side = float(row.rhs - row.lhs.offset)
+        lower.append(-math.inf if row.sense is Sense.Le else side)
+        upper.append(math.inf if row.sense is Sense.Ge else side)
+    return matrix(entries, (len(lower), len(cqm.variables))), lower, upper

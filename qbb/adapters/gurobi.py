@@ -1,0 +1,124 @@
+"""Solve a gurobipy model. Gurobi only holds the model, so its licence's size limit does not apply."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import qbb
+from qbb.adapters._shared import distinct_names, opened, ranged, unsupported
+from qbb.lazy import needs
+from qbb.model.errors import InputError
+
+with needs("gurobipy", extra="gurobi"):
+    from gurobipy import GRB, Model, Var
+
+_INFINITY = 1e20  # Gurobi takes larger bounds and right-hand sides as infinite
+_REFUSED = {
+    "NumQConstrs": "quadratic constraints",
+    "NumSOS": "SOS constraints",
+    "NumGenConstrs": "general constraints (indicator, min, max, abs, piecewise-linear, nonlinear, ...)",
+    "NumNLConstrs": "nonlinear constraints",
+    "NumPWLObjVars": "a piecewise-linear objective",
+    "IsMultiObj": "multiple objectives",
+    "NumScenarios": "multiple scenarios",
+}
+_PARAMETERS: dict[str, tuple[str, Callable]] = {  # the keyword of qbb.solve, and the value's conversion
+    "TimeLimit": ("time_limit", float),
+    "NodeLimit": ("node_limit", int),
+    "SoftMemLimit": ("memory_limit", lambda gigabytes: 1000 * gigabytes),
+    "MIPGap": ("gap", float),
+    "MIPGapAbs": ("abs_gap", float),
+    "Threads": ("threads", lambda count: count if count > 0 else None),
+    "Seed": ("seed", int),
+}
+_STATUSES = {
+    "optimal": GRB.OPTIMAL,
+    "infeasible": GRB.INFEASIBLE,
+    "unbounded": GRB.UNBOUNDED,
+    "time_limit": GRB.TIME_LIMIT,
+    "node_limit": GRB.NODE_LIMIT,
+    "memory_limit": GRB.MEM_LIMIT,
+    "interrupted": GRB.INTERRUPTED,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """The attributes that `Model.optimize` would set, which gurobipy lets no one else write.
+
+    `Status` is a constant such as `GRB.OPTIMAL`, and `X` has the value of each `Var`. Without a feasible
+    point, `X` is empty and `ObjVal` is None.
+    """
+
+    Status: int
+    ObjVal: float | None
+    ObjBound: float
+    MIPGap: float
+    NodeCount: int
+    Runtime: float
+    X: dict[Var, float]
+
+
+def solve_gurobi(model: Model, **options: Any) -> Solution:
+    """Solve a model with a linear or quadratic objective and linear constraints.
+
+    The parameters TimeLimit, NodeLimit, SoftMemLimit, MIPGap, MIPGapAbs, Threads and Seed count where they
+    differ from Gurobi's defaults. `options`, the keywords of `qbb.solve`, override them.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"expected a gurobipy Model, got {model!r:.60}")
+    model.update()
+    result = qbb.solve(_problem(model), **(_changed_parameters(model) | options))
+    return Solution(
+        Status=_STATUSES[result.status],
+        ObjVal=result.objective,
+        ObjBound=result.bound,
+        MIPGap=result.gap,
+        NodeCount=result.nodes,
+        Runtime=result.seconds,
+        X={} if result.x is None else dict(zip(model.getVars(), result.x.tolist(), strict=True)),
+    )
+
+
+def _problem(model: Model) -> qbb.Problem:
+    for attribute, feature in _REFUSED.items():
+        if hasattr(GRB.Attr, attribute) and model.getAttr(attribute):  # older versions lack some features
+            raise unsupported(feature)
+    if hasattr(Model, "getNLObj") and model.getNLObj() is not None:
+        raise unsupported("a nonlinear objective")
+    variables, rows = model.getVars(), model.getConstrs()
+    senses = np.array([row.Sense for row in rows], str)
+    sides = opened(np.array([row.RHS for row in rows]), _INFINITY)
+    return qbb.Problem(
+        model.getQ(),
+        [variable.Obj for variable in variables],
+        [_domain(variable) for variable in variables],
+        constant=model.ObjCon,
+        sense="max" if model.ModelSense == GRB.MAXIMIZE else "min",
+        constraints=(
+            model.getA(),
+            np.where(senses == GRB.LESS_EQUAL, -np.inf, sides),
+            np.where(senses == GRB.GREATER_EQUAL, np.inf, sides),
+        ),
+        names=distinct_names([variable.VarName for variable in variables]),
+    )
+
+
+def _domain(variable: Var) -> qbb.Domain:
+    kind = variable.VType
+    lower, upper = opened([variable.LB, variable.UB], _INFINITY)
+    if kind == GRB.BINARY:
+        lower, upper = max(lower, 0), min(upper, 1)
+    integer = kind in (GRB.BINARY, GRB.INTEGER, GRB.SEMIINT)
+    return ranged(variable.VarName, lower, upper, integer, semi=kind in (GRB.SEMICONT, GRB.SEMIINT))
+
+
+def _changed_parameters(model: Model) -> dict[str, Any]:
+    options = {}
+    for parameter, (keyword, convert) in _PARAMETERS.items():
+        _, _, value, _, _, default = model.getParamInfo(parameter)
+        if value != default and value < GRB.INFINITY:
+            options[keyword] = convert(value)
+    return options
