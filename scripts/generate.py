@@ -7,13 +7,13 @@ python scripts/generate.py --examples instances
 import argparse
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 import qbb
-from qbb.model.arrays import Array
+from qbb.model.arrays import Array, dense
 
 DECIMALS = 6  # keeps files short, and hides the last bits, in which LAPACK builds differ
 
@@ -78,6 +78,16 @@ def constrained(n: int, seed: int = 0, density: float = 0.5) -> qbb.Problem:
         names=[f"v{i}" for i in range(n)],
         name=f"constrained-n{n}",
     )
+
+
+def shuffled_sum(blocks: Sequence[qbb.Problem], seed: int = 0) -> qbb.Problem:
+    """The sum of independent x'Qx + q'x, to be minimised, with the variables of all blocks shuffled."""
+    from scipy.linalg import block_diag
+
+    order = np.random.default_rng(seed).permutation(sum(block.n for block in blocks))
+    Q, q = block_diag(*(dense(block.Q) for block in blocks)), np.concatenate([block.q for block in blocks])
+    domains = [domain for block in blocks for domain in block.domains]
+    return qbb.Problem(Q[np.ix_(order, order)], q[order], [domains[i] for i in order])
 
 
 FAMILIES: dict[str, Callable[..., qbb.Problem]] = {

@@ -1,0 +1,96 @@
+"""The named sets of benchmark instances."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import qbb
+from scripts import generate
+
+
+class Suite(NamedTuple):
+    """Files of the data folder (glob patterns) or problems to generate, and the seconds allowed for each."""
+
+    description: str
+    time_limit: float
+    patterns: tuple[str, ...] = ()
+    make: Callable[[], list[qbb.Problem]] = list
+
+
+def _blocks() -> list[qbb.Problem]:
+    return [generate.integer(40, seed) for seed in range(20)]
+
+
+SUITES = {
+    "small": Suite(
+        "quick checks of each family",
+        60,
+        ("boxqp/basic/*", "biqmac/rudy/g05_60.*", "biqmac/beasley/bqp50-*", "generated/int3-n0[357]0-*"),
+    ),
+    "integer-30": Suite("the paper's family, n = 30", 60, ("generated/int3-n030-*",)),
+    "integer-50-70": Suite("the paper's family, n = 50 and 70", 60, ("generated/int3-n0[57]0-*",)),
+    "dense": Suite(
+        "integer QP, Max-Cut and BoxQP of n = 70 to 125",
+        600,
+        (
+            *(f"generated/{name}-*" for name in ("int3-n070", "int3-n100", "int1-n100", "int10-n070")),
+            "biqmac/rudy/g05_100.*",
+            "boxqp/extended2/spar125-*",
+        ),
+    ),
+    "sparse": Suite(
+        "a sparse QUBO and two spin glasses",
+        120,
+        ("biqmac/beasley/bqp250-1.sparse", "biqmac/ising/t2g10_5555", "biqmac/ising/ising2.5-100_5555"),
+    ),
+    "hard": Suite(
+        "dense BoxQP of n = 150 and 200, and the paper's family at n = 120",
+        600,
+        ("boxqp/sudoso_min/spar150-075-1.in", "boxqp/sudoso_min/spar200-075-2.in", "generated/int3-n120-*"),
+    ),
+    "open": Suite("the paper's family at n = 150, whose optimum is unknown", 600, ("generated/int3-n150-*",)),
+    "huge": Suite("the paper's family at n = 1000", 30, make=lambda: [generate.integer(1000)]),
+    "convex": Suite(
+        "integer least squares, and a convex member of the paper's family",
+        600,
+        ("generated/lsq-n0[34]0.json", "generated/int3-n050-p00.json"),
+    ),
+    "convex-hard": Suite("integer least squares, n = 50", 600, ("generated/lsq-n050.json",)),
+    "boxqp": Suite(
+        "the 99 BoxQP instances with a published value", 600, ("boxqp/basic/*", "boxqp/extended*/*")
+    ),
+    **{
+        f"kcluster-{n}": Suite(f"densest k-subgraph, n = {n}", 60, (f"constrained/kcluster/kcluster{n}_*",))
+        for n in (40, 80, 100)
+    },
+    "kcluster-sample": Suite(
+        "one k-cluster instance of each kind, n = 40 and 80",
+        60,
+        ("constrained/kcluster/kcluster[48]0_*_1.dat",),
+    ),
+    "knapsack-100": Suite("quadratic knapsacks, n = 100", 60, ("constrained/qkp/jeu_100_*",)),
+    "randqp-20-30": Suite("continuous QPs with rows, n = 20 and 30", 60, ("constrained/randqp/qp[23]0_*",)),
+    "blocks-apart": Suite("twenty instances of n = 40", 60, make=_blocks),
+    "blocks-joined": Suite(
+        "the same twenty as one shuffled instance", 600, make=lambda: [generate.shuffled_sum(_blocks())]
+    ),
+}
+
+
+def files(name: str, data: Path, scratch: Path) -> list[Path]:
+    """The instances of a suite, or of a glob pattern in `data`. Generated ones are written to `scratch`."""
+    suite = SUITES.get(name) or Suite(name, 0, (name,))
+    paths = []
+    for pattern in suite.patterns:
+        matches = [] if Path(pattern).is_absolute() else sorted(filter(_is_instance, data.glob(pattern)))
+        if not matches:
+            raise qbb.InputError(f"no suite is named {pattern}, and no instance below {data} matches it")
+        paths += matches
+    for k, problem in enumerate(suite.make()):
+        paths.append(scratch / f"{name}-{k:02}.json")
+        qbb.write(problem, paths[-1])
+    return paths
+
+
+def _is_instance(path: Path) -> bool:
+    return path.is_file() and path.suffix not in (".md", ".csv")
