@@ -27,6 +27,9 @@ if TYPE_CHECKING:  # the names of _HOMES again, for type checkers and editors
     from qbb.model.result import Progress as Progress
     from qbb.model.result import Result as Result
     from qbb.model.settings import Settings as Settings
+    from qbb.paper.api import bound as bound
+    from qbb.paper.api import separate as separate
+    from qbb.paper.result import RootBound as RootBound
 else:
     _HOMES = {
         "solve": "api",
@@ -41,6 +44,9 @@ else:
         "Progress": "model.result",
         "Result": "model.result",
         "Settings": "model.settings",
+        "bound": "paper.api",
+        "separate": "paper.api",
+        "RootBound": "paper.result",
     }
     __all__ = sorted(["__version__", *_HOMES])
     __getattr__ = partial(lazy.attribute, __name__, _HOMES)

@@ -37,7 +37,7 @@ def solve_relaxation(
     z, short = np.zeros(len(sub.C)) if last is None else last.z, variables
     for _ in range(_MAX_PASSES):
         if len(short):
-            cuts = zip(program.cuts, _envelope_cuts(sub, short, z), strict=True)
+            cuts = zip(program.cuts, envelope_cuts(sub, short, z), strict=True)
             program = program._replace(cuts=Cuts(*map(np.concatenate, cuts)))
         solution = minimise(program)
         if solution is None:
@@ -110,7 +110,7 @@ def lower_envelope(sub: Subproblem, z: Vector) -> Vector:
 
 
 @kernel
-def _envelope_cuts(sub: Subproblem, variables: Indices, z: Vector) -> Cuts:
+def envelope_cuts(sub: Subproblem, variables: Indices, z: Vector) -> Cuts:
     """For each variable: y <= 1, the chords of the gaps near z, and the parabola unless they are all."""
     table, capacity, count = sub.table, (4 * _REACH + 6) * len(variables), 0
     owner, terms = np.empty(capacity, np.int64), np.empty((capacity, 4))

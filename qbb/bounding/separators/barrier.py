@@ -15,7 +15,7 @@ from qbb.bounding.masters.relaxation import lower_envelope
 from qbb.bounding.pool import Pool
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal, assemble, diagonal_surface
-from qbb.jit import Flag, Matrix, Matrix32, Vector, fast_kernel, fast_routine
+from qbb.jit import Flag, Matrix, Vector, fast_kernel, fast_routine
 
 _START = 0.5  # the paper starts from d = -1.5 lambda_min, half of |lambda_min| inside the cone
 _LEAST_START = 0.05  # and this share of the norm inside it if Q is convex, singular or nearly so
@@ -28,7 +28,7 @@ _ROW_PENALTY = 30.0  # times the norm: nearly frees d from the rows' directions,
 # Adding this to alpha and beta asks for a surface that is also good around the point.
 _SPREAD = 0.15
 _SPREAD_DECAY = 0.4  # to converge, it shrinks by this whenever its surface is no longer worth adding
-_LEAST_SPREAD = 2e-3
+_LEAST_SPREAD = 5e-3
 _CONVERGED = 1e-4  # a violation below this share of what the surface gives away is not worth a round
 _NEGLIGIBLE = 1e-10  # nor is one below this share of the norm
 _MAX_ROUNDS = 200
@@ -88,7 +88,7 @@ class BarrierSeparator:
         self._values: list[float] = []
         self._spread = _SPREAD
 
-    def start(self, sub: Subproblem, pool: Pool, factor: Matrix32 | None) -> None:
+    def start(self, sub: Subproblem, pool: Pool, factor: object) -> None:
         """Begin a node, from the paper's first surface if the pool is empty."""
         self._method, self._values, self._spread = None, [], _SPREAD
         if not pool:
@@ -106,11 +106,13 @@ class BarrierSeparator:
         alpha = np.minimum(alpha, beta)
         given_away = z @ sub.C @ z - (solution.value - sub.constant)
         worthwhile = _CONVERGED * abs(given_away) + _NEGLIGIBLE * method.norm
-        while self._spread >= _LEAST_SPREAD and not self._stop[0]:
+        while not self._stop[0]:
             d = method.solve(alpha + self._spread, beta + self._spread, Schedule(), self._stop)
             if given_away - np.maximum(alpha * d, beta * d).sum() > worthwhile:
                 return Proposal(diagonal_surface(np.append(0.0, d)), z, solution.proposal.multipliers)
-            self._spread *= _SPREAD_DECAY if self._converge else 0.0
+            if not self._converge or self._spread <= _LEAST_SPREAD:
+                break
+            self._spread *= _SPREAD_DECAY
         return None
 
     def _stalled(self, cutoff: float) -> bool:

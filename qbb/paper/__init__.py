@@ -1,0 +1,1 @@
+"""The paper's methods without a tree: `qbb.bound`, `qbb.separate`, and the bounds it compares with."""

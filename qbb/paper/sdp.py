@@ -1,0 +1,192 @@
+"""(BW), the semidefinite relaxation of Buchheim and Wiegele, by CVXOPT's interior-point method.
+
+    minimise <C, X>  subject to  X_00 = 1,  l_i(X_0i) <= X_ii <= 1,  rows X = 0,  X positive semidefinite.
+
+Its dual solution is the best diagonal surface over all z. As a separator it gives the root bound that
+Algorithm 1 is measured against and, in the tree, a search in the style of Q-MIST.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from qbb.bounding.cutting_surfaces import MasterSolution
+from qbb.bounding.masters.relaxation import envelope_cuts, lower_envelope
+from qbb.bounding.pool import Pool
+from qbb.bounding.subproblem import CONTINUOUS, TWO_VALUES, Subproblem
+from qbb.bounding.surface import Proposal, diagonal_surface
+from qbb.jit import Flag, Indices, Matrix, Vector
+from qbb.lazy import needs
+
+with needs("cvxopt", "sdp"):
+    import cvxopt
+    import cvxopt.solvers
+
+_OPTIONS = {"show_progress": False, "abstol": 1e-8, "reltol": 1e-7, "feastol": 1e-8, "refinement": 0}
+_SHIFT = 1e-9  # by about this much, those tolerances let the surface fall short of convex
+_BELOW_ENVELOPE = 1e-6  # X_ii this far below l_i asks for more chords
+_MAX_PASSES = 6  # a second pass is rare; what is still missing after this many only weakens the bound
+_RIDGE = 1e-14  # relative, on the Schur complement: dependent constraints make it singular
+_RAY_LENGTH = 10.0  # times the objective's range: a dual ray this long proves infeasibility
+
+
+class _Constraints(NamedTuple):
+    """b X_0i + c X_ii <= e, with i the owner. The first `equalities` of them hold with equality."""
+
+    owner: Indices
+    b: Vector
+    c: Vector
+    e: Vector
+    equalities: int
+
+
+class _Stopped(Exception):
+    """Leaves CVXOPT's loop."""
+
+
+class SdpSeparator:
+    """Proposes the surface that attains (BW). It needs nothing of the pool."""
+
+    def __init__(self, stop: Flag) -> None:
+        self._stop = stop
+
+    def start(self, sub: Subproblem, pool: Pool, factor: object) -> None:
+        """Begin a node."""
+        pool.clear()
+        self._proposed = False
+
+    def separate(self, sub: Subproblem, solution: MasterSolution | None, cutoff: float) -> Proposal | None:
+        """The surface, once."""
+        if self._proposed:
+            return None
+        self._proposed = True
+        try:
+            d, z = self._solve(sub)
+        except _Stopped:
+            return None
+        return Proposal(diagonal_surface(d), z, np.zeros(len(sub.rows)), _SHIFT)
+
+    def _solve(self, sub: Subproblem) -> tuple[Vector, Vector]:
+        """The dual's d and the primal's z, with as many of the chords of l_i as it takes."""
+        N, scale = len(sub.C), np.abs(sub.C).max() or 1.0
+        basis = linalg.null_space(sub.rows) if len(sub.rows) else np.eye(N)
+        d, z = np.zeros(N), np.eye(1, N)[0]
+        chords: set[tuple[float, ...]] = set()
+        short = np.flatnonzero((sub.spacing != TWO_VALUES) & (sub.spacing != CONTINUOUS))
+        for _ in range(_MAX_PASSES):
+            owner, terms = envelope_cuts(sub, short, z)
+            chords |= {(i, b, c, e) for i, (a, b, c, e) in zip(owner, terms, strict=True) if a == 0 and c < 0}
+            constraints = _constraints(sub, chords)
+            u, X = _Program(sub.C / scale, basis, constraints, self._stop).solve()
+            if u is None:
+                break
+            d = np.bincount(constraints.owner, constraints.c * u * scale, N)
+            d[0] = 0.0
+            if X is None:
+                return d * (_RAY_LENGTH * np.abs(sub.C).sum() / scale + 1), z
+            z = np.append(1.0, X[0, 1:])
+            short = np.flatnonzero(lower_envelope(sub, z) - X.diagonal() > _BELOW_ENVELOPE)
+            if not len(short):
+                break
+        return d, z
+
+
+def _constraints(sub: Subproblem, chords: set[tuple[float, ...]]) -> _Constraints:
+    """X_ii = 1 for z_0 and where z_i has two values, X_ii <= 1 elsewhere, and the chords."""
+    two_values = sub.spacing == TWO_VALUES
+    diagonal = [(i, 0.0, 1.0, 1.0) for i in np.argsort(~two_values, kind="stable")]
+    owner, b, c, e = np.array(diagonal + sorted(chords)).T
+    return _Constraints(owner.astype(np.int64), b, c, e, int(two_values.sum()))
+
+
+class _Program:
+    """The dual of (BW) in CVXOPT's form, with A_j the matrix of constraint j and Z the rows' null space:
+
+        minimise e'u  subject to  u_j >= 0 for the inequalities,  Z'(C + sum_j u_j A_j)Z positive semidefinite.
+
+    Each A_j has three entries, so Newton's equations come from entrywise products, as in CSDP.
+    """
+
+    def __init__(self, C: Matrix, Z: Matrix, constraints: _Constraints, stop: Flag) -> None:
+        self._C, self._Z, self._constraints, self._stop = C, Z, constraints, stop
+        self._free = constraints.equalities
+        self._signed = len(constraints.e) - constraints.equalities
+
+    def solve(self) -> tuple[Vector | None, Matrix | None]:
+        """The multipliers u and the matrix X. Without X, u is a ray; without u, the solver has failed."""
+        Z = self._Z
+        h = np.append(np.zeros(self._signed), Z.T @ self._C @ Z)
+        cones = {"l": self._signed, "q": [], "s": [Z.shape[1]]}
+        cost = cvxopt.matrix(self._constraints.e.copy())
+        try:
+            answer = cvxopt.solvers.conelp(
+                cost, self._apply, cvxopt.matrix(h), cones, kktsolver=self._factorise, options=_OPTIONS
+            )
+        except (ArithmeticError, ValueError):
+            return None, None
+        u = None if answer["x"] is None else _view(answer["x"]).copy()
+        return u, None if answer["z"] is None else Z @ self._matrix(_view(answer["z"])) @ Z.T
+
+    def _matrix(self, point: Vector) -> Matrix:
+        """The semidefinite part of a point of the cone, of which CVXOPT keeps one triangle."""
+        upper = np.triu(point[self._signed :].reshape(self._Z.shape[1], -1))
+        return upper + np.triu(upper, 1).T
+
+    def _combine(self, u: Vector, basis: Matrix) -> Matrix:
+        """basis' (sum_j u_j A_j) basis."""
+        owner, b, c, _, _ = self._constraints
+        half = np.outer(basis[0], np.bincount(owner, b * u / 2) @ basis)
+        return (basis.T * np.bincount(owner, c * u)) @ basis + half + half.T
+
+    def _measure(self, Y: Matrix, basis: Matrix) -> Vector:
+        """<A_j, basis Y basis'> for each j."""
+        owner, b, c, _, _ = self._constraints
+        product = basis @ Y
+        return b * (basis @ product[0])[owner] + c * np.einsum("ij,ij->i", product, basis)[owner]
+
+    def _apply(self, x: Any, y: Any, alpha: float = 1.0, beta: float = 0.0, trans: str = "N") -> None:
+        """y = alpha G x + beta y, or the same with G', where G u = -(u's signed part, Z'(sum u_j A_j)Z)."""
+        x, y = _view(x), _view(y)
+        if trans == "N":
+            image = np.append(x[self._free :], self._combine(x, self._Z))
+        else:
+            image = self._measure(self._matrix(x), self._Z)
+            image[self._free :] += x[: self._signed]
+        y[:] = beta * y - alpha * image
+
+    def _factorise(self, scaling: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
+        """The solver of CVXOPT's KKT system for a scaling of the cone."""
+        if self._stop[0]:
+            raise _Stopped
+        owner, b, c, _, _ = self._constraints
+        inverse, root = _view(scaling["di"]), np.array(scaling["rti"][0])
+        basis = self._Z @ root
+        W = basis @ basis.T
+        pairs, edge = W[np.ix_(owner, owner)], W[0, owner]
+        mixed = np.outer(b, c * edge)
+        schur = pairs * (np.outer(c, c) * pairs + mixed + mixed.T + np.outer(b, b * W[0, 0] / 2))
+        schur += np.outer(b * edge, b * edge / 2)
+        schur[np.diag_indices(len(b))] += _RIDGE * schur.diagonal() + np.append(
+            np.zeros(self._free), inverse**2
+        )
+        try:
+            factor = linalg.cho_factor(schur, check_finite=False)
+        except linalg.LinAlgError:
+            raise ArithmeticError from None  # CVXOPT then returns its last iterate
+
+        def solve(x: Any, _: Any, z: Any) -> None:
+            x, z = _view(x), _view(z)
+            linear, matrix = inverse * z[: self._signed], root.T @ self._matrix(z) @ root
+            x -= self._measure(matrix, basis)
+            x[self._free :] -= inverse * linear
+            x[:] = linalg.cho_solve(factor, x, check_finite=False)
+            z[:] = -np.append(inverse * x[self._free :] + linear, self._combine(x, basis) + matrix)
+
+        return solve
+
+
+def _view(matrix: Any) -> Vector:
+    """A column of CVXOPT's, sharing its memory."""
+    return np.asarray(matrix).reshape(-1)
