@@ -1,7 +1,6 @@
 """Write files so that a reader, or a crash, finds either the old contents or the new."""
 
 import os
-import secrets
 import stat
 from contextlib import suppress
 from pathlib import Path
@@ -49,7 +48,7 @@ def _standard_stream(status: os.stat_result) -> int | None:
 
 
 def _replace(target: Path, data: bytes, mode: int | None) -> None:
-    temporary = target.with_name(f".qbb-{secrets.token_hex(8)}.tmp")
+    temporary = target.with_name(f".qbb-{os.urandom(8).hex()}.tmp")
     try:
         with temporary.open("xb") as file:
             if mode is not None:

@@ -1,5 +1,6 @@
-"""Instance files. Each format has a module with `parse(text, sense)`, and `render(problem)` if qbb writes it.
+"""Instance files.
 
+Each format has a module with `parse(text, sense)`, and `render(problem)` if qbb writes it.
 `source` turns a file into text, `detect` chooses its format, and `dispatch` ties them together.
 """
 

@@ -21,7 +21,7 @@ NUMBER = r"(?>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"  # without its 
 INFINITE_BOUND = 1e20  # by the custom of both formats, a bound or side of this size is open
 _SMALLEST_KEPT = 1e-12  # HiGHS drops smaller matrix entries, and accepts no lower threshold
 _MAGNIFICATION = 2.0**600  # a power of two, so exact; it lifts 1e-190 above that threshold
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "log_to_console": False,
     "small_matrix_value": _SMALLEST_KEPT,
     "large_matrix_value": math.inf,

@@ -18,7 +18,7 @@ from qbb.model.problem import Problem, Sense, as_sense
 from qbb.model.result import plain_numbers
 
 FORMAT_VERSION = 1
-MAX_CONTAINERS = 5_000_000  # as the lists of a sparse matrix they take 900 MB
+MAX_CONTAINERS = 5_000_000  # reading a sparse matrix of so many entries takes about 1.3 GB
 
 _KEYS = ("format_version", "name", "sense", "Q", "q", "constant", "domains", "names", "constraints")
 _ROW_KEYS = ("A", "lower", "upper")

@@ -116,14 +116,14 @@ def _is_writable(name: str) -> bool:
 
 def _objective(problem: Problem, names: list[str]) -> Iterator[str]:
     yield from map(_term, problem.q.tolist(), names)
-    if problem.constant:  # Gurobi loses a constant that follows the bracket
-        yield _term(problem.constant, "").rstrip()
     products = [
         _term(value, f"{names[i]}^2") if i == j else _term(2 * value, f"{names[i]} * {names[j]}")
         for i, j, value in algebraic.hessian(problem)
     ]
     if products:
         yield from ["+ [", *products, "] / 2"]
+    if problem.constant:  # SCIP accepts it only as the last term
+        yield _term(problem.constant, "").rstrip()
 
 
 def _term(coefficient: float, factor: str) -> str:

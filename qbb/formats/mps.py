@@ -76,7 +76,7 @@ def render(problem: Problem) -> str:
 
 
 def _is_writable(name: str) -> bool:
-    return bool(name) and " " not in name and name[0] not in "$*'"
+    return bool(name) and " " not in name and name[0] not in "$*'" and name != "#"
 
 
 def _column_lines(problem: Problem, columns: list[Column], rows: list[algebraic.Row]) -> Iterator[str]:

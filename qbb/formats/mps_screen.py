@@ -19,7 +19,8 @@ from qbb.model.problem import Sense, as_sense
 
 PREFIX = "_"  # put before every name, so that HiGHS takes none for a keyword
 
-_RECORD = re.compile(r"^(?:\*|[#$](?!\S)).*|(\S.*)", re.MULTILINE)
+_MOST_FIELDS = 6
+_RECORD = re.compile(r"(?:^\*|[*#$](?!\S)).*|(\S.*)", re.MULTILINE)
 _STAGES = {  # sections must follow the stage before them
     **dict.fromkeys(("NAME", "OBJSENSE", "OBJNAME"), 0),
     "ROWS": 1,
@@ -76,7 +77,7 @@ class Screen:
         self._given_lower: set[str] = set()
         self._triangle = array("i")  # i, j for each entry of QUADOBJ
         for line in self._records:
-            words = line.split()
+            words = line.split(maxsplit=_MOST_FIELDS)
             if self._is_header(words):
                 self._header(words[0].upper(), words[1:])
             else:

@@ -32,7 +32,7 @@ def parse(text: str, sense: Sense | None) -> Reading:
     code = items.word("the type").upper()
     if not _TYPE.fullmatch(code):
         raise items.error(f"expected a type of three letters, such as QBL, got {code!r:.40}")
-    objective_kind, variable_kind, row_kind = code
+    objective_kind, variable_kind, row_kind = tuple(code)
     has_rows = row_kind not in "NB"
     sense = agreed_sense(items.sense(), sense)
     n = items.count("variables", MAX_VARIABLES)

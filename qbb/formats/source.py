@@ -14,6 +14,8 @@ from qbb.model.errors import InputError
 MAX_BYTES = 256 * 2**20  # holds a dense Q of n = 3500 at full precision, and inflates in about a second
 MAX_LINES = 20_000_000
 MAX_VALUES = 20_000_000  # as Python floats in lists they take 640 MB
+MAX_INFLATION = 200  # a large file that gzip shrinks further than this is one pattern repeated
+FREELY_INFLATED = 32 * 2**20  # up to this size, gzip data may inflate by any factor
 
 _BLOCK = 2**16
 _GZIP = b"\x1f\x8b"
@@ -81,17 +83,18 @@ def _read_standard_input() -> bytes:
 def _inflate(data: bytes) -> bytes:
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            return _read_limited(file, "the decompressed file")
+            limit = min(MAX_BYTES, max(FREELY_INFLATED, MAX_INFLATION * len(data)))
+            return _read_limited(file, "the decompressed file", limit)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"the gzip data are truncated or damaged ({error})") from None
 
 
-def _read_limited(file: IO[bytes] | gzip.GzipFile, what: str) -> bytes:
+def _read_limited(file: IO[bytes] | gzip.GzipFile, what: str, limit: int = MAX_BYTES) -> bytes:
     data = io.BytesIO()
     while block := file.read(_BLOCK):
         data.write(block)
-        if data.tell() > MAX_BYTES:
-            raise InputError(f"{what} is larger than the limit of {MAX_BYTES >> 20} MiB")
+        if data.tell() > limit:
+            raise InputError(f"{what} is larger than the limit of {limit >> 20} MiB")
     return data.getvalue()
 
 

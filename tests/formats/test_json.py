@@ -1,5 +1,6 @@
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -121,3 +122,9 @@ def test_writing_keeps_every_bit(tmp_path):
         "\x1b",
     )
     json.loads((tmp_path / "a.json").read_text(), parse_constant=pytest.fail)
+
+
+def test_the_example_in_the_docs(load):
+    page = (Path(__file__).parents[2] / "docs" / "formats.md").read_text("utf-8")
+    problem = load("a.json", page.split("```json")[1].split("```")[0]).problem
+    assert (problem.names, problem.m, problem.evaluate([1, 1, 2])) == (("a", "b", "c"), 1, -9)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import qbb
-from qbb.formats.source import MAX_BYTES
+from qbb.formats.source import MAX_BYTES, MAX_VALUES
 from tests.formats.samples import QPLIB, edited
 
 MEBIBYTE = 2**20
@@ -36,10 +36,11 @@ def oversized_files():
     many = range(200_000)
     sparse = {"shape": [10**9, 10**9], "entries": []}
     yield "bomb.json", inflating(b"{", b" ", 16 * MAX_BYTES), "decompressed file is larger than the limit"
-    yield "lines.mc", inflating(b"3 3", b"\n", 32 * MEBIBYTE), "more lines than the limit"
-    yield "values.json", inflating(b'{"Q": [[', b"0,", 64 * MEBIBYTE), "more values than the limit"
-    yield "lists.json", inflating(b'{"Q": [', b"[],", 32 * MEBIBYTE), "more lists, objects and strings"
-    yield "terms.lp", inflating(b"min x", b"+x", 64 * MEBIBYTE), "more terms than the limit"
+    yield "blanks.lp", inflating(b"min", b" ", MAX_BYTES // 2), "larger than the limit of 32 MiB"
+    yield "lines.mc", inflating(b"3 3", b"\n", 24 * MEBIBYTE), "more lines than the limit"
+    yield "values.json", b'{"Q": [[' + b"0," * (MAX_VALUES + 1), "more values than the limit"
+    yield "lists.json", inflating(b'{"Q": [', b"[],", 24 * MEBIBYTE), "more lists, objects and strings"
+    yield "terms.lp", b"min x" + b"+x" * (MAX_VALUES + 1), "more terms than the limit"
     yield "rows.lp", inflating(b"min x\nst\n", b"x >= 1\n", 8 * MEBIBYTE), "more rows than the limit"
     yield "deep.json", b'{"Q": ' + b"[" * 10**6 + b"]" * 10**6 + b"}", "nested too deeply"
     yield "unions.json", b'{"Q": [[1]], "domains": ' + b'{"union": [' * 99 + b"]}" * 99 + b"}", "nested"

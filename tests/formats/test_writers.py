@@ -122,42 +122,46 @@ def test_other_failures_are_input_errors(tmp_path):
         qbb.write(tmp_path / "a.json", MIXED)
 
 
-SHARED = qbb.Problem(
-    [[1.5, 3, 0, 0], [0, -2, 0.25, 0], [0, 0, 0, 1], [0, 0, 0, 0]],
-    [1, 0, -2, -4],
-    [qbb.Integer(-3, 3), qbb.Binary(), qbb.Union(ZERO, qbb.Interval(2, 5)), qbb.Integer(0, None)],
-    constant=7,
-    sense="max",
-    names=["x", "y", "z", "w[0]"],
-    constraints=([[1, 2, 0, 0], [0, 0, 1, 1]], [-2, 1], [4, 3]),
-)
-SHARED_MAXIMUM = 19.5  # at x = 3, y = 0, and z = 0, w = 1 or z = 2, w = 0
+def shared(constant):
+    return qbb.Problem(
+        [[1.5, 3, 0, 0], [0, -2, 0.25, 0], [0, 0, 0, 1], [0, 0, 0, 0]],
+        [1, 0, -2, -4],
+        [qbb.Integer(-3, 3), qbb.Binary(), qbb.Union(ZERO, qbb.Interval(2, 5)), qbb.Integer(0, None)],
+        constant=constant,
+        sense="max",
+        names=["x", "y", "z", "w(0)"],
+        constraints=([[1, 2, 0, 0], [0, 0, 1, 1]], [-2, 1], [4, 3]),
+    )
+
+
+SHARED_MAXIMUM = 12.5  # without the constant, at x = 3, y = 0, and z = 0, w = 1 or z = 2, w = 0
 
 
 @pytest.mark.parametrize("extension", ["lp", "mps"])
 def test_gurobi_reads_our_files_and_we_read_its(tmp_path, extension):
     gurobipy = pytest.importorskip("gurobipy")
-    qbb.write(SHARED, tmp_path / f"ours.{extension}")
+    problem = shared(constant=7 if extension == "mps" else 0)  # its LP reader takes a constant for a name
+    qbb.write(problem, tmp_path / f"ours.{extension}")
     with gurobipy.Env(params={"OutputFlag": 0, "Threads": 1}) as environment:
         model = gurobipy.read(str(tmp_path / f"ours.{extension}"), environment)
         model.optimize()
-        assert model.ObjVal == pytest.approx(SHARED_MAXIMUM)
-        model.ObjCon = 0  # its LP files hold a constant as one more variable
+        assert model.ObjVal == pytest.approx(SHARED_MAXIMUM + problem.constant)
         model.write(str(tmp_path / f"theirs.{extension}"))
     copy = qbb.read(tmp_path / f"theirs.{extension}")
-    order = [copy.names.index(name) for name in SHARED.names]
-    assert tuple(copy.domains[i] for i in order) == SHARED.domains
+    order = [copy.names.index(name) for name in problem.names]
+    assert tuple(copy.domains[i] for i in order) == problem.domains
     x = np.array([2.0, 3, 5, 7])
-    assert copy.evaluate(x) + 7 == SHARED.evaluate(x[order])
+    assert (copy.sense, copy.evaluate(x)) == ("max", problem.evaluate(x[order]))
 
 
-def test_scip_reads_our_mps_file(tmp_path):
+@pytest.mark.parametrize("extension", ["lp", "mps"])
+def test_scip_reads_our_files(tmp_path, extension):
     model = pytest.importorskip("pyscipopt").Model()
     model.hideOutput()
-    qbb.write(SHARED, tmp_path / "a.mps")
-    model.readProblem(str(tmp_path / "a.mps"))
+    qbb.write(shared(constant=7), tmp_path / f"a.{extension}")
+    model.readProblem(str(tmp_path / f"a.{extension}"))
     model.optimize()
-    assert model.getObjVal() == pytest.approx(SHARED_MAXIMUM)
+    assert model.getObjVal() == pytest.approx(SHARED_MAXIMUM + 7)
 
 
 def result(**fields):
