@@ -61,8 +61,9 @@ def test_clipping_is_intersection():
 
 
 def test_repr_is_the_code_for_the_domain():
+    classes = {name: getattr(qbb, name) for name in ("Integer", "Interval", "Union", "Values")}
     for domain, _ in random_unions(300):
-        assert eval(repr(domain), vars(qbb).copy()) == domain
+        assert eval(repr(domain), classes) == domain
 
 
 @pytest.mark.parametrize(
