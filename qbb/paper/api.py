@@ -14,6 +14,7 @@ from qbb.model.settings import Settings, with_options
 from qbb.paper.result import RootBound
 
 RELAXATIONS = ("diagr+", "diagr", "alg1+", "rlt", "bw")
+_SWEEP = 3  # progress is judged over 3 n steps: over the paper's n, runs end 1e-3 short of the optimum
 
 
 def bound(
@@ -73,7 +74,7 @@ def separate(
         sml_sig: The floor of the barrier's weight sigma, for Q scaled to a 2-norm of 1.
         sig_upd: Multiplies sigma when its barrier problem is solved.
         subg_tol: It is solved when the least subgradient is at most this share of beta, in length.
-        smll_prgrss: The run ends when n steps gain less than this share of the objective.
+        smll_prgrss: The run ends when 3 n steps gain less than this share of the objective.
     """
     Q = dense(as_matrix(Q, "Q"))
     n, columns = Q.shape
@@ -97,7 +98,7 @@ def separate(
     stop, found = np.zeros(1, bool), []
 
     def work() -> None:
-        found.append(BarrierMethod((Q + Q.T) / 2).solve(alpha, beta, Schedule(*parameters), stop))
+        found.append(BarrierMethod((Q + Q.T) / 2).solve(alpha, beta, Schedule(*parameters, _SWEEP), stop))
 
     if run_in_background(work, stop, None) == "interrupted":
         raise KeyboardInterrupt

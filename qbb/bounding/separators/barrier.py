@@ -19,7 +19,7 @@ from qbb.jit import Flag, Matrix, Vector, fast_kernel, fast_routine
 
 _START = 0.5  # the paper starts from d = -1.5 lambda_min, half of |lambda_min| inside the cone
 _LEAST_START = 0.05  # and this share of the norm inside it if Q is convex, singular or nearly so
-_REFRESH = 32  # sweeps of n steps between inversions, as Sherman-Morrison updates drift
+_REFRESH = 32  # sweeps between inversions, as Sherman-Morrison updates drift
 _MAX_REFRESHES = 16  # the rule on progress ends a run after 10 to 50 sweeps
 
 _FIRST_MARGIN = 1e-9  # the first surface is convex by this share of the norm
@@ -42,13 +42,15 @@ class Schedule(NamedTuple):
         least_sigma: SML_SIG, the floor of sigma.
         sigma_factor: SIG_UPD, which multiplies sigma when its barrier problem is solved.
         subgradient_tolerance: SUBG_TOL: it is solved when |s(d)| is at most this share of |beta|.
-        least_progress: SMLL_PRGRSS: n steps that gain less than this share of the objective are the last.
+        least_progress: SMLL_PRGRSS: a sweep that gains less than this share of the objective is the last.
+        sweep: The steps in a sweep, over n.
     """
 
     least_sigma: float = 1e-5
     sigma_factor: float = 0.8
     subgradient_tolerance: float = 0.03
     least_progress: float = 5e-4
+    sweep: int = 1
 
 
 class BarrierMethod:
@@ -181,13 +183,13 @@ def _best_step(V_ii: float, d_i: float, alpha_i: float, beta_i: float, sigma: fl
 def _descend(
     V: Matrix, d: Vector, alpha: Vector, beta: Vector, sigma: float, schedule: Schedule, stop: Flag
 ) -> float:
-    """Improve d and V for _REFRESH sweeps. Return sigma to go on with, or 0 if the run has ended."""
+    """Improve d, and V's lower triangle, for _REFRESH sweeps. Return the next sigma, or 0 at the end."""
     n, column = len(d), np.empty(len(d))
     solved, previous = 0.0, np.inf
     for i in range(n):
         solved += (schedule.subgradient_tolerance * beta[i]) ** 2
     for _ in range(_REFRESH):
-        for _ in range(n):
+        for _ in range(schedule.sweep * n):
             i, length = _steepest(V, d, alpha, beta, sigma)
             if length <= solved and sigma > schedule.least_sigma:
                 sigma = max(schedule.least_sigma, schedule.sigma_factor * sigma)
@@ -198,10 +200,10 @@ def _descend(
             d[i] += step
             factor = step / (1 + step * V[i, i])
             for j in range(n):
-                column[j] = V[i, j]
+                column[j] = V[max(i, j), min(i, j)]
             for j in range(n):
                 row, weight = V[j], factor * column[j]
-                for k in range(n):
+                for k in range(j + 1):
                     row[k] -= weight * column[k]
         value, size = 0.0, 0.0
         for i in range(n):
