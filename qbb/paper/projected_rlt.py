@@ -14,7 +14,7 @@ That is a cutting surface. So tau needs no place in the master, and the certific
 import numpy as np
 from scipy import sparse
 
-from qbb.bounding.cutting_surfaces import MasterSolution
+from qbb.bounding.cutting_surfaces import MasterSolution, Separator
 from qbb.bounding.pool import Pool
 from qbb.bounding.separators.barrier import BarrierSeparator
 from qbb.bounding.subproblem import Subproblem
@@ -80,7 +80,7 @@ class AugmentedSeparator:
     """Takes turns between Algorithm 2 and projected RLT cuts, until neither has a surface."""
 
     def __init__(self, stop: Flag) -> None:
-        self._turns = [BarrierSeparator(stop, converge=True), ProjectedRltSeparator(stop)]
+        self._turns: list[Separator] = [BarrierSeparator(stop, converge=True), ProjectedRltSeparator(stop)]
 
     def start(self, sub: Subproblem, pool: Pool, factor: object) -> None:
         """Begin a node."""

@@ -56,7 +56,7 @@ class RootBound:
             "x": None if self.x is None else self.x.tolist(),
             "pool": self.pool.tolist(),
             "trace": [
-                step._replace(bound=finite(step.bound), value=finite(step.value))._asdict()  # type: ignore[arg-type]
+                step._asdict() | {"bound": finite(step.bound), "value": finite(step.value)}
                 for step in self.trace
             ],
             "seconds": self.seconds,

@@ -52,7 +52,7 @@ def linearised(terms: Products, t: Vector, size: int) -> Surface:
 def solve_lp(
     cost: Vector, bounds: tuple[Vector, Vector], A: sparse.csc_array, sides: tuple[Vector, Vector], stop: Flag
 ) -> tuple[Vector, Vector] | None:
-    """The x that minimises cost'x with x and Ax in their ranges, and the rows' duals; None if none is found."""
+    """The x that minimises cost'x with x and Ax in their ranges, and the rows' duals; or None."""
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = A.shape
     lp.col_cost_, (lp.col_lower_, lp.col_upper_), (lp.row_lower_, lp.row_upper_) = cost, bounds, sides

@@ -83,8 +83,7 @@ class SdpSeparator:
             u, X = _Program(sub.C / scale, basis, constraints, self._stop).solve()
             if u is None:
                 break
-            d = np.bincount(constraints.owner, constraints.c * u * scale, N)
-            d[0] = 0.0
+            d[1:] = np.bincount(constraints.owner, constraints.c * u * scale, N)[1:]
             if X is None:
                 return d * (_RAY_LENGTH * np.abs(sub.C).sum() / scale + 1), z
             z = np.append(1.0, X[0, 1:])
@@ -105,7 +104,7 @@ def _constraints(sub: Subproblem, chords: set[tuple[float, ...]]) -> _Constraint
 class _Program:
     """The dual of (BW) in CVXOPT's form, with A_j the matrix of constraint j and Z the rows' null space:
 
-        minimise e'u  subject to  u_j >= 0 for the inequalities,  Z'(C + sum_j u_j A_j)Z positive semidefinite.
+        minimise e'u  subject to  Z'(C + sum_j u_j A_j)Z positive semidefinite,  u_j >= 0 for inequalities.
 
     Each A_j has three entries, so Newton's equations come from entrywise products, as in CSDP.
     """

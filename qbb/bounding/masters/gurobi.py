@@ -46,7 +46,7 @@ class GurobiMaster:
             ) from error
         try:
             environment = gurobipy.Env(params=_PARAMETERS)
-            self._model = gurobipy.Model(env=environment)
+            self._model: Any = gurobipy.Model(env=environment)
         except gurobipy.GurobiError as error:
             raise BackendError(f"Gurobi has no usable licence ({error}); {_ADVICE}") from error
         weakref.finalize(self, _release, self._model, environment)
@@ -83,8 +83,8 @@ class GurobiMaster:
         self._model.optimize(self._watch)
         solution = self._read(surfaces, rows, scale)
         self._model.remove(parabolas)
-        if self._model.Status == self._gurobipy.GRB.INTERRUPTED:
-            self._stop[0] = True  # on the main thread, Gurobi takes Ctrl-C for itself
+        if self._model.Status == self._gurobipy.GRB.INTERRUPTED and not self._stop[0]:
+            raise KeyboardInterrupt  # on the main thread, Gurobi takes Ctrl-C for itself
         solution = solution or interior_point.minimise(program, self._stop)
         return None if self._stop[0] else solution
 
@@ -121,7 +121,7 @@ class GurobiMaster:
         least = np.linalg.eigvalsh(B).min(initial=0.0)
         if least < -_ROUNDING:
             B = B - least * np.eye(len(B))
-        lifted = np.flatnonzero(d)
+        lifted = np.flatnonzero(d).tolist()
         linear = np.concatenate((2 * H[0, 1:], -d[lifted], [-1.0]))
         variables = [*self._z, *(self._y[i] for i in lifted), self._v]
         return self._model.addMQConstr(B, linear, "<", 0.0, self._z, self._z, variables)

@@ -133,7 +133,9 @@ def minimise(program: Program, stop: Flag) -> Solution:
     )
     feasible = _iterate(program._replace(cuts=cuts), iterates, at, step, newton, stop)
     weights = best.u[:K] / best.u[:K].sum()
-    return Solution(best.z, best.y, weights, best.multipliers * (scale if feasible else 1.0), feasible)
+    return Solution(
+        best.z, best.y, weights, best.multipliers * scale if feasible else step.multipliers, feasible
+    )
 
 
 def _unpack(flat: Vector, N: int, m: int) -> _Point:
@@ -309,23 +311,24 @@ def _is_ray(rows: Matrix, multipliers: Vector) -> bool:
 def _iterate(
     program: Program, iterates: Matrix, at: _Point, step: _Point, newton: _Newton, stop: Flag
 ) -> bool:
-    """Run from iterates[0], leaving the best iterate in iterates[2]. Return False with a Farkas ray."""
+    """Run from `at`, with `step` at 0. They are the first two rows of `iterates`; the best goes in the third.
+
+    Return False if the step's multipliers are a Farkas ray.
+    """
     (K, N), m, values = program.d.shape, len(newton.slopes), newton.values
     x = np.empty(len(newton.matrix))
     least, idle = np.inf, 0
     for _ in range(_MAX_ITERATIONS):
-        top = np.int64(0)
+        top = 0
         for k in range(K):
             top = k if at.u[k] > at.u[top] else top
         _linearise(program, at, top, newton)
         _factorise(newton.matrix, N, x, stop)
-        for j in range(iterates.shape[1]):
-            iterates[1, j] = 0.0
-        error = gap = _dot(at.s, at.u, m)
-        error += _direction(program, at, top, newton, 0.0, 0.0, x, step)
+        gap, error = 0.0, _direction(program, at, top, newton, 0.0, 0.0, x, step)
         for j in range(m):
-            error += max(values[j] - (values[top] + at.s[top] if j < K else 0.0), 0.0)
-            error += at.u[j] * abs(values[j] + at.s[j] - (values[top] + at.s[top] if j < K else 0.0))
+            excess = values[j] - (values[top] + at.s[top] if j < K else 0.0)
+            gap += at.u[j] * at.s[j]
+            error += max(excess, 0.0) + at.u[j] * (at.s[j] + abs(excess + at.s[j]))
         for r in range(len(at.multipliers)):
             error += abs(values[m + r]) * (1 + abs(at.multipliers[r]))
 
@@ -335,8 +338,6 @@ def _iterate(
             for j in range(iterates.shape[1]):
                 iterates[2, j] = iterates[0, j]
         if _is_ray(program.rows, step.multipliers):
-            for j in range(2 * N + 2 * m, iterates.shape[1]):
-                iterates[2, j] = iterates[1, j]
             return False
         if stop[0] or not _TOLERANCE < error < np.inf or (least < _NEARLY and idle >= _PATIENCE):
             break
@@ -347,5 +348,8 @@ def _iterate(
             step.s[j] *= length  # trust the second-order term as far as the prediction goes
         centring = min(predicted * predicted * predicted, _MAX_CENTRING)
         _direction(program, at, top, newton, centring * gap / m, centring, x, step)
-        _add(iterates[0], _longest_step(at, step), iterates[1], iterates.shape[1])
+        length = _longest_step(at, step)
+        for j in range(iterates.shape[1]):
+            iterates[0, j] += length * iterates[1, j]
+            iterates[1, j] = 0.0
     return True

@@ -13,7 +13,7 @@ from qbb.bounding.cutting_surfaces import MasterSolution
 from qbb.bounding.masters.interior_point import NO_CUTS, Cuts, Program, Solution
 from qbb.bounding.subproblem import CONTINUOUS, TWO_VALUES, Subproblem, gap_of
 from qbb.bounding.surface import Proposal, Surface, assemble, combine
-from qbb.jit import Indices, Vector, kernel
+from qbb.jit import Indices, Matrix, Vector, kernel, routine
 from qbb.model.table import piece_at
 
 _REACH = 6  # gaps on each side of the point that get their chords at once: cheaper than solving again
@@ -35,30 +35,34 @@ def solve_relaxation(
     """Solve DiagR+ if `lifted`, else DiagR, by `minimise`, which returns None if it fails."""
     program, variables = _formulate(sub, surfaces, lifted)
     z, short = np.zeros(len(sub.C)) if last is None else last.z, variables
-    for _ in range(_MAX_PASSES):
+    passes = 0
+    while True:
         if len(short):
-            cuts = zip(program.cuts, envelope_cuts(sub, short, z), strict=True)
-            program = program._replace(cuts=Cuts(*map(np.concatenate, cuts)))
+            program = program._replace(cuts=_joined(program.cuts, envelope_cuts(sub, short, z)))
         solution = minimise(program)
         if solution is None:
             return None
-        z, y = np.clip(solution.z, -1.0, 1.0), solution.y
-        if not solution.feasible or not len(variables):
-            break
-        envelope = lower_envelope(sub, z)
-        short = variables[envelope[variables] - y[variables] > _BELOW_ENVELOPE]
-        short = short[_lacks_chord(program.cuts, short, z, envelope)]
-        if not len(short):
-            break
+        z, passes = np.clip(solution.z, -1.0, 1.0), passes + 1
+        if solution.feasible and len(variables):
+            short = _short_of_chords(sub, program.cuts, variables, z, solution.y)
+        if not solution.feasible or not len(short) or passes == _MAX_PASSES:
+            return _conclude(sub, surfaces, program, solution._replace(z=z), cutoff)
 
-    weights = np.where(solution.weights > _NO_WEIGHT, solution.weights, 0.0)
+
+def _conclude(
+    sub: Subproblem, surfaces: list[Surface], program: Program, solution: Solution, cutoff: float
+) -> MasterSolution:
+    """The program's solution as Algorithm 1 reads it."""
+    z, y, weights, multipliers, feasible = solution
+    weights = np.where(weights > _NO_WEIGHT, weights, 0.0)
     weights /= weights.sum()
     surface = surfaces[0] if len(surfaces) == 1 else combine(surfaces, weights)
-    if solution.feasible:
-        value = sub.constant + np.max((program.H @ z).reshape(-1, len(z)) @ z - program.d @ y)
-        return MasterSolution(Proposal(surface, z, solution.multipliers), weights, float(value))
-    multipliers = _lengthen(sub, program, solution.multipliers, cutoff)
-    return MasterSolution(Proposal(surface, z, multipliers), weights, np.inf)
+    if not feasible:
+        return MasterSolution(
+            Proposal(surface, z, _lengthen(sub, program, multipliers, cutoff)), weights, np.inf
+        )
+    value = sub.constant + np.max((program.H @ z).reshape(-1, len(z)) @ z - program.d @ y)
+    return MasterSolution(Proposal(surface, z, multipliers), weights, float(value))
 
 
 def _formulate(sub: Subproblem, surfaces: list[Surface], lifted: bool) -> tuple[Program, Indices]:
@@ -80,14 +84,15 @@ def _formulate(sub: Subproblem, surfaces: list[Surface], lifted: bool) -> tuple[
     return Program(H, d, sub.rows, NO_CUTS), np.flatnonzero(d.any(axis=0))
 
 
-def _lacks_chord(cuts: Cuts, variables: Indices, z: Vector, envelope: Vector) -> Vector:
-    """Whether the cuts allow y_i below l_i(z_i). If not, it lies there by a solver's tolerance."""
-    if not len(variables):
-        return np.zeros(0, bool)
-    (a, b, c, e), at = cuts.terms.T, z[cuts.owner]
-    allowed = np.zeros(len(z))
-    np.maximum.at(allowed, cuts.owner, np.where(c < 0, (a * at + b) * at - e, 0.0))
-    return envelope[variables] - allowed[variables] > _BELOW_ENVELOPE
+def _joined(cuts: Cuts, more: Cuts) -> Cuts:
+    return Cuts(np.concatenate((cuts.owner, more.owner)), np.concatenate((cuts.terms, more.terms)))
+
+
+def _short_of_chords(sub: Subproblem, cuts: Cuts, variables: Indices, z: Vector, y: Vector) -> Indices:
+    """The variables whose y_i lies below l_i(z_i) because the cuts allow it, not by a solver's tolerance."""
+    (a, b, c, e), at, held = cuts.terms.T, z[cuts.owner], y.copy()
+    np.maximum.at(held, cuts.owner, np.where(c < 0, (a * at + b) * at - e, 0.0))
+    return variables[(lower_envelope(sub, z) - held)[variables] > _BELOW_ENVELOPE]
 
 
 def _lengthen(sub: Subproblem, program: Program, ray: Vector, cutoff: float) -> Vector:
@@ -109,39 +114,36 @@ def lower_envelope(sub: Subproblem, z: Vector) -> Vector:
     return envelope
 
 
+@routine
+def _put(terms: Matrix, t: int, a: float, b: float, c: float, e: float) -> int:
+    terms[t, 0], terms[t, 1], terms[t, 2], terms[t, 3] = a, b, c, e
+    return t + 1
+
+
+@routine
+def _put_chords(sub: Subproblem, i: int, z: float, terms: Matrix, t: int) -> tuple[int, float]:
+    """Write the chords of the gaps near z from row t on. Return the next row, and the gaps' total width."""
+    table, j, centre, radius = sub.table, sub.variable[i], sub.centre[i], sub.radius[i]
+    here, x, covered = piece_at(table, j, centre + radius * z), np.floor(centre + radius * z), 0.0
+    for k in range(max(here - _REACH, table.start[j]), min(here + _REACH + 1, table.start[j + 1])):
+        first = max(table.lower[k], x - _REACH)
+        inner = max(min(table.upper[k], x + _REACH + 1) - first, 0.0) if table.integer[k] else 0.0
+        for gap in range(int(inner) + (k + 1 < table.start[j + 1])):  # the piece's own, and the one after it
+            a, b = (first + gap, first + gap + 1) if gap < inner else (table.upper[k], table.lower[k + 1])
+            if sub.lower[i] <= a and b <= sub.upper[i]:
+                a, b = (a - centre) / radius, (b - centre) / radius
+                t, covered = _put(terms, t, 0.0, a + b, -1.0, a * b), covered + (b - a)
+    return t, covered
+
+
 @kernel
 def envelope_cuts(sub: Subproblem, variables: Indices, z: Vector) -> Cuts:
     """For each variable: y <= 1, the chords of the gaps near z, and the parabola unless they are all."""
-    table, capacity, count = sub.table, (4 * _REACH + 6) * len(variables), 0
+    capacity, count = (4 * _REACH + 4) * len(variables), 0
     owner, terms = np.empty(capacity, np.int64), np.empty((capacity, 4))
     for i in variables:
-        j, centre, radius, first = sub.variable[i], sub.centre[i], sub.radius[i], count
-        x, covered = np.floor(centre + radius * z[i]), 0.0
-        here = piece_at(table, j, centre + radius * z[i])
-        for k in range(max(here - _REACH, table.start[j]), min(here + _REACH + 1, table.start[j + 1])):
-            low = max(table.lower[k], x - _REACH) if table.integer[k] else table.upper[k]
-            while True:  # the piece's own gaps near x, and then the gap after it
-                inside = low < min(table.upper[k], x + _REACH + 1)
-                if not inside and k + 1 == table.start[j + 1]:
-                    break
-                a, b = (low, low + 1) if inside else (table.upper[k], table.lower[k + 1])
-                if sub.lower[i] <= a and b <= sub.upper[i]:
-                    a, b = (a - centre) / radius, (b - centre) / radius
-                    terms[count, 0], terms[count, 1], terms[count, 2], terms[count, 3] = (
-                        0.0,
-                        a + b,
-                        -1.0,
-                        a * b,
-                    )
-                    count, covered = count + 1, covered + (b - a)
-                if not inside:
-                    break
-                low += 1
-        terms[count, 0], terms[count, 1], terms[count, 2], terms[count, 3] = 0.0, 0.0, 1.0, 1.0
-        count += 1
+        end, covered = _put_chords(sub, i, z[i], terms, _put(terms, count, 0.0, 0.0, 1.0, 1.0))
         if covered < 2 - _BELOW_ENVELOPE:
-            terms[count, 0], terms[count, 1], terms[count, 2], terms[count, 3] = 1.0, 0.0, -1.0, 0.0
-            count += 1
-        for t in range(first, count):
-            owner[t] = i
+            end = _put(terms, end, 1.0, 0.0, -1.0, 0.0)
+        owner[count:end], count = i, end
     return Cuts(owner[:count], terms[:count])

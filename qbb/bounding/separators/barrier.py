@@ -70,14 +70,17 @@ class BarrierMethod:
         """A strictly feasible d that nearly solves (SEP), for 0 <= alpha <= beta and beta > 0."""
         least = self.least_eigenvalue / self.norm
         d = np.full(len(alpha), max(-_START * least, _LEAST_START) - least)
-        V = np.linalg.inv(self._Q + np.diag(d))
+        V = self._inverse(d)
         sigma = float(np.median(np.where((d < 0) & (alpha > 0), alpha, beta) / V.diagonal()))
         for _ in range(_MAX_REFRESHES):
             sigma = _descend(V, d, alpha, beta, sigma, schedule, stop)
             if not sigma:
                 break
-            V = np.linalg.inv(self._Q + np.diag(d))
+            V = self._inverse(d)
         return d * self.norm
+
+    def _inverse(self, d: Vector) -> Matrix:
+        return np.ascontiguousarray(np.linalg.inv(self._Q + np.diag(d)), np.float64)
 
 
 class BarrierSeparator:
