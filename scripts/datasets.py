@@ -55,10 +55,10 @@ def read_randqp(path: Path) -> qbb.Problem:
     from scipy.io import loadmat
 
     data = loadmat(path)
-    f, b, beq, lower, upper = (data[key].ravel() for key in ("f", "b", "beq", "LB", "UB"))
+    f, b, beq, lower, upper = (data[key].ravel().tolist() for key in ("f", "b", "beq", "LB", "UB"))
     domains = [qbb.Interval(*ends) for ends in zip(lower, upper, strict=True)]
-    rows = [(data["A"], None, b), (data["Aeq"], beq, beq)]
-    return qbb.Problem(data["H"] / 2, f, domains, constraints=rows, name=path.stem)
+    rows = [(data["A"].tolist(), None, b), (data["Aeq"].tolist(), beq, beq)]
+    return qbb.Problem((data["H"] / 2).tolist(), f, domains, constraints=rows, name=path.stem)
 
 
 _READERS: dict[str, Callable[[Path], qbb.Problem]] = {

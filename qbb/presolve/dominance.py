@@ -9,7 +9,7 @@ import numpy as np
 
 from qbb.jit import EPSILON, Vector
 from qbb.model.arrays import AnyMatrix
-from qbb.presolve.reduction import WIDE, Reduction
+from qbb.presolve.reduction import Reduction
 from qbb.presolve.rows import ROUNDING, extreme, finite_part
 
 _EXACT = 2.0**52  # sums of halves below this are not rounded
@@ -54,7 +54,7 @@ class Dominance:
             bend = np.where(a == 0, 0.0, a * (high + t))
             dominated = (a > 0) | (rest + bend >= 4 * EPSILON * np.abs(bend))
             # Intervals could shrink for ever, to widths that the search has no use for.
-            worthwhile = ~reduction.continuous | (t == low) | (high - low > WIDE)
+            worthwhile = ~reduction.continuous | (t == low) | reduction.wide
         return np.where(dominated & worthwhile & (np.abs(t) < _EXACT), t, high)
 
     def _lowest_for_rows(self, sign: float) -> Vector:

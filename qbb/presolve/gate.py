@@ -16,6 +16,7 @@ import numpy as np
 
 from qbb.jit import Indices, Vector, kernel
 from qbb.model.domains import Domain
+from qbb.model.problem import Problem
 from qbb.model.standard_form import add_product
 from qbb.model.table import DomainTable, neighbours, tabulate
 from qbb.presolve.rows import ROUNDING, Rows
@@ -55,6 +56,11 @@ def narrow_gate(
     order = np.argsort(members)
     rows = rows._replace(column=order[np.searchsorted(members, rows.column, sorter=order)])
     return build_gate([domains[j] for j in members.tolist()], rows), others
+
+
+def variable_name(problem: Problem, j: int) -> str:
+    """What messages call variable j."""
+    return f"x[{j}]" if problem.names is None else f"{problem.names[j]!r:.60}"
 
 
 @kernel

@@ -13,11 +13,10 @@ from qbb.model.problem import Problem
 from qbb.model.standard_form import objective
 from qbb.presolve import components
 from qbb.presolve.dominance import Dominance
-from qbb.presolve.gate import Gate, first_fault
-from qbb.presolve.open_bounds import Stopped, Unbounded, narrow_wide_ranges, refuse_open, variable_name
+from qbb.presolve.gate import Gate, first_fault, variable_name
 from qbb.presolve.part import Part, build_part
 from qbb.presolve.propagation import propagate
-from qbb.presolve.reduction import Infeasible, Reduction, principal
+from qbb.presolve.reduction import Infeasible, Reduction, Stopped, Unbounded, principal
 from qbb.presolve.row_reductions import simplify_rows
 
 _MAX_ROUNDS = 30  # of all reductions; each round feeds the next, and most problems need two or three
@@ -91,9 +90,8 @@ def presolve(problem: Problem, stop: Flag) -> Presolved | Verdict:
     reduction = Reduction(problem)
     try:
         _reduce(reduction, stop)
-        while narrow_wide_ranges(reduction, stop):
-            _reduce(reduction, stop)
-        refuse_open(reduction, stop)
+        if reduction.wide.any():
+            _close_bounds(reduction, stop)
         return _assemble(reduction)
     except Infeasible:
         return Verdict("infeasible")
@@ -117,6 +115,21 @@ def _reduce(reduction: Reduction, stop: Flag) -> None:
         if _summary(reduction) == before:
             return
     simplify_rows(reduction)
+
+
+def _close_bounds(reduction: Reduction, stop: Flag) -> None:
+    """Give every variable finite bounds, and narrow those that are very wide."""
+    from qbb.presolve.open_bounds.closing import narrow_wide_ranges, refuse_open
+
+    try:
+        while narrow_wide_ranges(reduction, stop):
+            _reduce(reduction, stop)
+    except Stopped:
+        if reduction.open.any():
+            raise
+        _reduce(reduction, stop)
+    if reduction.open.any():
+        refuse_open(reduction, stop)
 
 
 def _summary(reduction: Reduction) -> list[bytes]:

@@ -11,7 +11,8 @@ from qbb.presolve.rows import ROUNDING, Rows
 _MAX_PASSES = 50  # rows that push each other's bounds along can go on for ever
 _PROGRESS = 1e-3  # a bound that moves by less than this share of its range, or of itself, is left where it is
 _MARGIN = ROUNDING + EPSILON  # the rounding level that the gate allows, and our own rounding
-_LARGEST = 1e100  # a greater bound is no better than none
+_LARGEST = 1e99  # a greater bound is no better than none
+_RUNAWAY = 1e6  # conflicting rows can push a bound toward an open end without limit: an LP will show that
 
 
 def propagate(reduction: Reduction, stop: Flag) -> None:
@@ -50,7 +51,7 @@ def _through_side(table: DomainTable, rows: Rows, r: int, sign: float, lower: Ve
         room, error = add_product(high, low, a, own)
         room += error
         limit = (room + _MARGIN * (size - abs(a * own) + blur + abs(room)) + rows.give[r]) / a
-        if not abs(limit) < _LARGEST:
+        if not abs(limit) < (_LARGEST if abs(end) < np.inf else _RUNAWAY):
             continue
         below, above = neighbours(table, j, min(max(limit, lower[j]), upper[j]))
         new_lower, new_upper = (lower[j], below) if a > 0 else (above, upper[j])

@@ -14,11 +14,22 @@ from qbb.presolve.lattice import for_each, lattice_of
 from qbb.presolve.rows import compress
 
 # A range wider than this is likely a stand-in for infinity, such as 1e15, and is worth some work to narrow.
-WIDE = 1e4
+_WIDE = 1e6
 
 
 class Infeasible(Exception):
     """It is proven that no point meets the domains and rows."""
+
+
+class Unbounded(Exception):
+    """It is proven that the objective falls without end along a ray from the feasible point x."""
+
+    def __init__(self, x: Vector) -> None:
+        self.x = x
+
+
+class Stopped(Exception):
+    """The stop flag was set during work that cannot be skipped."""
 
 
 class Reduction:
@@ -51,6 +62,16 @@ class Reduction:
         return self.lower < self.upper
 
     @property
+    def wide(self) -> Mask:
+        """Which variables have an open bound, or as good as one."""
+        return self.upper - self.lower > _WIDE
+
+    @property
+    def open(self) -> Mask:
+        """Which variables have an infinite bound."""
+        return np.isinf(self.upper - self.lower)
+
+    @property
     def continuous(self) -> Mask:
         """Which variables have an interval in their domain."""
         return self.gate.width > 0
@@ -72,6 +93,14 @@ class Reduction:
         """The point of the domains, within the box, that is nearest to the finite point t."""
         below, above = self.values_around(t)
         return np.where(t - below <= above - t, below, above)
+
+    def narrow(self, lower: Vector, upper: Vector) -> None:
+        """Intersect the box with another, and move its ends inward to values of the domains."""
+        if np.any(lower > self.upper) or np.any(upper < self.lower):
+            raise Infeasible
+        self.lower, self.upper = self.values_around(lower)[1], self.values_around(upper)[0]
+        if np.any(self.lower > self.upper):
+            raise Infeasible
 
     def linear_terms(self) -> Vector:
         """The free variables' linear coefficients once the fixed ones are substituted, correctly rounded."""

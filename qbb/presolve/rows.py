@@ -63,6 +63,12 @@ class Rows(NamedTuple):
         start = np.searchsorted(row, np.arange(self.m + 1))
         return self._replace(start=start, row=row, column=self.column[kept], value=self.value[kept])
 
+    def extended(self, A: Matrix, lower: Vector, upper: Vector) -> "Rows":
+        """These rows, and lower <= Ax <= upper after them."""
+        more = compress(Constraints(A, lower, upper))
+        more = more._replace(start=more.start[1:] + self.start[-1], row=more.row + self.m)
+        return Rows(*(np.concatenate(pair) for pair in zip(self, more, strict=True)))
+
     def dense(self, n: int) -> Matrix:
         """The matrix A, with n columns."""
         A = np.zeros((self.m, n))

@@ -1,0 +1,61 @@
+"""A feasible point, however open the bounds. HiGHS proposes it, and the gate decides."""
+
+import numpy as np
+
+from qbb.jit import Flag, Vector
+from qbb.model.domains import Domain
+from qbb.presolve.open_bounds.linear_program import LinearProgram
+from qbb.presolve.reduction import Reduction
+
+_REACH = 1e4  # the open piece of a union is searched out to this many times the union's finite ends
+
+
+def feasible_point(region: Reduction, target: Vector, stop: Flag) -> Vector | None:
+    """A feasible point near the target, or None if none was found."""
+    x = region.nearest(target)
+    if region.gate.admits(x):
+        return x
+    program = LinearProgram(region.rows, region.lower, region.upper, stop)
+    domains = region.problem.domains
+    program.make_integer(np.flatnonzero([domain.is_integer for domain in domains]))
+    for j, domain in enumerate(domains):
+        if len(domain.pieces) > 1:
+            _choose_piece(program, j, domain)
+    proposal = _nearest(program, x)
+    if proposal is None:
+        return None
+    x = region.nearest(proposal)
+    if region.gate.admits(x):
+        return x
+
+    # Integers that were nearly whole have moved the rows: let the continuous variables make up for it.
+    pieces = [next(p for p in domain.pieces if t <= p.upper) for domain, t in zip(domains, x, strict=True)]
+    lower, upper, integer = np.array(pieces).T
+    lower, upper = np.maximum(lower, region.lower), np.minimum(upper, region.upper)
+    program = LinearProgram(region.rows, np.where(integer, x, lower), np.where(integer, x, upper), stop)
+    proposal = _nearest(program, x)
+    x = x if proposal is None else region.nearest(proposal)
+    return x if region.gate.admits(x) else None
+
+
+def _choose_piece(program: LinearProgram, j: int, domain: Domain) -> None:
+    """Hold x_j within the ends of one piece of its domain, picked by binary variables."""
+    ends = np.array(domain.pieces)[:, :2].T
+    reach = _REACH * np.abs(ends[np.isfinite(ends)]).max()
+    lower, upper = np.clip(ends, -reach, reach)
+    picks = program.add_variables(np.zeros(len(lower)), np.ones(len(lower)))
+    program.make_integer(picks)
+    program.add_row([*picks], [1.0] * len(picks), 1.0, 1.0)
+    program.add_row([j, *picks], [1.0, *-lower], 0.0, np.inf)
+    program.add_row([j, *picks], [1.0, *-upper], -np.inf, 0.0)
+
+
+def _nearest(program: LinearProgram, target: Vector) -> Vector | None:
+    """The program's solution with about the least sum of |x_j - target_j|."""
+    n = len(target)
+    above, below = program.add_variables(np.zeros(2 * n), np.full(2 * n, np.inf)).reshape(2, n)
+    for j in range(n):
+        program.add_row([j, above[j], below[j]], [1.0, -1.0, 1.0], target[j], target[j])
+    program.minimise(np.concatenate((np.zeros(above[0]), np.ones(2 * n))))
+    x = program.point()
+    return None if x is None else x[:n]

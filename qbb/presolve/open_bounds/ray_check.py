@@ -1,0 +1,118 @@
+"""The proof of "unbounded": a feasible point and a ray, checked on the user's data in rational arithmetic.
+
+A rational ray has a multiple that is whole, so it serves integer variables too.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import TypeAlias
+
+import numpy as np
+
+from qbb.jit import Indices, Vector
+from qbb.model.arrays import AnyMatrix, entries
+from qbb.presolve.reduction import Reduction
+
+Exact: TypeAlias = dict[int, Fraction]  # a sparse vector
+
+_ZERO = 1e-9  # a proposed ray is taken to keep a row, or to be flat, within this share of the terms
+_MARGIN = 1e-7  # the slope must be negative by this share of its terms, since the point has a tolerance
+_MAX_WORK = 200_000  # operations on fractions to make one ray exact
+
+
+def proves_unbounded(reduction: Reduction, x: Vector, proposal: Vector) -> bool:
+    """Whether x is feasible, and along a ray near the proposal the objective falls without end."""
+    problem, Q = reduction.problem, reduction.Q
+    d = np.where(np.abs(proposal) > _ZERO * np.abs(proposal).max(), proposal, 0.0)
+    bend, bend_terms = Q @ d, abs(Q) @ np.abs(d)
+    curvature, level = d @ bend, _ZERO * (np.abs(d) @ bend_terms)
+    if curvature > level or (curvature >= -level and 2 * bend @ x + reduction.q @ d >= 0):
+        return False
+
+    A, lower, upper = problem.constraints
+    change, level_of_rows = A @ d, _ZERO * (abs(A) @ np.abs(d))
+    if np.any((change > level_of_rows) & (upper < np.inf)) or np.any(
+        (change < -level_of_rows) & (lower > -np.inf)
+    ):
+        return False
+    tight = (np.abs(change) <= level_of_rows) & (np.isfinite(lower) | np.isfinite(upper))
+    equations = _lines(A, np.flatnonzero(tight), d)
+    if curvature >= -level:
+        equations += _lines(Q, np.flatnonzero((d != 0) & (np.abs(bend) <= _ZERO * bend_terms)), d)
+    ray = _exact_solution(equations, {j: Fraction(d[j]) for j in np.flatnonzero(d).tolist()})
+    return bool(ray) and _stays_feasible(reduction, x, ray) and _falls(reduction, x, ray)
+
+
+def _stays_feasible(reduction: Reduction, x: Vector, ray: Exact) -> bool:
+    """Whether x + t ray is feasible for ever greater t."""
+    problem = reduction.problem
+    for j, step in ray.items():
+        piece = problem.domains[j].pieces[-1 if step > 0 else 0]
+        if np.isfinite(piece.upper if step > 0 else piece.lower) or (piece.integer and not x[j].is_integer()):
+            return False
+    A, lower, upper = problem.constraints
+    kept = (
+        np.isinf(upper[r] if change > 0 else lower[r]) for r, change in _product(A, ray).items() if change
+    )
+    return all(kept) and reduction.gate.admits(x)
+
+
+def _falls(reduction: Reduction, x: Vector, ray: Exact) -> bool:
+    """Whether d'Qd < 0, or else it is 0 and the slope at x is negative."""
+    problem, d = reduction.problem, np.zeros(len(x))
+    d[list(ray)] = [float(step) for step in ray.values()]
+    if d @ (reduction.Q @ d) < -_ZERO * (np.abs(d) @ (abs(reduction.Q) @ np.abs(d))):
+        return True
+    bend = _product(problem.Q, ray)  # (Q + Q') d
+    for j, value in _product(problem.Q.T, ray).items():
+        bend[j] += value
+    curvature = sum(bend[j] * step for j, step in ray.items())
+    if curvature:
+        return reduction.sign * (1 if curvature > 0 else -1) < 0
+    terms = [value * Fraction(x[j]) for j, value in bend.items()]
+    terms += [Fraction(problem.q[j]) * step for j, step in ray.items()]
+    doubt = np.minimum(reduction.gate.width, np.maximum(np.abs(x), 1.0))
+    margin = _MARGIN * sum(abs(float(value)) * doubt[j] for j, value in bend.items())
+    return bool(reduction.sign * float(sum(terms)) < -margin)
+
+
+def _exact_entries(matrix: AnyMatrix, columns: Indices) -> Iterator[tuple[int, int, Fraction]]:
+    rows, places, values = entries(matrix[:, columns])
+    return zip(rows.tolist(), columns[places].tolist(), map(Fraction, values.tolist()), strict=True)
+
+
+def _product(matrix: AnyMatrix, vector: Exact) -> Exact:
+    product: Exact = defaultdict(Fraction)
+    for i, j, value in _exact_entries(matrix, np.array(list(vector))):
+        product[i] += value * vector[j]
+    return product
+
+
+def _lines(matrix: AnyMatrix, rows: Indices, d: Vector) -> list[Exact]:
+    """Some rows of a matrix, on the variables that d moves."""
+    lines: dict[int, Exact] = defaultdict(dict)
+    for i, j, value in _exact_entries(matrix[rows], np.flatnonzero(d)):
+        lines[i][j] = value
+    return list(lines.values())
+
+
+def _exact_solution(equations: list[Exact], guess: Exact) -> Exact:
+    """A solution of homogeneous equations that differs from a guess in one variable for each; {} if too dear."""
+    solved, work = list[tuple[int, Exact]](), 0
+    for equation in equations:
+        for pivot, earlier in solved:
+            if factor := equation.pop(pivot, 0):
+                for j, value in earlier.items():
+                    equation[j] = equation.get(j, 0) + factor * value
+                    work += 1 + value.denominator.bit_length() // 256
+        if work > _MAX_WORK:
+            return {}
+        if equation := {j: value for j, value in equation.items() if value}:
+            pivot = max((abs(value * guess[j]), j) for j, value in equation.items())[1]
+            solved.append(
+                (pivot, {j: -value / equation[pivot] for j, value in equation.items() if j != pivot})
+            )
+    for pivot, expression in reversed(solved):
+        guess[pivot] = sum((value * guess[j] for j, value in expression.items()), Fraction())
+    return {j: value for j, value in guess.items() if value}

@@ -1,0 +1,89 @@
+"""Whole solves with rows, against enumeration, SCIP and recorded optima."""
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+import qbb
+from scripts.datasets import load, optima
+from tests.presolve.cases import best_value, objective_scale, random_discrete, random_mixed
+
+
+def solve(problem, **options):
+    return qbb.solve(problem, threads=1, time_limit=20, **options)
+
+
+def check_discrete(seed):
+    problem, feasible = random_discrete(seed)
+    result = solve(problem, gap=0)
+    assert result.status == ("optimal" if len(feasible) else "infeasible"), seed
+    if len(feasible):
+        assert (feasible == result.x).all(axis=1).any(), seed
+        expected = pytest.approx(best_value(problem, feasible), abs=1e-8 * objective_scale(problem), rel=0)
+        assert result.objective == expected and result.bound == expected, seed
+
+
+def test_discrete_problems_against_enumeration():
+    for seed in range(1000, 1150):
+        check_discrete(seed)
+
+
+def scip_optimum(problem):
+    """The least objective, or None if the problem is infeasible."""
+    scip = pytest.importorskip("pyscipopt")
+    model, x = scip.Model(), []
+    model.hideOutput()
+    model.setParam("limits/gap", 1e-7)
+    model.setParam("limits/absgap", 1e-7)
+    for domain in problem.domains:
+        x.append(model.addVar(vtype="I" if domain.is_integer else "C", lb=domain.lower, ub=domain.upper))
+        if len(domain.pieces) == 2:
+            on = model.addVar(vtype="B")
+            model.addCons(x[-1] >= domain.pieces[1].lower * on)
+            model.addCons(x[-1] <= domain.upper * on)
+    for a, lower, upper in zip(*problem.constraints, strict=True):
+        activity = scip.quicksum(value * x[j] for j, value in enumerate(a))
+        model.addCons(scip.ExprCons(activity, lhs=max(lower, -1e20), rhs=min(upper, 1e20)))
+    level = model.addVar(lb=None)
+    products = scip.quicksum(value * x[i] * x[j] for (i, j), value in np.ndenumerate(problem.Q))
+    model.addCons(products + scip.quicksum(value * x[j] for j, value in enumerate(problem.q)) <= level)
+    model.setObjective(level)
+    model.optimize()
+    return None if model.getStatus() == "infeasible" else model.getObjVal()
+
+
+def check_mixed(seed, n=5):
+    plain, scaled = random_mixed(seed, n)
+    expected, result = scip_optimum(plain), solve(scaled)
+    assert result.status == ("infeasible" if expected is None else "optimal"), seed
+    if expected is not None:
+        assert result.objective == pytest.approx(expected, rel=1e-5, abs=1e-4), seed
+        A, lower, upper = plain.constraints
+        assert np.all(A @ result.x >= lower - 1e-10) and np.all(A @ result.x <= upper + 1e-10), seed
+
+
+def test_mixed_and_continuous_problems_against_scip():
+    for seed in range(45):
+        check_mixed(seed)
+
+
+def test_shuffled_blocks_add_up():
+    random = np.random.default_rng(0)
+    blocks = random.integers(-9, 10, (5, 14, 14))
+    domain, row = qbb.Integer(-1, 1), np.ones((1, 14))
+    alone = [solve(qbb.Problem(Q, domains=domain, constraints=(row, 2, 3))).objective for Q in blocks]
+    order = random.permutation(70)
+    Q, A = block_diag(*blocks)[np.ix_(order, order)], block_diag(*[row] * 5)[:, order]
+    result = solve(qbb.Problem(Q, domains=domain, constraints=(A, 2, 3)))
+    assert result.status == "optimal" and result.objective == sum(alone)
+
+
+@pytest.mark.parametrize(
+    "pattern", ["minlplib/st_", "nvs15", "highs/q", "2821.mps", "atwood0", "kcluster40_025_10"]
+)
+def test_recorded_optima(data, pattern):
+    recorded = {path: value for path, value in optima(data).items() if pattern in path.as_posix()}
+    assert recorded
+    for path, value in recorded.items():
+        result = solve(load(path))
+        assert result.status == "optimal" and result.objective == pytest.approx(value, rel=1e-6), path
