@@ -3,6 +3,7 @@
 import json
 import shlex
 import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -119,7 +120,8 @@ def command(spec: str) -> Contender:
         filled = [w.replace("{time_limit}", str(time_limit)).replace("{file}", str(path)) for w in words]
         try:
             process = subprocess.run(filled, capture_output=True, text=True, timeout=time_limit + STARTUP)
-        except subprocess.TimeoutExpired:
+        except subprocess.TimeoutExpired as error:
+            print(f"{name} was killed on {path.name}, after {error.timeout:g} s in all", file=sys.stderr)
             return Run("time_limit", time_limit)
         if process.returncode or not process.stdout.strip():
             raise RuntimeError(f"exit code {process.returncode}: {process.stderr.strip()[-200:]}")

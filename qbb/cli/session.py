@@ -4,7 +4,7 @@ import json
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import qbb
 from qbb import report
@@ -18,6 +18,9 @@ from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.model.result import Progress, Result
 from qbb.model.settings import Settings
+
+if TYPE_CHECKING:
+    from qbb.paper.result import RootBound
 
 
 class Answer(NamedTuple):
@@ -37,19 +40,28 @@ def compute(arguments: Namespace, settings: Settings, display: Display, interrup
         display.update(progress)
         return interrupts.received  # Python drops a KeyboardInterrupt that lands in a destructor
 
+    outcome: Result | RootBound
     try:
         with watch_compiler(display, interrupts):
             if arguments.bound_only:
-                root = qbb.bound(problem, settings)
-                text = report.fields(bound=[report.number(root.bound)], seconds=[f"{root.seconds:.3f}"])
-                return Answer(_json(root.to_dict()), text)
-            result = qbb.solve(problem, settings, callback=callback)
+                outcome = qbb.bound(problem, settings)
+            else:
+                outcome = qbb.solve(problem, settings, callback=callback)
             interrupts.start_grace()
     except InputError as error:
         raise InputError(f"{_label(arguments)}: {error}") from None
     finally:
         display.close()
-    return Answer(_json(result.to_dict()), report.point(result) + report.summary(result), result)
+    data = json.dumps(outcome.to_dict(), allow_nan=False) + "\n"
+    if isinstance(outcome, Result):
+        return Answer(data, report.point(outcome) + report.summary(outcome), outcome)
+    text = report.fields(
+        status=[outcome.status],
+        bound=[report.number(outcome.bound)],
+        rounds=[str(len(outcome.trace))],
+        seconds=[f"{outcome.seconds:.3f}"],
+    )
+    return Answer(data, text)
 
 
 def deliver(answer: Answer, arguments: Namespace, stdout: Stream, display: Display) -> bool:
@@ -99,7 +111,3 @@ def _label(arguments: Namespace) -> str:
 
 def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
-def _json(data: object) -> str:
-    return json.dumps(data, allow_nan=False) + "\n"

@@ -91,7 +91,7 @@ def through_classic_pyomo(case, **options):
     results = SolverFactory("qbb").solve(model, load_solutions=False, options=options)
     condition = results.solver.termination_condition.name
     x = None
-    if len(results.solution):
+    if len(results.solution) and condition != "unbounded":  # which Pyomo will not load
         model.solutions.load_from(results)
         x = [variable.value for variable in model.x.values()]
     ends = results.problem.upper_bound, results.problem.lower_bound

@@ -66,7 +66,7 @@ def test_a_limit_is_a_result(run, endless):
 
 def test_bound_only(run):
     assert -20 < strict(run("tiny.json", "--bound-only", "--json").out)["bound"] <= -12
-    assert run("tiny.json", "--bound-only").out.startswith("bound ")
+    assert re.match(r"status +converged\nbound +-1", run("tiny.json", "--bound-only").out)
 
 
 def test_format_and_sense(run):

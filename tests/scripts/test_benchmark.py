@@ -2,6 +2,7 @@ import json
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -66,7 +67,7 @@ def test_a_command_that_crashes_fails_the_benchmark(folder, capsys):
 
 def test_a_command_that_hangs_is_capped(monkeypatch):
     monkeypatch.setattr(contenders, "STARTUP", 0)
-    assert contenders.command(program("import time; time.sleep(99)")).solve("x", None, 0.1) == Run(
+    assert contenders.command(program("import time; time.sleep(99)")).solve(Path("x"), None, 0.1) == Run(
         "time_limit", 0.1
     )
 
