@@ -1,5 +1,7 @@
 """The process: its arguments, signals, warnings and exit code."""
 
+import atexit
+import gc
 import json
 import os
 import sys
@@ -28,6 +30,7 @@ _NOTHING_KNOWN = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
+    atexit.register(gc.freeze)  # collecting numba's objects at exit would take a seventh of a small run
     errors = Display(Stream(sys.stderr))
     with Interrupts() as interrupts:
         try:
