@@ -20,6 +20,7 @@ LANES = 16  # float32 numbers in a vector
 WIDE_LANES = 8  # float64 numbers in a vector
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 TILE = 8 if "+avx512f" in _FEATURES else 4  # vectors in a tile: as many as stay in registers
+TWO_TILES_FIT = TILE == 8
 
 _INT = ir.IntType(32)
 _FUSE = ("contract",)
@@ -208,8 +209,8 @@ def subtract_tile(_: Any, matrix: Any, row: Any, column: Any, tile: Any) -> Any:
 
 
 @intrinsic
-def transpose_block(_: Any, source: Any, row: Any, column: Any, target: Any) -> Any:
-    """Transpose the LANES-by-LANES block at source[row, column] into target[column, 0]."""
+def transpose_block(_: Any, source: Any, row: Any, column: Any, target: Any, start: Any) -> Any:
+    """Transpose the LANES-by-LANES block at source[row, column] into target[column, start]."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
         cursor, half = _Cursor(context, builder, source, *args[:3]), LANES // 2
@@ -217,11 +218,11 @@ def transpose_block(_: Any, source: Any, row: Any, column: Any, target: Any) -> 
         zips = [[start + k // 2 + k % 2 * LANES for k in range(LANES)] for start in (0, half)]
         for _ in range(LANES.bit_length() - 1):  # log2(LANES) perfect shuffles make a transposition
             rows = [_shuffle(builder, rows[r], rows[r + half], picks) for r in range(half) for picks in zips]
-        cursor = _Cursor(context, builder, target, args[3], args[2], args[2].type(0))
+        cursor = _Cursor(context, builder, target, args[3], args[2], args[4])
         for r in range(LANES):
             cursor.store(rows[r], r)
 
-    return types.void(source, types.intp, types.intp, target), emit
+    return types.void(source, types.intp, types.intp, target, types.intp), emit
 
 
 @intrinsic
@@ -286,3 +287,9 @@ def tag_of(_: Any, a: Any, tags: Any) -> Any:
         return builder.and_(bits, builder.sub(args[1], args[1].type(1)))
 
     return types.intp(types.float32, types.intp), emit
+
+
+@intrinsic
+def lane_count(_: Any, matrix: Any) -> Any:
+    """How many of the matrix's numbers a vector holds."""
+    return types.intp(matrix), lambda context, *_: context.get_constant(types.intp, _Lanes(matrix.dtype).count)

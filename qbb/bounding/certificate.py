@@ -35,7 +35,6 @@ class Certificate(NamedTuple):
     Attributes:
         bound: -inf if nothing was proven.
         surface: The proposed surface, with d raised until it is convex.
-        margin: How much of B's diagonal is held back for that rounding error.
     """
 
     bound: float
@@ -45,7 +44,6 @@ class Certificate(NamedTuple):
     least: Vector
     H: Matrix
     R: Matrix
-    margin: Vector
 
 
 def certify(sub: Subproblem, proposal: Proposal, cutoff: float, stop: Flag) -> Certificate:
@@ -111,13 +109,17 @@ def _tangent_bound(
 
 @routine
 def _shift_scales(sub: Subproblem, H: Matrix, scales: Vector) -> None:
-    """The unit of each variable's shift: the largest entry of its row, so that scaling does not matter."""
+    """The unit of each variable's shift: its diagonal entry, so that scaling does not matter.
+
+    Where that is small against its row, a share of the row's largest entry stands in.
+    """
     N, largest = len(H), 1e-200
     scales[:] = 0.0
     for j in range(N):
         row = H[j]
         for i in range(N):
-            scales[i] = max(scales[i], abs(row[i]))
+            scales[i] = max(scales[i], 0.1 * abs(row[i]))
+        scales[j] = max(scales[j], abs(row[j]))
     for i in range(1, N):
         largest = max(largest, scales[i])
     for i in range(1, N):
@@ -173,4 +175,4 @@ def _prove(
         if not abs(bound) < np.inf:
             bound = -np.inf
     surface = Surface(d, proposal.surface.cliques, proposal.surface.gamma)
-    return Certificate(bound, surface, w, slope, least, H, R, margin), cost
+    return Certificate(bound, surface, w, slope, least, H, R), cost

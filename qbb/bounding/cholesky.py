@@ -8,7 +8,7 @@ textbook error bounds hold (Higham, Accuracy and Stability of Numerical Algorith
 import numpy as np
 
 from qbb.jit import Flag, Matrix, Vector, routine
-from qbb.lanes import TILE, WIDE_LANES, add_row_times, axpy, load, scaled, store, subtract_tile, zero_tile
+from qbb.lanes import TILE, WIDE_LANES, add_row_times, axpy, lane_count, load, scaled, store, subtract_tile, zero_tile
 
 
 @routine
@@ -29,7 +29,7 @@ def _eliminate_tile(R: Matrix, Y: Matrix, top: int, column: int, first: int) -> 
 @routine
 def _finish_row(R: Matrix, Y: Matrix, top: int, i: int, start: int, end: int, factor: float) -> None:
     """Subtract R[k, i] Y[k] from Y[i], for k from `top` to i, and multiply by `factor`."""
-    for column in range(start, end, WIDE_LANES):
+    for column in range(start, end, lane_count(R)):
         row = load(Y, i, column)
         for k in range(top, i):
             row = axpy(-R[k, i], load(Y, k, column), row)
@@ -41,13 +41,13 @@ def factorise(R: Matrix, stop: Flag) -> bool:
     """Overwrite a symmetric matrix with its factor. Return False if a pivot is not positive."""
     size = len(R)
     for top in range(0, size, TILE):
-        start = top - top % WIDE_LANES
-        for column in range(start, size, WIDE_LANES):
+        start = top - top % lane_count(R)
+        for column in range(start, size, lane_count(R)):
             _eliminate_tile(R, R, top, column, 0)
         for i in range(top, top + TILE):
             pivot = R[i, i]
             for k in range(top, i):
-                pivot -= R[k, i] ** 2
+                pivot -= R[k, i] * R[k, i]
             if not 0 < pivot < np.inf or stop[0]:
                 return False
             root = np.sqrt(pivot)

@@ -11,6 +11,8 @@ from qbb.search.local_search import descend, round_factor, tabu_search
 from qbb.search.tree import Tree
 
 _KICKS = (1.0, 0.15, 0.3, 0.5)  # tabu runs take turns: from a new point, and ever further from the incumbent
+_ROUNDINGS = 20  # of the factor at the root; node k gets 1/k of that
+_STRIDES = (1.0, 1.0, 0.1)  # moves jump to the ends of a range, or step through it
 _MOVES_PER_VARIABLE = 10  # the length of one tabu run
 
 
@@ -40,7 +42,7 @@ class Heuristics:
                 self._offer(self._rows.search(best, 100 * n * n))
             else:
                 x, kicks = (np.zeros(n), 1.0) if best is None else (best.copy(), _KICKS[self._runs % len(_KICKS)])
-                tabu_search(self._model, x, kicks, _MOVES_PER_VARIABLE * n, self._random, self._stop)
+                tabu_search(self._model, x, kicks, _STRIDES[self._runs % len(_STRIDES)], _MOVES_PER_VARIABLE * n, self._random, self._stop)
                 self._descend(x)
             self._runs += 1
 
@@ -54,7 +56,8 @@ class Heuristics:
         self._descend(x)
         if factor is not None:
             x[:] = lower
-            round_factor(sub, factor.V, x, self._random)
+            tries = math.ceil(_ROUNDINGS / self._calls)
+            round_factor(self._model, sub, factor.V, x, tries, self._random, self._stop)
             self._descend(x)
 
     def _descend(self, x: Vector) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qbb.bounding.separators.lowrank.ascent import PackedFactor
+from qbb.bounding.separators.lowrank.workspace import PackedFactor
 from qbb.bounding.subproblem import Subproblem
 from qbb.jit import Flag, Random, Vector, fast_kernel, fast_routine, kernel, routine, uniform
 from qbb.model.standard_form import Model, expand
@@ -51,17 +51,15 @@ def descend(model: Model, x: Vector, stop: Flag) -> float:
 
 
 @routine
-def _steps(model: Model, i: int, x: float) -> tuple[float, float]:
-    """Where tabu search may move x_i: to the next value on each side, or within an interval, to an end."""
+def _steps(model: Model, i: int, x: float, stride: float) -> tuple[float, float]:
+    """Where tabu search may move x_i: on each side, to the first value a `stride` of its range away."""
     lower, upper = model.lower[i], model.upper[i]
-    reach = 1e-3 * (upper - lower)
-    below = neighbours(model.table, i, max(x - reach, lower))[0]
-    above = neighbours(model.table, i, min(x + reach, upper))[1]
-    return lower if below == x - reach else below, upper if above == x + reach else above
+    reach = stride * (upper - lower)
+    return neighbours(model.table, i, max(x - reach, lower))[0], neighbours(model.table, i, min(x + reach, upper))[1]
 
 
 @fast_kernel
-def tabu_search(model: Model, best: Vector, kicks: float, moves: int, random: Random, stop: Flag) -> None:
+def tabu_search(model: Model, best: Vector, kicks: float, stride: float, moves: int, random: Random, stop: Flag) -> None:
     """Redraw the share `kicks` of a point's variables, then always make the best move that is not tabu.
 
     Overwrites the point with the best one met after the kicks.
@@ -76,7 +74,7 @@ def tabu_search(model: Model, best: Vector, kicks: float, moves: int, random: Ra
     expand(model, x, slope, gain)
     _descend(model, x, slope, stop)
     for i in range(n):
-        below, above = _steps(model, i, x[i])
+        below, above = _steps(model, i, x[i], stride)
         best[i], down[i], up[i], curvature[i], free_at[i] = x[i], below - x[i], above - x[i], model.Q[i, i], 0
     excess = 0.0  # over the best point's objective
     tenure = 2 + min(n / 4, 5 + n * 0.15 * uniform(random))
@@ -95,11 +93,11 @@ def tabu_search(model: Model, best: Vector, kicks: float, moves: int, random: Ra
                 chosen, least = i, gain[i]
         if least == 1e300:
             continue
-        below, above = _steps(model, chosen, x[chosen])
+        below, above = _steps(model, chosen, x[chosen], stride)
         rising = 2 * slope[chosen] + curvature[chosen] * (down[chosen] + up[chosen]) < 0
         target = above if down[chosen] == 0 or (up[chosen] != 0 and rising) else below
         excess += _move(model, x, slope, chosen, target)
-        below, above = _steps(model, chosen, target)
+        below, above = _steps(model, chosen, target, stride)
         down[chosen], up[chosen] = below - target, above - target
         free_at[chosen] = move + 2 + tenure * uniform(random)
         if excess < 0:
@@ -109,17 +107,33 @@ def tabu_search(model: Model, best: Vector, kicks: float, moves: int, random: Ra
 
 
 @fast_kernel
-def round_factor(sub: Subproblem, V: PackedFactor, x: Vector, random: Random) -> None:
-    """Set the free variables of x by a random hyperplane through the factor, as Goemans and Williamson do.
+def round_factor(
+    model: Model, sub: Subproblem, V: PackedFactor, best: Vector, tries: int, random: Random, stop: Flag
+) -> None:
+    """Round the factor by random hyperplanes, as Goemans and Williamson do, and descend from each rounding.
 
-    The result has about the relaxation's means and covariances, but need not lie in the domains.
+    `best` holds the fixed variables' values, and receives the best point.
     """
-    normal = np.empty(V.shape[1], np.float32)
-    for k in range(len(normal)):
-        normal[k] = 2 * (uniform(random) + uniform(random) + uniform(random)) - 3
-    normal[0] = 0.5 + uniform(random)
-    for i in range(1, len(V)):
-        projection = np.float32(0)
+    n, normal = len(best), np.empty(V.shape[1], np.float32)
+    fixed, x, slope, scratch, least = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.inf
+    for j in range(n):
+        fixed[j] = best[j]
+    for _ in range(tries):
         for k in range(len(normal)):
-            projection += V[i, k] * normal[k]
-        x[sub.variable[i]] = sub.centre[i] + sub.radius[i] * projection / (127 * normal[0])
+            normal[k] = 2 * (uniform(random) + uniform(random) + uniform(random)) - 3
+        normal[0] = 0.5 + uniform(random)  # what the hyperplane makes of z_0
+        for j in range(n):
+            x[j] = fixed[j]
+        for i in range(1, len(V)):
+            projection, j = np.float32(0), sub.variable[i]
+            for k in range(len(normal)):
+                projection += V[i, k] * normal[k]
+            point = sub.centre[i] + sub.radius[i] * projection / (127 * normal[0])
+            x[j] = nearest(model.table, j, point, sub.lower[i], sub.upper[i])
+        value = expand(model, x, slope, scratch) + _descend(model, x, slope, stop)
+        if value < least:
+            least = value
+            for j in range(n):
+                best[j] = x[j]
+        if stop[0]:
+            break

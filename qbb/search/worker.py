@@ -13,6 +13,7 @@ from qbb.bounding.tightening import tighten
 from qbb.jit import Flag, Vector, random_state
 from qbb.model.settings import Settings
 from qbb.search import branching
+from qbb.search.finisher import Finisher
 from qbb.search.heuristics import Heuristics
 from qbb.search.node import Inheritance, Node, Outcome
 from qbb.search.propagation import propagate
@@ -53,6 +54,7 @@ class NodeSolver:
         self._lap = stopwatch.lap
         self._algorithm = cutting_surfaces(self._model, settings, random, stop, stopwatch)
         self._heuristics = Heuristics(tree, random, stop)
+        self._finisher = Finisher(tree, random, stop)
         self._structural = np.ones(len(self._model.q), bool)
         self._structural[self._model.slack[self._model.slack >= 0]] = False
 
@@ -94,6 +96,12 @@ class NodeSolver:
                 return Outcome([], cutoff)
             if narrowed:
                 closed_bound = cutoff
+
+        if -math.inf < certificate.bound and cutoff < math.inf:
+            finished = self._finisher.finish(sub, certificate, lower)
+            self._lap("enumeration")
+            if finished is not None:
+                return Outcome([], finished)
 
         inheritance = None
         if self._settings.pool_reuse:

@@ -4,8 +4,10 @@ import numpy as np
 from numpy import float32, uint64
 
 from qbb.bounding.separators.lowrank.workspace import Factor, Family
-from qbb.bounding.surface import WIDTH, Cliques
+from qbb.bounding.surface import WIDTH, Cliques, Surface, clique_size
 from qbb.jit import Indices, Vector32, fast_routine
+
+_PLACE_BITS = 22
 
 
 @fast_routine
@@ -15,18 +17,20 @@ def size_of(family: Family) -> int:
 
 
 @fast_routine
-def _remember(table: Indices, mask: int, members: Cliques, t: int) -> bool:
-    """Enter a clique, in canonical form, into a hash table. Return False if it was there."""
+def _remember(table: Indices, mask: int, members: Cliques, t: int) -> int:
+    """Enter clique t, in canonical form, into a hash table. Return t, or the place of its twin there."""
     mixed = uint64(1)
-    for a in range(WIDTH):  # a collision, one in 2^63, only loses a clique
+    for a in range(WIDTH):
         mixed = (mixed + uint64(members[t, a] + 1)) * uint64(6364136223846793005)
-    key, slot = np.int64(mixed >> uint64(1)) | 1, np.int64(mixed >> uint64(32)) & mask
+        mixed ^= mixed >> uint64(29)
+    # An entry is 40 bits of hash and a place. The rare collision only mistakes one clique for another.
+    key, slot = (np.int64(mixed >> uint64(24)) | 1) << _PLACE_BITS, np.int64(mixed >> uint64(1)) & mask
     while table[slot] != 0:
-        if table[slot] == key:
-            return False
+        if table[slot] ^ key <= t and table[slot] >= key:
+            return table[slot] ^ key
         slot = (slot + 1) & mask
-    table[slot] = key
-    return True
+    table[slot] = key | t
+    return t
 
 
 @fast_routine
@@ -40,11 +44,11 @@ def forget_all(table: Indices, entries: int) -> int:
 
 
 @fast_routine
-def enlist(factor: Factor, family: Family, source: Cliques, s: int, table: Indices, mask: int) -> bool:
-    """Make source[s] active, with multiplier 0, unless it is active already or there is no room."""
+def enlist(factor: Factor, family: Family, source: Cliques, s: int, table: Indices, mask: int) -> int:
+    """Make source[s] active, with multiplier 0 if it is new. Return its place, or -1 if there is no room."""
     t, members, size = family.count[0], family.members, size_of(family)
     if t == len(members):
-        return False
+        return -1
     for a in range(WIDTH):  # the canonical form: sorted, with the first sign positive
         code, b = source[s, a], a
         while 0 < b < size and members[t, b - 1] > code:
@@ -54,8 +58,9 @@ def enlist(factor: Factor, family: Family, source: Cliques, s: int, table: Indic
     flip = members[t, 0] & 1
     for a in range(size):
         members[t, a] ^= flip
-    if not _remember(table, mask, members, t):
-        return False
+    place = _remember(table, mask, members, t)
+    if place != t:
+        return place
     pair = 0
     for a in range(1, size):
         for b in range(a):
@@ -64,7 +69,7 @@ def enlist(factor: Factor, family: Family, source: Cliques, s: int, table: Indic
             pair += 1
     family.gamma[t], family.violation[t] = 0, 0
     family.count[0] += 1
-    return True
+    return t
 
 
 @fast_routine
@@ -86,12 +91,28 @@ def drop_idle(family: Family, table: Indices, mask: int) -> None:
 
 
 @fast_routine
-def set_multiplier(factor: Factor, family: Family, t: int, gamma: float) -> None:
-    """Change one multiplier, and C with it."""
-    C, change = factor.C.flat, float32(0.5 * (gamma - family.gamma[t]))
-    for pair in range(family.signs.shape[1]):
-        C[family.offsets[t, pair]] -= change * family.signs[t, pair]
-    family.gamma[t] = gamma
+def inherit(factor: Factor, family: Family, start: Surface, scale: float, table: Indices, mask: int) -> None:
+    """Make a surface's cliques of this family the active ones, with their multipliers times `scale`."""
+    C, size = factor.C.flat, size_of(family)
+    family.count[0] = 0
+    for s in range(len(start.gamma)):
+        t = enlist(factor, family, start.cliques, s, table, mask) if clique_size(start.cliques, s) == size else -1
+        if t >= 0:
+            gamma = float32(start.gamma[s] * scale)
+            family.gamma[t] += gamma
+            for pair in range(family.signs.shape[1]):
+                C[family.offsets[t, pair]] -= float32(0.5) * gamma * family.signs[t, pair]
+
+
+@fast_routine
+def export(family: Family, scale: float, cliques: Cliques, gamma: Vector32, count: int) -> int:
+    """Append the cliques in use, with their multipliers times `scale`, after the first `count`."""
+    for t in range(family.count[0]):
+        gamma[count] = family.gamma[t] * scale
+        for a in range(WIDTH):
+            cliques[count, a] = family.members[t, a]
+        count += family.gamma[t] > 0
+    return count
 
 
 @fast_routine

@@ -9,6 +9,7 @@ from qbb.jit import Matrix32, fast_routine
 from qbb.lanes import (
     LANES,
     TILE,
+    TWO_TILES_FIT,
     add_column_times,
     add_row_times,
     axpy,
@@ -51,25 +52,43 @@ def _interior(sub: Subproblem, i: int, a: float, first: float, square: float) ->
 
 
 @fast_routine
+def _gather(C: Matrix32, V: Matrix32, N: int, top: int, block: Matrix32) -> None:
+    """Set `block` to the tile of rows of CV from `top` on, without what those rows add themselves."""
+    paired = V.shape[1] // (2 * LANES) * 2 * LANES if TWO_TILES_FIT else 0
+    for k in range(0, paired, 2 * LANES):  # two tiles side by side share their loads of C
+        left, right = zero_tile(V), zero_tile(V)
+        for j in range(top + TILE, N):
+            left = add_row_times(left, C, j, top, load(V, j, k))
+            right = add_row_times(right, C, j, top, load(V, j, k + LANES))
+        for j in range(top):
+            left = add_column_times(left, C, top, j, load(V, j, k))
+            right = add_column_times(right, C, top, j, load(V, j, k + LANES))
+        store_tile(block, 0, k, left)
+        store_tile(block, 0, k + LANES, right)
+    for k in range(paired, V.shape[1], LANES):
+        tile = zero_tile(V)
+        for j in range(top + TILE, N):
+            tile = add_row_times(tile, C, j, top, load(V, j, k))
+        for j in range(top):
+            tile = add_column_times(tile, C, top, j, load(V, j, k))
+        store_tile(block, 0, k, tile)
+
+
+@fast_routine
 def sweep(sub: Subproblem, factor: Factor, V: Matrix32) -> None:
     """Minimise over each row of V in turn, and record the diagonal that makes the row stationary.
 
-    With g the sum of C_ij v_j over j != i, plus G_i, the row minimises a_i |v|^2 + 2 g'v. A tile of
+    With g the sum of C_ij v_j over j != i, plus F_i and G_i, the row minimises a_i |v|^2 + 2 g'v. A tile of
     rows gathers what the other tiles contribute in one pass; then its rows take their turns.
     """
     C, G, block, N, rank = factor.C, factor.G, factor.block, len(sub.C), V.shape[1]
     for top in range(0, N, TILE):
-        for k in range(0, rank, LANES):
-            tile = zero_tile(V)
-            for j in range(top + TILE, N):
-                tile = add_row_times(tile, C, j, top, load(V, j, k))
-            for j in range(top):
-                tile = add_column_times(tile, C, top, j, load(V, j, k))
-            store_tile(block, 0, k, tile)
+        _gather(C, V, N, top, block)
         for i in range(max(top, 1), min(top + TILE, N)):
             r, damping, squares = i - top, factor.damping[np.uint64(i)], zero(V)
             for k in range(0, rank, LANES):
-                g = axpy(-damping, load(V, i, k), axpy(float32(1), load(G, i, k), load(block, r, k)))
+                g = axpy(float32(1), load(factor.F, i, k), load(block, r, k))
+                g = axpy(-damping, load(V, i, k), axpy(float32(1), load(G, i, k), g) if len(sub.rows) else g)
                 for turn in range(1, TILE):  # the row that was updated last comes last
                     j = top + ((r + turn) & (TILE - 1))
                     g = axpy(entry(C, max(i, j), min(i, j)), load(V, j, k), g)
@@ -89,17 +108,17 @@ def sweep(sub: Subproblem, factor: Factor, V: Matrix32) -> None:
 
 
 @fast_routine
-def gram(factor: Factor, V: Matrix32, N: int, whole: bool) -> None:
-    """Set the lower triangle of X, or the whole of it, to VV'."""
+def gram(factor: Factor, V: Matrix32, N: int, X: Matrix32) -> None:
+    """Set the lower triangle of X, and the whole of its diagonal blocks, to VV'."""
     panel, rank = factor.panel, V.shape[1]
     for column in range(0, N, LANES):
         for k in range(0, rank, LANES):
-            transpose_block(V, column, k, panel)
-        for top in range(0 if whole else column, N, TILE):
+            transpose_block(V, column, k, panel, 0)
+        for top in range(column, N, TILE):
             tile = zero_tile(V)
             for k in range(rank):
                 tile = add_column_times(tile, V, top, k, load(panel, k, 0))
-            store_tile(factor.X, top, column, tile)
+            store_tile(X, top, column, tile)
 
 
 @fast_routine
@@ -120,14 +139,20 @@ def pull_rows(factor: Factor, V: Matrix32, N: int, p: int, step: float) -> None:
 
 
 @fast_routine
-def value(factor: Factor, V: Matrix32, N: int) -> float:
-    """The objective that the sweeps minimise, with X up to date."""
+def inner(A: Matrix32, B: Matrix32, N: int) -> float:
+    """The sum of A * B over the first N rows."""
     result = 0.0
     for i in range(N):
-        sums = zero(V)
-        for column in range(0, i, LANES):
-            sums = multiply_add(load(factor.C, i, column), load(factor.X, i, column), sums)
-        for k in range(0, V.shape[1], LANES):
-            sums = multiply_add(load(factor.G, i, k), load(V, i, k), sums)
-        result += 2.0 * total(sums) + np.float64(factor.a[i]) * factor.X[i, i]
+        sums = zero(A)
+        for k in range(0, A.shape[1], LANES):
+            sums = multiply_add(load(A, i, k), load(B, i, k), sums)
+        result += total(sums)
     return result
+
+
+@fast_routine
+def transpose_lower(source: Matrix32, target: Matrix32, skip: int) -> None:
+    """Transpose the blocks of a lower triangle into an upper one, from `skip` rows below the diagonal on."""
+    for column in range(0, len(source), LANES):
+        for top in range(column + skip, len(source), LANES):
+            transpose_block(source, top, column, target, top)

@@ -57,12 +57,9 @@ def find_pentagons(
 ) -> int:
     """Grow active cliques into pentagons, then exchange one member at a time while that helps.
 
-    X must be whole. Its diagonal is overwritten: with 0 there, the members' signed rows sum to u such that
-    adding the member s z_k lowers the inequality's left side by -s u_k.
+    X must be whole. With u the sum of four members' signed rows of X, the best fifth is where |u| is largest.
     """
     tags, members, count = _tag_limit(N), found.members, 0
-    for i in range(N):
-        X[i, i] = 0
     for _ in range(min(tries, len(members)) if seeds.count[0] and N >= 5 else 0):
         seed, clique = int(uniform(random) * seeds.count[0]), members[count]
         for a in range(5):
@@ -82,7 +79,7 @@ def find_pentagons(
                 store(found.lines, 0, column, axpy(s3, load(X, i3 >> 1, column), u))
             line = found.lines[0]
             line[uint64(i0 >> 1)] = line[uint64(i1 >> 1)] = line[uint64(i2 >> 1)] = line[uint64(i3 >> 1)] = 0
-            if size == 5 and turn == 0:
+            if size == 5 and turn == 0:  # a pentagon that is active already must change
                 line[uint64(clique[a] >> 1)] = 0
             best = zero(X)
             for column in range(0, N, LANES):
@@ -138,5 +135,6 @@ def _keep_most_violated(found: Candidates, count: int, wanted: int, least: float
 def enlist_best(factor: Factor, family: Family, found: Candidates, count: int, wanted: int, mask: int) -> None:
     """Make the `wanted` most violated candidates active."""
     for t in range(_keep_most_violated(found, count, wanted, 0.0)[0]):
-        if enlist(factor, family, found.members, t, found.table, mask):
-            family.violation[family.count[0] - 1] = found.violation[t]
+        place = enlist(factor, family, found.members, t, found.table, mask)
+        if place >= 0 and family.gamma[place] == 0:
+            family.violation[place] = found.violation[t]

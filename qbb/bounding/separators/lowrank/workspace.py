@@ -7,20 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qbb.bounding.surface import WIDTH, Cliques
-from qbb.jit import Indices, Matrix32, Vector, Vector32
+from qbb.jit import Indices, Matrix32, Vector32
 from qbb.lanes import LANES, TILE, aligned_zeros
 
+PackedFactor: TypeAlias = Annotated[NDArray[np.int8], numba.int8[:, ::1]]  # V times 127
 Offsets: TypeAlias = Annotated[NDArray[np.uint32], numba.uint32[:, ::1]]
 
 _CLIQUES_PER_VARIABLE = 40  # room for the active cliques; a quarter of it is typical
 
 
 class Factor(NamedTuple):
-    """The factor V, and the objective <C, X> + sum_i a_i X_ii + 2 <G, V> that the sweeps minimise.
+    """The factor V, and the objective <C, X> + sum_i a_i X_ii + 2 <F + G, V> that the sweeps minimise.
 
     Attributes:
         C: Off-diagonal coefficients, with the cliques' multiples moved in. Only the lower triangle is kept.
         G: The pull of the equalities' multipliers.
+        F: A weak random force, which keeps every lane of V in use.
         diagonal: a_i + d_i, the surface's diagonal as of the last sweep.
         damping: Row i also pays damping_i |v_i - previous v_i|^2. A negative one over-relaxes.
         A: The equalities.
@@ -31,6 +33,7 @@ class Factor(NamedTuple):
     X: Matrix32
     V: Matrix32
     G: Matrix32
+    F: Matrix32
     a: Vector32
     diagonal: Vector32
     damping: Vector32
@@ -68,15 +71,21 @@ class Candidates(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Everything that the ascent keeps between calls. `state` is indexed by the names in `ascent`."""
+    """Everything that the kernels keep between calls.
+
+    Attributes:
+        spare: A copy of V that settles while the multipliers are frozen.
+        scratch: A matrix of the size of C.
+        noise: Standard normal numbers. Row j gives the direction of the force on the model's variable j.
+    """
 
     factor: Factor
     spare: Matrix32
+    scratch: Matrix32
     noise: Matrix32
     triangles: Family
     pentagons: Family
     candidates: Candidates
-    state: Vector
 
 
 def round_up(size: int) -> int:
@@ -108,18 +117,18 @@ class Workspaces:
         if key not in self._views:
             shapes = self._shapes(*key)
             ends = np.cumsum([r * c for r, c in shapes])
-            C, X, V, G, vectors, A, R, block, panel, spare, lines = (
+            C, X, V, G, F, vectors, A, R, block, panel, spare, lines, scratch = (
                 self._buffer[end - r * c : end].reshape(r, c) for end, (r, c) in zip(ends, shapes, strict=True)
             )
-            factor = Factor(C, X, V, G, vectors[0], vectors[1], vectors[2], A, R, block, panel)
+            factor = Factor(C, X, V, G, F, vectors[0], vectors[1], vectors[2], A, R, block, panel)
             candidates = Candidates(*self._candidates, lines)
-            self._views[key] = Workspace(factor, spare, self._noise, *self._families, candidates, np.zeros(16))
+            self._views[key] = Workspace(factor, spare, scratch, self._noise, *self._families, candidates)
         return self._views[key]
 
     def _shapes(self, size: int, rank: int) -> list[tuple[int, int]]:
         square, tall, rows = (size, size), (size, rank), min(self._rows, size)
-        factor = [square, square, tall, tall, (3, size), (rows, size), (rows, rank), (TILE, rank), (rank, LANES)]
-        return [*factor, tall, (4, size)]
+        factor = [square, square, tall, tall, tall, (3, size), (rows, size), (rows, rank), (TILE, rank), (rank, LANES)]
+        return [*factor, tall, (4, size), square]
 
 
 def _family(capacity: int, pairs: int) -> Family:

@@ -1,0 +1,137 @@
+"""The three moves of the separator: exchange cliques, iterate, and rehearse the certificate.
+
+All values are in the workspace's unit, and without the subproblem's constant.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import float32
+
+from qbb.bounding import cholesky
+from qbb.bounding.separators.lowrank import multipliers
+from qbb.bounding.separators.lowrank.sweeps import gram, inner, pull_rows, sweep, transpose_lower
+from qbb.bounding.separators.lowrank.violations import enlist_best, find_pentagons, find_triangles
+from qbb.bounding.separators.lowrank.workspace import Workspace
+from qbb.bounding.subproblem import Subproblem, gap_of
+from qbb.jit import Flag, Random, fast_kernel, fast_routine
+from qbb.lanes import LANES, load, scaled, store
+
+
+class Pace(NamedTuple):
+    """How boldly to iterate.
+
+    Attributes:
+        sigma: The step of the cliques' multipliers.
+        tau: The damping of each row, as a share of its stiffness. Negative with frozen multipliers.
+        heat: The force on each row, as a share of its stiffness.
+        pull: The step of the equalities' multipliers.
+        least_stiffness: Stands in for the diagonal of a row where that is smaller.
+    """
+
+    sigma: float
+    tau: float
+    heat: float
+    pull: float
+    least_stiffness: float
+    lookahead: float
+    pent_weight: float
+    floor: float
+
+
+@fast_kernel
+def exchange_cliques(work: Workspace, N: int, triangles: int, pentagons: int, tries: int, least: float, random: Random) -> int:
+    """Drop idle cliques, and add at most so many that are violated by `least`. Return how many are active."""
+    factor, found = work.factor, work.candidates
+    mask = multipliers.forget_all(found.table, work.triangles.count[0] + work.pentagons.count[0] + triangles + pentagons)
+    multipliers.drop_idle(work.triangles, found.table, mask)
+    multipliers.drop_idle(work.pentagons, found.table, mask)
+    if pentagons:
+        transpose_lower(factor.X, factor.X, LANES)
+        count = find_pentagons(factor.X, N, least, work.triangles, tries, found, random)
+        enlist_best(factor, work.pentagons, found, count, pentagons, mask)
+    count, _ = find_triangles(factor.X, N, least, found)
+    enlist_best(factor, work.triangles, found, count, triangles, mask)
+    return work.triangles.count[0] + work.pentagons.count[0]
+
+
+@fast_routine
+def _prepare(sub: Subproblem, work: Workspace, pace: Pace) -> None:
+    """Fit each row's force and damping, and each clique's step, to the stiffness of the rows."""
+    factor, N, give = work.factor, len(sub.C), work.candidates.lines[1]
+    floor = 0.0
+    for i in range(1, N):
+        floor += pace.floor * max(factor.diagonal[i], float32(0)) / (N - 1)
+    if pace.sigma:
+        give[:] = 0
+        multipliers.count_members(work.triangles, 1.0, give)
+        multipliers.count_members(work.pentagons, pace.pent_weight, give)
+        give[0] = 0  # v_0 does not move
+    for i in range(1, N):
+        stiffness = max(factor.diagonal[i], pace.least_stiffness)
+        force = float32(pace.heat * stiffness / np.sqrt(factor.F.shape[1]))
+        for k in range(0, factor.F.shape[1], LANES):
+            store(factor.F, i, k, scaled(force, load(work.noise, sub.variable[i], k)))
+        factor.F[i, 0] = 0
+        if pace.sigma:
+            factor.damping[i] = pace.tau * max(stiffness, floor)
+            give[i] /= max(stiffness, floor)
+        else:
+            factor.damping[i] = pace.tau * max(factor.diagonal[i], float32(0))
+    if pace.sigma:
+        multipliers.set_steps(work.triangles, pace.sigma, give)
+        multipliers.set_steps(work.pentagons, pace.sigma, give)
+
+
+@fast_kernel
+def iterate(sub: Subproblem, work: Workspace, spare: bool, steps: int, pace: Pace, stop: Flag) -> tuple[float, float, float]:
+    """Alternate steps on the multipliers with sweeps of the factor, or of its spare copy.
+
+    Returns the Lagrangian without the force, which estimates the bound that the multipliers can give; what
+    the force takes from that; and the trace of the surface's matrix.
+    """
+    factor, N = work.factor, len(sub.C)
+    V, X = (work.spare, work.scratch) if spare else (factor.V, factor.X)
+    _prepare(sub, work, pace)
+    for step in range(steps):
+        if pace.sigma:
+            multipliers.ascend_triangles(factor, work.triangles, pace.lookahead)
+            multipliers.ascend_pentagons(factor, work.pentagons, pace.lookahead)
+        sweep(sub, factor, V)
+        if len(sub.rows):
+            pull_rows(factor, V, N, len(sub.rows), pace.pull)
+        last = step == steps - 1 or stop[0]
+        if pace.sigma or last:
+            gram(factor, V, N, X)
+        if last:
+            break
+    value = 2 * (inner(factor.C, X, N) + inner(factor.G, V, N))
+    value -= multipliers.price(work.triangles) + multipliers.price(work.pentagons)
+    trace = 0.0
+    for i in range(N):
+        value += np.float64(factor.a[i]) * X[i, i]
+        trace += max(factor.diagonal[i], pace.least_stiffness) if i else 0.0
+    return value, -inner(factor.F, V, N), trace
+
+
+@fast_kernel
+def rehearse(sub: Subproblem, work: Workspace, shift: float, least_stiffness: float, target: float, stop: Flag) -> bool:
+    """Whether the surface, with its diagonal raised by the share `shift`, is convex and stays above `target`.
+
+    That is, whether its matrix less `target` is positive definite: the certificate in float32, at a fraction of
+    the cost. It knows nothing of equalities.
+    """
+    factor, R, N = work.factor, work.scratch, len(sub.C)
+    transpose_lower(factor.C, R, 0)
+    corner = factor.a[0] + 2.0 * factor.C[0, 0] - target
+    corner -= multipliers.price(work.triangles) + multipliers.price(work.pentagons)
+    for i in range(1, N):
+        R[i, i] = factor.diagonal[i] + shift * max(factor.diagonal[i], least_stiffness)
+        d = np.float64(R[i, i]) - factor.a[i]
+        below, above = gap_of(sub, i, np.float64(work.spare[i, 0])) if d < 0 else (-1.0, 1.0)
+        corner += d * below * above
+        R[0, i] -= 0.5 * d * (below + above)
+    R[0, 0] = corner
+    for i in range(N, len(R)):
+        R[i, i] = 1
+    return cholesky.factorise(R, stop)

@@ -1,0 +1,108 @@
+"""Into and out of the workspace: a node's data in float32, and the surface and moments back in float64."""
+
+import numpy as np
+from numpy import float32
+
+from qbb.bounding.separators.lowrank import multipliers
+from qbb.bounding.separators.lowrank.sweeps import transpose_lower
+from qbb.bounding.separators.lowrank.workspace import Factor, PackedFactor, Workspace
+from qbb.bounding.subproblem import Subproblem
+from qbb.bounding.surface import WIDTH, Surface
+from qbb.jit import Indices, Matrix, Matrix32, Random, Vector, fast_kernel, fast_routine, uniform
+from qbb.lanes import LANES, store, zero
+
+_NOISE = 0.01  # added to an inherited factor, so that no direction stays dead
+
+
+@fast_routine
+def _clear(matrix: Matrix32) -> None:
+    for i in range(len(matrix)):
+        for column in range(0, matrix.shape[1], LANES):
+            store(matrix, i, column, zero(matrix))
+
+
+@fast_kernel
+def measure(C: Matrix) -> tuple[float, float]:
+    """The largest entry of C, which the workspace takes as its unit, and in that unit a row's mean length."""
+    N, unit, typical = len(C), 0.0, 0.0
+    for i in range(N):
+        for j in range(N):
+            unit = abs(C[i, j]) if abs(C[i, j]) > unit else unit
+    if unit == 0:
+        return 1.0, 1.0
+    for i in range(1, N):
+        square = 0.0
+        for j in range(N):
+            square += (C[i, j] * (1 / unit)) ** 2
+        typical += np.sqrt(square) / (N - 1)
+    return unit, typical
+
+
+@fast_kernel
+def load_objective(sub: Subproblem, H: Matrix, start: Surface, unit: float, rho: float, work: Workspace) -> None:
+    """Load H / unit + rho A'A, where A is the subproblem's rows, and the multipliers of `start`."""
+    factor = work.factor
+    for matrix in (factor.C, factor.X, factor.G, factor.F, factor.A):
+        _clear(matrix)
+    for i in range(len(H)):
+        row, entries = factor.C[i], H[i]
+        for j in range(i + 1):
+            row[j] = entries[j] * (1 / unit)
+        for r in range(len(sub.rows)):
+            weight, a = rho * sub.rows[r, i], sub.rows[r]
+            factor.A[r, i] = a[i]
+            for j in range(i + 1 if weight != 0 else 0):
+                row[j] += weight * a[j]
+        factor.a[i], row[i] = row[i], 0
+        factor.diagonal[i] = factor.a[i] + start.d[i] / unit
+    table = work.candidates.table
+    mask = multipliers.forget_all(table, len(start.gamma))
+    multipliers.inherit(factor, work.triangles, start, 1 / unit, table, mask)
+    multipliers.inherit(factor, work.pentagons, start, 1 / unit, table, mask)
+
+
+@fast_kernel
+def load_factor(packed: PackedFactor, rows: Indices, V: Matrix32, noise: Matrix32, random: Random) -> None:
+    """Start V from these rows of an inherited factor, or at random if that has no columns."""
+    rank, inherited = V.shape[1], min(V.shape[1], packed.shape[1])
+    spread = float32(_NOISE if inherited else 1 / np.sqrt(rank))
+    offset = int(uniform(random) * (len(noise) - len(V)))
+    _clear(V)
+    V[0, 0] = 1
+    for i in range(1, len(rows)):
+        v, fresh = V[i], noise[offset + i]
+        for k in range(rank):
+            v[k] = spread * fresh[k]
+        for k in range(inherited):
+            v[k] += packed[rows[i], k] * float32(1 / 127)
+
+
+@fast_kernel
+def read_surface(work: Workspace, N: int, unit: float) -> tuple[Surface, Vector]:
+    """The surface of the last sweep, and the point z of the spare factor."""
+    factor, count = work.factor, work.triangles.count[0] + work.pentagons.count[0]
+    cliques, gamma = np.empty((count, WIDTH), np.int16), np.empty(count, np.float32)
+    count = multipliers.export(work.triangles, unit, cliques, gamma, np.int64(0))
+    count = multipliers.export(work.pentagons, unit, cliques, gamma, count)
+    d, z = np.empty(N), np.empty(N)
+    d[0], z[0] = 0.0, 1.0
+    for i in range(1, N):
+        d[i], z[i] = unit * (np.float64(factor.diagonal[i]) - factor.a[i]), work.spare[i, 0]
+    return Surface(d, cliques[:count], gamma[:count]), z
+
+
+@fast_kernel
+def read_moments(factor: Factor, N: int) -> tuple[PackedFactor, Vector, Vector, Vector]:
+    """The factor at a byte an entry, z, the variances, and the covariances weighted by the diagonal."""
+    V, X = factor.V, factor.X
+    transpose_lower(X, X, LANES)
+    packed = np.empty((N, V.shape[1]), np.int8)
+    z, variance, covariance = np.empty(N), np.empty(N), np.empty(N)
+    for i in range(N):
+        for k in range(V.shape[1]):
+            packed[i, k] = np.int8(np.rint(min(max(V[i, k], float32(-1)), float32(1)) * float32(127)))
+        row, means, sums = X[i], X[0], float32(0)
+        for j in range(1, N):
+            sums += abs(factor.diagonal[j]) * (row[j] - row[0] * means[j]) ** 2
+        z[i], variance[i], covariance[i] = row[0], max(row[i] - row[0] ** 2, 0.0), sums
+    return packed, z, variance, covariance
