@@ -28,7 +28,8 @@ def run_in_background(
         finally:
             done.set()
 
-    reason: Literal["time_limit", "interrupted"] | None = None
+    reason: Literal["time_limit", "interrupted"] | None = "time_limit" if time_limit == 0 else None
+    stop[0] = reason is not None
     with single_threaded_blas():
         try:
             threading.Thread(target=guarded, name="qbb-bound", daemon=True).start()

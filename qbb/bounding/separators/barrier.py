@@ -32,7 +32,7 @@ _LEAST_SPREAD = 5e-3
 _CONVERGED = 1e-4  # a violation below this share of what the surface gives away is not worth a round
 _NEGLIGIBLE = 1e-10  # nor is one below this share of the norm
 _MAX_ROUNDS = 200
-_HORIZON = 4.0  # in the tree, go on while this many rounds at the last one's pace would reach the cutoff
+_HORIZON = 2.0  # in the tree, go on while this many rounds at the last one's pace would reach the cutoff
 
 
 class Schedule(NamedTuple):
