@@ -27,10 +27,12 @@ def independent(A: Matrix, b: Vector, magnitude: Vector) -> Mask:
     rank = np.count_nonzero(np.abs(R.diagonal()) > _RANK_GAP * abs(R[0, 0]))
     basis, others = order[:rank], order[rank:]
     weights = solve_triangular(R[:rank, :rank], R[:rank, rank:]).T
-    residual = np.abs(A[others] - weights @ A[basis]) @ magnitude
+    difference = np.abs(A[others] - weights @ A[basis])
+    residual = difference @ magnitude
     conflict = np.abs(b[others] - weights @ b[basis])
     size = np.abs(A) @ magnitude + np.abs(b)
     if np.any(conflict > residual + TOLERANCE * (size[others] + np.abs(weights) @ size[basis])):
         raise Infeasible
-    kept[others] = residual + conflict > _SAME * size[others]
+    differs = np.any(difference > _RANK_GAP * np.abs(A).max(axis=0), axis=1)  # such as y in 1e15 x + y
+    kept[others] = differs | (residual + conflict > _SAME * size[others])
     return kept

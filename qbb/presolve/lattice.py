@@ -70,7 +70,8 @@ def objective_step(Q: Matrix, q: Vector, domains: Sequence[Domain]) -> float:
 
     With x_i = origin_i + h_i k_i, and g the gradient at the origin, the objective is a constant plus
 
-        sum_i (g_i + Q_ii h_i) h_i k_i  +  sum_i 2 Q_ii h_i^2 (k_i^2 - k_i) / 2  +  sum_i<j 2 Q_ij h_i h_j k_i k_j.
+        sum_i (g_i + Q_ii h_i) h_i k_i  +  sum_i 2 Q_ii h_i^2 (k_i^2 - k_i) / 2
+            +  sum_i<j 2 Q_ij h_i h_j k_i k_j.
 
     Each function of k here is an integer, and k_i^2 - k_i is 0 if x_i has two values.
     """

@@ -156,7 +156,7 @@ def _assemble(reduction: Reduction) -> Presolved:
 
 
 def _solve_isolated(reduction: Reduction, q: Vector) -> None:
-    """Fix each isolated variable at the minimum of a x^2 + q x: beside the vertex if a > 0, else at an end."""
+    """Fix each isolated variable where a x^2 + q x is least: by the vertex if a > 0, else at an end."""
     alone, a = components.isolated(reduction), reduction.Q.diagonal()
     if alone.any():
         with np.errstate(over="ignore"):
@@ -167,7 +167,7 @@ def _solve_isolated(reduction: Reduction, q: Vector) -> None:
 
 
 def _owners(reduction: Reduction, groups: Indices) -> Indices:
-    """The part that holds all free variables of each of the user's rows: -1 if it has none, -2 if none does."""
+    """The part that holds the free variables of each of the user's rows: -1 for none, -2 for several."""
     rows = reduction.gate.rows
     owners, group = np.full(rows.m, -1), groups[rows.column]
     np.maximum.at(owners, rows.row, group)

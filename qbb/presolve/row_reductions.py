@@ -92,7 +92,7 @@ def _settle_forced(reduction: Reduction) -> None:
 
 
 def _scaled(rows: Rows, pitch: Vector) -> Rows:
-    """Divide each row by the step of its activity, or else by a power of two. Its first entry gets positive."""
+    """Divide each row by its activity's step, or else by a power of two, so that it starts positive."""
     first = rows.start[:-1]
     step = row_steps(rows.start, np.abs(rows.value) * pitch[rows.column])
     power = np.ldexp(0.5, np.frexp(np.maximum.reduceat(np.abs(rows.value), first))[1])

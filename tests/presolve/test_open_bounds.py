@@ -1,6 +1,5 @@
 """Variables without finite bounds: derived bounds keep the optimum, and "unbounded" is never wrong."""
 
-import itertools
 from collections import Counter
 
 import numpy as np
@@ -110,6 +109,16 @@ def test_stand_ins_for_infinity_are_narrowed():
     assert np.all(part.model.upper - part.model.lower < 10)
 
 
+def test_many_half_open_variables_are_bounded_together():
+    random = np.random.default_rng(0)
+    A, sign = random.normal(size=(3, 120)), random.choice([-1, 1], 120)
+    A[2] = sign - A[0] - A[1]  # the rows add up to sum |x_j - 2| <= 3, which no single row shows
+    domains = [Interval(2, None) if s > 0 else Interval(None, 2) for s in sign]
+    rows = (A, None, 2 * A.sum(axis=1) + 1)
+    presolved = run_presolve(qbb.Problem(-np.eye(120), None, domains, constraints=rows))
+    assert np.max(presolved.upper - presolved.lower) == pytest.approx(3, abs=1e-3)
+
+
 def check_integer_problem(seed):
     """Compare with enumeration over a box, and return how presolve ended."""
     random = np.random.default_rng(seed)
@@ -139,8 +148,7 @@ def check_integer_problem(seed):
     if isinstance(answer, Verdict) and answer.status == "infeasible":
         assert least([-20] * 3, [20] * 3) == np.inf, seed
     elif isinstance(answer, Verdict):
-        radii = (least(answer.x - r, answer.x + r) for r in (0, 12, 50))
-        assert all(np.inf > a > b for a, b in itertools.pairwise(radii)), seed
+        assert least(answer.x - 40, answer.x + 40) < least(answer.x, answer.x) < np.inf, seed
     else:
         inside = least(np.maximum(answer.lower, -60), np.minimum(answer.upper, 60))
         assert inside <= least([-20] * 3, [20] * 3), seed

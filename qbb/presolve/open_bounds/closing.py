@@ -13,7 +13,7 @@ from qbb.presolve import components
 from qbb.presolve.gate import variable_name
 from qbb.presolve.open_bounds.feasible_point import feasible_point
 from qbb.presolve.open_bounds.level_set import narrow_by_objective
-from qbb.presolve.open_bounds.polyhedron import narrow_by_rows
+from qbb.presolve.open_bounds.polyhedron import MANY, narrow_by_rows
 from qbb.presolve.open_bounds.ray_check import proves_unbounded
 from qbb.presolve.open_bounds.rays import propose_rays
 from qbb.presolve.reduction import Reduction, Stopped, Unbounded
@@ -26,8 +26,9 @@ def narrow_wide_ranges(reduction: Reduction, stop: Flag) -> bool:
     """Narrow the wide ranges by the rows and by the objective. Return whether any has shrunk much."""
     before, wide = np.array([reduction.lower, reduction.upper]), reduction.wide
     for variables, region in _regions(reduction, wide, stop):
-        narrow_by_rows(region, stop)
-        narrow_by_objective(region, stop)
+        steps = (narrow_by_rows, narrow_by_objective)
+        for narrow in reversed(steps) if np.count_nonzero(region.wide) > MANY else steps:
+            narrow(region, stop)
         reduction.lower[variables], reduction.upper[variables] = region.lower, region.upper
     after = np.array([reduction.lower, reduction.upper])
     closed = np.any(np.isinf(before) & np.isfinite(after))

@@ -3,39 +3,56 @@
 import numpy as np
 
 from qbb.jit import Flag, Vector
-from qbb.model.domains import Domain
+from qbb.model.domains import Domain, clip
 from qbb.presolve.open_bounds.linear_program import LinearProgram
 from qbb.presolve.reduction import Reduction
 
-_REACH = 1e4  # the open piece of a union is searched out to this many times the union's finite ends
+# Branching on open integers need never end. So values are sought only this far from the relaxation's
+# point, and, in the open piece of a union, out to this many times the union's finite ends.
+_REACH = 1e3
 
 
 def feasible_point(region: Reduction, target: Vector, stop: Flag) -> Vector | None:
-    """A feasible point near the target, or None if none was found."""
+    """A feasible point near the target, or None if none was found.
+
+    The attempts are: the target, the relaxation's point nearest to it, the mixed-integer program's, and
+    that with its continuous variables solved anew, since integers that were nearly whole have moved.
+    """
     x = region.nearest(target)
-    if region.gate.admits(x):
-        return x
-    program = LinearProgram(region.rows, region.lower, region.upper, stop)
+    for attempt in (_relaxation, _mixed_integer, _continuous_rest):
+        if region.gate.admits(x):
+            return x
+        proposal = _nearest(attempt(region, x, stop), x)
+        if proposal is None:
+            return None
+        x = region.nearest(proposal)
+    return x if region.gate.admits(x) else None
+
+
+def _relaxation(region: Reduction, x: Vector, stop: Flag) -> LinearProgram:
+    return LinearProgram(region.rows, region.lower, region.upper, stop)
+
+
+def _mixed_integer(region: Reduction, x: Vector, stop: Flag) -> LinearProgram:
     domains = region.problem.domains
-    program.make_integer(np.flatnonzero([domain.is_integer for domain in domains]))
+    integer = np.array([domain.is_integer for domain in domains])
+    reach = np.where(integer & region.wide, _REACH, np.inf)
+    lower, upper = region.values_around(x - reach)[0], region.values_around(x + reach)[1]
+    program = LinearProgram(region.rows, lower, upper, stop)
+    program.make_integer(np.flatnonzero(integer))
     for j, domain in enumerate(domains):
         if len(domain.pieces) > 1:
-            _choose_piece(program, j, domain)
-    proposal = _nearest(program, x)
-    if proposal is None:
-        return None
-    x = region.nearest(proposal)
-    if region.gate.admits(x):
-        return x
+            _choose_piece(program, j, clip(domain, lower[j], upper[j]))
+    return program
 
-    # Integers that were nearly whole have moved the rows: let the continuous variables make up for it.
-    pieces = [next(p for p in domain.pieces if t <= p.upper) for domain, t in zip(domains, x, strict=True)]
-    lower, upper, integer = np.array(pieces).T
+
+def _continuous_rest(region: Reduction, x: Vector, stop: Flag) -> LinearProgram:
+    places = zip(region.problem.domains, x, strict=True)
+    lower, upper, integer = np.array(
+        [next(p for p in domain.pieces if t <= p.upper) for domain, t in places]
+    ).T
     lower, upper = np.maximum(lower, region.lower), np.minimum(upper, region.upper)
-    program = LinearProgram(region.rows, np.where(integer, x, lower), np.where(integer, x, upper), stop)
-    proposal = _nearest(program, x)
-    x = x if proposal is None else region.nearest(proposal)
-    return x if region.gate.admits(x) else None
+    return LinearProgram(region.rows, np.where(integer, x, lower), np.where(integer, x, upper), stop)
 
 
 def _choose_piece(program: LinearProgram, j: int, domain: Domain) -> None:

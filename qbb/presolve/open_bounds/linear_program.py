@@ -25,9 +25,9 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
     "mip_feasibility_tolerance": 1e-9,
-    "mip_rel_gap": 0.5,  # any feasible point will do
-    "mip_max_nodes": 2000,  # branching on open integers need never end
-    "time_limit": 20.0,
+    "mip_max_improving_sols": 1,  # any feasible point will do
+    "mip_max_nodes": 2000,
+    "time_limit": 10.0,  # a last resort: it is the nodes that normally end a search, repeatably
 }
 
 Outcome = Literal["solved", "infeasible", "unbounded", "unknown"]
@@ -111,7 +111,7 @@ class LinearProgram:
         return np.array(ray) if exists else np.zeros(len(ray))
 
     def _run(self) -> None:
-        """Run HiGHS on a thread of its own, so that Ctrl-C is heard and the caller's HiGHS keeps its threads."""
+        """Run on a thread of its own, so that Ctrl-C is heard and the caller's HiGHS keeps its threads."""
         worker = threading.Thread(target=self._highs.run)
         worker.start()
         try:

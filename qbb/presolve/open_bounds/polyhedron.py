@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from qbb.jit import Flag
+from qbb.jit import EPSILON, Flag, Matrix
 from qbb.presolve.open_bounds.linear_program import LinearProgram, proven_least
 from qbb.presolve.reduction import Infeasible, Reduction
 
-_OPTIONAL_PROGRAMS = 100  # how many to spend on bounds that are finite already
+MANY = 100  # a linear program for each of more bounds than this is the last resort
 
 
 def narrow_by_rows(region: Reduction, stop: Flag) -> None:
@@ -16,9 +16,10 @@ def narrow_by_rows(region: Reduction, stop: Flag) -> None:
         return
     program = LinearProgram(rows, region.lower, region.upper, stop)
     ends = np.array([region.lower, -region.upper])  # lower bounds on x and on -x
-    is_open, is_far = np.isinf(ends), np.isfinite(ends) & region.wide & (ends <= ends[::-1])
+    is_far = np.isfinite(ends) & region.wide & (ends <= ends[::-1])
+    _close_together(region, program, ends)
     endless = np.zeros((2, n), bool)
-    for side, j in [*np.argwhere(is_open), *np.argwhere(is_far)[:_OPTIONAL_PROGRAMS]]:
+    for side, j in [*np.argwhere(np.isinf(ends)), *np.argwhere(is_far)[:MANY]]:
         if endless[side, j]:
             continue
         cost = np.zeros(n)
@@ -34,3 +35,14 @@ def narrow_by_rows(region: Reduction, stop: Flag) -> None:
                 raise Infeasible
             break
     region.narrow(ends[0], -ends[1])
+
+
+def _close_together(region: Reduction, program: LinearProgram, ends: Matrix) -> None:
+    """If many variables have one open end, bound the sum of their distances from the other, and so each."""
+    half_open = np.isinf(ends) & np.isfinite(ends[::-1])
+    cost = 1.0 * half_open[0] - half_open[1]
+    if np.count_nonzero(half_open) > MANY and program.minimise(cost) == "solved":
+        least = proven_least(region.rows, ends[0], -ends[1], cost, program.duals())
+        closed = -ends[::-1][half_open]
+        total = closed.sum() - least + len(cost) * EPSILON * (np.abs(closed).sum() + abs(least))
+        ends[half_open] = closed - total

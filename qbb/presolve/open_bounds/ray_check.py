@@ -98,7 +98,7 @@ def _lines(matrix: AnyMatrix, rows: Indices, d: Vector) -> list[Exact]:
 
 
 def _exact_solution(equations: list[Exact], guess: Exact) -> Exact:
-    """A solution of homogeneous equations that differs from a guess in one variable for each; {} if too dear."""
+    """Solve homogeneous equations by changing one entry of a guess for each. Return {} if that is dear."""
     solved, work = list[tuple[int, Exact]](), 0
     for equation in equations:
         for pivot, earlier in solved:

@@ -4,50 +4,55 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qbb.jit import Flag, Vector
+from qbb.jit import Flag, Matrix, Vector
 from qbb.model.arrays import dense
 from qbb.presolve.open_bounds.linear_program import LinearProgram
 from qbb.presolve.reduction import Reduction
 
+_FLAT = 1e-12  # an eigenvalue below this share of the largest may be 0
 _AXES = 10  # how many variables are tried by themselves, the least convex first
 _EIGENVECTORS = 3
 _STEPS = 10  # of Frank and Wolfe's method from each start
 
 
 def propose_rays(region: Reduction, points: list[Vector], stop: Flag) -> Iterator[Vector]:
-    """Directions that the rows and bounds leave open: first flat ones that descend at a point, then concave."""
-    Q, rows, is_open = dense(region.Q), region.rows, region.open
+    """Directions that the rows and bounds leave open: concave ones, and flat ones that descend at a point."""
+    rows, is_open = region.rows, region.open
+    Q = dense(region.Q) * np.outer(is_open, is_open)
     low, high = -1.0 * np.isinf(region.lower), 1.0 * np.isinf(region.upper)
     cone = rows._replace(lower=np.where(np.isinf(rows.lower), -np.inf, 0.0))
     cone = cone._replace(upper=np.where(np.isinf(rows.upper), np.inf, 0.0))
-    flat = (Q * is_open)[is_open]
-    flat = flat[flat.any(axis=1)]
-    flat /= np.abs(flat).max(axis=1, keepdims=True)
-    program = LinearProgram(cone.extended(flat, np.zeros(len(flat)), np.zeros(len(flat))), low, high, stop)
-    for x in points:
-        yield _vertex(program, (2 * Q @ x + region.q) * is_open)
-
-    program = LinearProgram(cone, low, high, stop)
-    for start in _starts(Q[np.ix_(is_open, is_open)]):
-        for sign in (1.0, -1.0):
-            d = np.zeros(len(Q))
-            d[is_open] = sign * start
-            yield np.clip(d, low, high)
-            d = _vertex(program, -d)
-            for _ in range(_STEPS if d.any() else 0):
-                yield d
-                move = _vertex(program, (Q @ d) * is_open) - d
-                slope, curvature = d @ Q @ move, move @ Q @ move
-                if slope >= 0:
-                    break
-                d = d + move * (min(-slope / curvature, 1.0) if curvature > 0 else 1.0)
-
-
-def _starts(Q: Vector) -> Iterator[Vector]:
-    for j in np.argsort(Q.diagonal(), kind="stable")[:_AXES]:
-        yield 1.0 * (np.arange(len(Q)) == j)
     values, vectors = np.linalg.eigh(Q)
-    yield from vectors.T[values < 0][:_EIGENVECTORS]
+    zero = _FLAT * np.abs(values).max()
+
+    if values[0] < -zero:
+        program = LinearProgram(cone, low, high, stop)
+        axes = np.flatnonzero(is_open)[np.argsort(Q.diagonal()[is_open], kind="stable")[:_AXES]]
+        starts = [*(1.0 * (np.arange(len(Q)) == j) for j in axes), *vectors.T[values < -zero][:_EIGENVECTORS]]
+        for start in (sign * start for start in starts for sign in (1.0, -1.0)):
+            yield np.clip(start, low, high)
+            yield from _descend(Q, _vertex(program, -start), program)
+
+    slopes = [g for x in points if (g := (2 * (region.Q @ x) + region.q) * is_open).any()]
+    if slopes and np.count_nonzero(np.abs(values) <= zero) > np.count_nonzero(~is_open):
+        flat = Q[Q.any(axis=1)]
+        flat /= np.abs(flat).max(axis=1, keepdims=True)
+        program = LinearProgram(
+            cone.extended(flat, np.zeros(len(flat)), np.zeros(len(flat))), low, high, stop
+        )
+        for g in slopes:
+            yield _vertex(program, g)
+
+
+def _descend(Q: Matrix, d: Vector, program: LinearProgram) -> Iterator[Vector]:
+    """The iterates of Frank and Wolfe's method for d'Qd over the program's polytope."""
+    for _ in range(_STEPS if d.any() else 0):
+        yield d
+        move = _vertex(program, Q @ d) - d
+        slope, curvature = d @ Q @ move, move @ Q @ move
+        if slope >= 0:
+            return
+        d = d + move * (min(-slope / curvature, 1.0) if curvature > 0 else 1.0)
 
 
 def _vertex(program: LinearProgram, cost: Vector) -> Vector:

@@ -19,7 +19,7 @@ class Completion:
         self.solver = LocalSolver(model, continuous, random, stop)
 
     def complete(self, x: Vector) -> bool:
-        """Move a point of the domains, with its slacks set, in place. Return whether it then meets all rows."""
+        """Move a point of the domains, whose slacks are set, in place. Return whether all rows are met."""
         if len(self._b) and np.any(np.abs(self._A @ x - self._b) > self._rounding @ np.abs(x)):
             return False
         return self.solver.solve(x, *self._pieces(x))

@@ -48,7 +48,7 @@ class Diver:
     def _branched(
         self, x: Vector, variables: Indices, nearer: bool, lower: Vector, upper: Vector
     ) -> tuple[Vector, Vector] | None:
-        """The box with variables sent to the nearer (or further) side of their gaps, for as long as it lasts."""
+        """The last nonempty box, as variables go in turn to the nearer (or further) side of a gap."""
         box = None
         for j in variables.tolist():
             lower, upper = lower.copy(), upper.copy()

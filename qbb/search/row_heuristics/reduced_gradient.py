@@ -35,7 +35,7 @@ def _dot(x: Vector, y: Vector) -> float:
 
 @fast_routine
 def _pivot(T: Matrix, r: int, preference: Vector) -> int:
-    """Make basic in row r the variable with the greatest |T_rj| preference_j. Return it, or -1 if none can."""
+    """Make basic in row r the variable with the greatest |T_rj| preference_j. Return it, or -1."""
     row, chosen, greatest = T[r], -1, 0.0
     for j in range(len(row)):
         if abs(row[j]) > _PIVOT and abs(row[j]) * preference[j] > greatest:
@@ -53,7 +53,7 @@ def _pivot(T: Matrix, r: int, preference: Vector) -> int:
 
 @fast_kernel
 def choose_basis(T: Matrix, basis: Indices, preference: Vector, stop: Flag) -> None:
-    """Turn rows into a tableau by Gauss-Jordan elimination. A row that depends on others gets the basis -1."""
+    """Turn rows into a tableau by Gauss-Jordan elimination. A dependent row gets the basis -1."""
     for r in range(len(T)):
         basis[r] = -1 if stop[0] else _pivot(T, r, preference)
 

@@ -40,7 +40,7 @@ class RowHeuristics:
         self._credit = self._work = self._runs = self._failures = 0
 
     def search(self, best: Vector | None, effort: int) -> Vector | None:
-        """The best point of a global search, from random points and around `best`, of about `effort` operations.
+        """The best point of about `effort` operations of search, from random points and around `best`.
 
         A run that costs more than is left is finished, and later calls pay for it.
         """
