@@ -181,10 +181,10 @@ def _may_improve(sub: Subproblem, z: Vector, cutoff: float) -> bool:
 
 
 @kernel
-def enumerate_points(sub: Subproblem, plan: Plan, cutoff: float, budget: float, z: Vector, stop: Flag) -> int:
+def enumerate_points(sub: Subproblem, plan: Plan, cutoff: float, budget: float, z: Vector, stop: Flag) -> tuple[int, float]:
     """Look for a point below the cutoff, in at most `budget` nodes. FOUND leaves it in z.
 
-    EXHAUSTED proves that there is none.
+    EXHAUSTED proves that there is none. Also returns what is left of the budget.
     """
     columns, terms, n = plan.columns, plan.terms, len(plan.order)
     offsets, levels = np.empty((n + 1, columns.shape[1])), np.empty((n + 1, 3))  # next step, last step, room
@@ -196,7 +196,7 @@ def enumerate_points(sub: Subproblem, plan: Plan, cutoff: float, budget: float, 
         if step > last:
             k += 1
             if k == n:
-                return EXHAUSTED
+                return EXHAUSTED, budget
             step, last, room = entry(levels, k, 0), entry(levels, k, 1), entry(levels, k, 2)
             continue
         cost, move = _cost(terms, k, entry(columns, k, k), entry(offsets, k + 1, k), step)
@@ -205,7 +205,7 @@ def enumerate_points(sub: Subproblem, plan: Plan, cutoff: float, budget: float, 
             continue
         budget -= 1
         if budget < 0 or stop[0]:
-            return GAVE_UP
+            return GAVE_UP, budget
         level = np.uint64(k)
         levels[level, 0], levels[level, 1], levels[level, 2] = step, last, room
         if k > 0:
@@ -216,5 +216,5 @@ def enumerate_points(sub: Subproblem, plan: Plan, cutoff: float, budget: float, 
         for above in range(n):
             z[plan.order[above] + 1] = (levels[above, 0] - 1) * terms[above, _SPACING] - 1
         if _may_improve(sub, z, cutoff):
-            return FOUND
-        budget -= n
+            return FOUND, budget
+        budget -= n * n / 16

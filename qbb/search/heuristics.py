@@ -8,6 +8,7 @@ from qbb.bounding.pool import WarmFactor
 from qbb.bounding.subproblem import Subproblem
 from qbb.jit import Flag, Random, Vector
 from qbb.search.local_search import descend, round_factor, tabu_search
+from qbb.search.row_heuristics import RowHeuristics
 from qbb.search.tree import Tree
 
 _KICKS = (1.0, 0.15, 0.3, 0.5)  # tabu runs take turns: from a new point, and ever further from the incumbent
@@ -26,11 +27,7 @@ class Heuristics:
         self._stop = stop
         self._calls = 0
         self._runs = 0
-        self._rows = None
-        if len(self._model.b):
-            from qbb.search.row_heuristics import RowHeuristics
-
-            self._rows = RowHeuristics(self._model, random, stop)
+        self._rows = RowHeuristics(self._model, random, stop) if len(self._model.b) else None
 
     def explore(self) -> None:
         """Search the whole model. Call k makes the runs of search add up to about 4 sqrt(k)."""

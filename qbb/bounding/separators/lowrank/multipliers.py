@@ -92,16 +92,16 @@ def drop_idle(family: Family, table: Indices, mask: int) -> None:
 
 @fast_routine
 def inherit(factor: Factor, family: Family, start: Surface, scale: float, table: Indices, mask: int) -> None:
-    """Make a surface's cliques of this family the active ones, with their multipliers times `scale`."""
-    C, size = factor.C.flat, size_of(family)
+    """Make a surface's cliques of this family the active ones, with their multipliers times `scale`.
+
+    C holds their multiples already. One that finds no room makes the proposal worse, never wrong.
+    """
     family.count[0] = 0
     for s in range(len(start.gamma)):
-        t = enlist(factor, family, start.cliques, s, table, mask) if clique_size(start.cliques, s) == size else -1
-        if t >= 0:
-            gamma = float32(start.gamma[s] * scale)
-            family.gamma[t] += gamma
-            for pair in range(family.signs.shape[1]):
-                C[family.offsets[t, pair]] -= float32(0.5) * gamma * family.signs[t, pair]
+        if clique_size(start.cliques, s) == size_of(family):
+            t = enlist(factor, family, start.cliques, s, table, mask)
+            if t >= 0:
+                family.gamma[t] += start.gamma[s] * scale
 
 
 @fast_routine

@@ -31,7 +31,7 @@ class Tuning(NamedTuple):
     pent_add: float = 0.7
     pent_tries: float = 1.2
     pent_weight: float = 1.3
-    rho: float = 0.5
+    rho: float = 2.0
     pull: float = 0.5
     settle_tol: float = 0.5
     warm: float = 3
@@ -39,7 +39,7 @@ class Tuning(NamedTuple):
     cold_rounds: float = 6
     final: float = 6
     last: float = 5
-    collapse: float = 0.5
+    collapse: float = 2.0
     rank: float = 4.7
     heat: float = 0.06
     settles: float = 4
@@ -50,8 +50,13 @@ class Tuning(NamedTuple):
     doubt: float = 0.1
     polish: float = 1e-3
     spread: float = 0.75
-    attempts: float = 3
+    attempts: float = 5
     trace: float = 0
+    alpha: float = 0.5
+    over_rows: float = 0.0
+    recover: float = 1.03
+    spread_rows: float = 1.0
+    heat_rows: float = 0.06
 
 
 TUNING = Tuning()
@@ -82,6 +87,7 @@ class LowRankSeparator:
         self._random = random
         self._stop = stop
         self._converge = converge
+        self._sigma = self.t.sigma
         n = len(model.q)
         self._workspaces = Workspaces(n, self._rank(n + 1), len(model.b), settings.seed)
 
@@ -91,16 +97,13 @@ class LowRankSeparator:
     def start(self, sub: Subproblem, pool: Pool, factor: WarmFactor | None) -> None:
         N, t = len(sub.C), self.t
         self._work = self._workspaces.get(N, self._rank(N))
-        self._unit, typical = transfer.measure(sub.C)
-        self._least = 1e-3 * typical
-        self._rho = t.rho * typical * N / max(len(sub.rows), 1)
         self._start = pool.surfaces[-1] if pool else diagonal_surface(np.zeros(N))
         self._factor = factor or _NO_FACTOR
         pool.clear()
         pool.capacity = 1
-        self._sigma = t.sigma
-        self._heat = t.heat
-        self._rounds = self._tries = self._attempts = 0
+        self._sigma = min(self._sigma * t.recover, t.sigma)
+        self._heat = t.heat_rows if len(sub.rows) else t.heat
+        self._age = self._rounds = self._tries = self._attempts = 0
         self._finished = False
         self._load(sub)
         STATS["starts"] += 1
@@ -108,8 +111,14 @@ class LowRankSeparator:
 
     def _load(self, sub: Subproblem) -> None:
         N, work = len(sub.C), self._work
-        H = assemble(sub, diagonal_surface(np.zeros(N)))[0] if len(sub.rows) else sub.C
-        transfer.load_objective(sub, H, self._start, self._unit, self._rho - 1, work)
+        t, p = self.t, len(sub.rows)
+        H = assemble(sub, self._start)[0]
+        if p:
+            H -= (np.abs(sub.C).max() * sub.rows.T) @ sub.rows
+        self._unit, typical = transfer.measure(H)
+        self._least = 1e-3 * typical
+        self._rho = t.rho * typical * (N / max(p, 1)) ** t.alpha
+        transfer.load_objective(sub, H, self._start, self._unit, self._rho, work)
         rows = self._factor.variable.searchsorted(sub.variable)
         transfer.load_factor(self._factor.V, rows, work.factor.V, work.noise, self._random)
         self._best = -math.inf
@@ -117,7 +126,7 @@ class LowRankSeparator:
 
     def _iterate(self, sub, spare, count, sigma):
         t, work, N = self.t, self._work, len(sub.C)
-        pace = steps.Pace(float(sigma), t.tau if sigma else -t.over, self._heat, t.pull * self._rho, self._least, float(t.lookahead), float(t.pent_weight), float(t.floor))
+        pace = steps.Pace(float(sigma), t.tau if sigma else -float(t.over_rows if len(sub.rows) else t.over), self._heat, t.pull * self._rho, self._least, float(t.lookahead), float(t.pent_weight), float(t.floor))
         K = work.spare.shape[1]
         STATS["settling" if spare else "sweeps"] += int(count)
         STATS["cost"] += 15 + int(count) * (N * N * K * 2.2e-5 + N * 0.06 + len(sub.rows) * N * K * 6e-5 + (sigma > 0) * (work.triangles.count[0] * 0.006 + work.pentagons.count[0] * 0.02 + N * N * K * 1.6e-5))
@@ -148,6 +157,14 @@ class LowRankSeparator:
             pace = abs(hope - previous) if self._plain else hope - previous
             if t.trace:
                 print(f"N {N} p {len(sub.rows)} round {self._rounds} tri {self._work.triangles.count[0]} pent {self._work.pentagons.count[0]} sigma {self._sigma:.2g} hope {(hope - target) * self._unit:.4g} loss {loss * self._unit:.3g} diag {trace / N * self._unit:.3g}")
+            if not self._plain and not hope - loss > self._best - t.collapse * trace / N - 0.5 * loss and self._rounds < 200:
+                self._sigma = max(0.6 * self._sigma, 0.1)
+                STATS["collapse"] += 1
+                if self._sigma > 0.1:
+                    self._load(sub)
+                    self._age = self._rounds
+                    continue
+            self._best = max(self._best, min(hope - loss, target))
             margin = hope - t.doubt * loss - target
             if self._converge:
                 if abs(pace) < max(0.02 * loss, 1e-6 * trace) or self._rounds % 50 == 0:
@@ -168,15 +185,12 @@ class LowRankSeparator:
                 if self._tries > t.tries:
                     self._finished = True
                     break
-            elif self._rounds >= (t.cold_rounds if cold and not self._plain else t.min_rounds):
-                if not self._plain and self._best - hope > t.collapse * (target - self._best) > 0:
-                    self._sigma *= 0.5
-                    self._best = hope
-                    STATS["collapse"] += 1
-                elif (pace * t.patience < -margin and pace < t.gain * trace / N) or self._rounds > 200:
+            elif self._rounds - self._age >= (t.cold_rounds if cold and not self._plain else t.min_rounds):
+                if (pace * t.patience < -margin and pace < t.gain * trace / N) or self._rounds > 200:
                     self._finished = True
                     break
-            self._best = max(self._best, hope)
+        if self._hope is None:
+            self._hope, self._loss, self._trace = self._iterate(sub, False, t.warm, 0.0)
         self._work.spare[:] = self._work.factor.V
         value, loss, trace = self._iterate(sub, True, 50 if self._converge else t.last, 0.0)
         shift = min(0.01, max(0.1 * abs(target - value), loss) / trace) if not self._converge else 1e-6
@@ -198,7 +212,7 @@ class LowRankSeparator:
             if current < target:
                 break
             if previous - current < t.settle_tol * (current - target):
-                shift = min(0.9 * (current - target) / (t.spread * trace), 0.2)
+                shift = min(0.9 * (current - target) / ((t.spread_rows if len(sub.rows) else t.spread) * trace), 0.2)
                 STATS["tests"] += 1
                 STATS["cost"] += 10 + len(sub.C) ** 2 * 3e-3
                 if len(sub.rows) or steps.rehearse(sub, work, shift + 1e-6, self._least, target, self._stop):
@@ -207,6 +221,7 @@ class LowRankSeparator:
 
     def _proposal(self, sub, shift, target) -> Proposal:
         surface, z = transfer.read_surface(self._work, len(sub.C), self._unit)
+        self._start = surface
         STATS["calls"] += 1
         STATS["cliques"] += len(surface.gamma)
         close = abs(self._hope - target) < self.t.polish * self._trace

@@ -25,7 +25,7 @@ def _clear(matrix: Matrix32) -> None:
 def measure(C: Matrix) -> tuple[float, float]:
     """The largest entry of C, which the workspace takes as its unit, and in that unit a row's mean length."""
     N, unit, typical = len(C), 0.0, 0.0
-    for i in range(N):
+    for i in range(1, N):
         for j in range(N):
             unit = abs(C[i, j]) if abs(C[i, j]) > unit else unit
     if unit == 0:
@@ -40,7 +40,7 @@ def measure(C: Matrix) -> tuple[float, float]:
 
 @fast_kernel
 def load_objective(sub: Subproblem, H: Matrix, start: Surface, unit: float, rho: float, work: Workspace) -> None:
-    """Load H / unit + rho A'A, where A is the subproblem's rows, and the multipliers of `start`."""
+    """Load the surface `start`, whose matrix is H, with the penalty rho |Az|^2 on the subproblem's rows."""
     factor = work.factor
     for matrix in (factor.C, factor.X, factor.G, factor.F, factor.A):
         _clear(matrix)
@@ -53,12 +53,12 @@ def load_objective(sub: Subproblem, H: Matrix, start: Surface, unit: float, rho:
             factor.A[r, i] = a[i]
             for j in range(i + 1 if weight != 0 else 0):
                 row[j] += weight * a[j]
-        factor.a[i], row[i] = row[i], 0
-        factor.diagonal[i] = factor.a[i] + start.d[i] / unit
+        factor.diagonal[i], factor.a[i], row[i] = row[i], row[i] - start.d[i] / unit, 0
     table = work.candidates.table
     mask = multipliers.forget_all(table, len(start.gamma))
     multipliers.inherit(factor, work.triangles, start, 1 / unit, table, mask)
     multipliers.inherit(factor, work.pentagons, start, 1 / unit, table, mask)
+    factor.a[0] += multipliers.price(work.triangles) + multipliers.price(work.pentagons)
 
 
 @fast_kernel

@@ -116,7 +116,7 @@ def _keep_most_violated(found: Candidates, count: int, wanted: int, least: float
     for t in range(count):
         histogram[min(uint64(found.violation[t] * scale), uint64(len(histogram) - 1))] += 1
     level, spare = len(histogram) - 1, wanted
-    while histogram[level] < spare:
+    while level > 0 and histogram[level] < spare:
         spare -= histogram[level]
         level -= 1
     kept = 0

@@ -13,7 +13,7 @@ from qbb.lanes import LANES, TILE, aligned_zeros
 PackedFactor: TypeAlias = Annotated[NDArray[np.int8], numba.int8[:, ::1]]  # V times 127
 Offsets: TypeAlias = Annotated[NDArray[np.uint32], numba.uint32[:, ::1]]
 
-_CLIQUES_PER_VARIABLE = 40  # room for the active cliques; a quarter of it is typical
+_CLIQUES_PER_VARIABLE = 80  # room for the active cliques of one size; a fifth of it is typical
 
 
 class Factor(NamedTuple):
