@@ -180,8 +180,16 @@ def appendix(arguments: argparse.Namespace, sizes: Sequence[int] | None = None) 
         yield run.name, *(f"{figure:.2f}" for figure in figures)
 
 
+def solve_by_branching(problem: qbb.Problem, **options: Any) -> qbb.Result:
+    """qbb's tree with Algorithm 2, and without the enumeration that would hide what its bound is worth."""
+    from qbb.search.finisher import Finisher
+
+    with mock.patch.object(Finisher, "finish", lambda *_: None):
+        return qbb.solve(problem, separator="barrier", **options)
+
+
 def solve_by_sdp(problem: qbb.Problem, **options: Any) -> qbb.Result:
-    """qbb's tree with (BW), solved from scratch by an interior-point method, as each node's bound."""
+    """That tree with (BW), solved from scratch by an interior-point method, as each node's bound."""
     from qbb.bounding import methods
     from qbb.paper.sdp import SdpSeparator
 
@@ -189,7 +197,7 @@ def solve_by_sdp(problem: qbb.Problem, **options: Any) -> qbb.Result:
         return SdpSeparator(stop)
 
     with mock.patch.dict(methods.SEPARATORS, barrier=separator):
-        return qbb.solve(problem, separator="barrier", pool_reuse=False, **options)
+        return solve_by_branching(problem, pool_reuse=False, **options)
 
 
 def qmist(arguments: argparse.Namespace) -> Table:
@@ -197,8 +205,8 @@ def qmist(arguments: argparse.Namespace) -> Table:
     limit = arguments.time_limit
     trees = {
         "(BW)": warm(solve_by_sdp, time_limit=limit),
-        "barrier, no reuse": warm(qbb.solve, time_limit=limit, separator="barrier", pool_reuse=False),
-        "barrier": warm(qbb.solve, time_limit=limit, separator="barrier"),
+        "barrier, no reuse": warm(solve_by_branching, time_limit=limit, pool_reuse=False),
+        "barrier": warm(solve_by_branching, time_limit=limit),
         "default": warm(qbb.solve, time_limit=limit),
     }
     yield "n", "p", *trees

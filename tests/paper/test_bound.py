@@ -35,7 +35,7 @@ def test_diagonal_bounds_reach_bw_and_never_pass_it(shape):
         options = {"master": master, "separator": separator, "triangles": "off", "relaxation": relaxation}
         root = qbb.bound(problem, max_rounds=15, **options)
         assert root.bound <= bw + 1e-7 * abs(bw), options
-        assert root.bound == pytest.approx(bw, rel=0.01 if separator == "barrier" else 0.1), options
+        assert root.bound == pytest.approx(bw, rel=0.01), options
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
