@@ -92,6 +92,6 @@ CASES = {
 
 def hard_case():
     """An instance that its root does not close, to be maximised, with a constant that dwarfs the gap."""
-    problem = generate.integer(40, seed=1)
+    problem = generate.integer(70, seed=1)
     Q = np.triu(problem.Q + problem.Q.T) - np.diag(np.diag(problem.Q))
     return Case((-Q).tolist(), problem.q.tolist(), [SMALL] * problem.n, constant=5000, sense="max")

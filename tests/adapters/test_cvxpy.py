@@ -62,9 +62,9 @@ def test_infeasible_in_cvxpys_terms(goal, value):
 
 
 def test_a_stop_before_any_point_is_found():
-    x = cp.Variable(40, integer=True, bounds=[-3, 3])
+    x = cp.Variable(70, integer=True, bounds=[-3, 3])
     problem = cp.Problem(
-        cp.Maximize(x @ (np.array(hard_case().Q) @ x)), [np.sqrt(np.arange(40)) @ x == np.pi]
+        cp.Maximize(x @ (np.array(hard_case().Q) @ x)), [np.sqrt(np.arange(70)) @ x == np.pi]
     )
     assert problem.solve(method="qbb", time_limit=0) is None
     assert problem.status == cp.USER_LIMIT

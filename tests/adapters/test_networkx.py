@@ -39,7 +39,7 @@ def test_graphs_without_edges(n):
 
 
 def test_a_limit_gives_a_cut_and_a_bound():
-    cut = max_cut(nx.gnp_random_graph(50, 0.5, seed=0), node_limit=1, triangles="off")
+    cut = max_cut(nx.gnp_random_graph(120, 0.5, seed=0), node_limit=1, triangles="off")
     assert cut.status == "node_limit"
     assert 0 < cut.value < cut.bound < 1.1 * cut.value
 
