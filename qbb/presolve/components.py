@@ -87,7 +87,7 @@ def split(reduction: Reduction, labels: Indices, q: Vector) -> list[Block]:
 
 
 def _check_size(n: int, rows: Rows) -> None:
-    if max(n + np.count_nonzero(rows.lower < rows.upper), rows.m) > MAX_VARIABLES:
+    if max(n + int(np.count_nonzero(rows.lower < rows.upper)), rows.m) > MAX_VARIABLES:
         raise InputError(
             f"after presolve, {n} variables and {rows.m} rows remain joined; the limit is {MAX_VARIABLES} "
             f"variables and inequalities together, and {MAX_VARIABLES} rows"

@@ -108,7 +108,7 @@ class Reduction:
         fixed = np.flatnonzero(~free & (self.lower != 0))
         if len(fixed):
             coupling, values = self.Q[:, fixed], 2 * self.lower[fixed]
-            for i in np.flatnonzero(free & (abs(coupling) @ np.ones(len(fixed)) > 0)):
+            for i in np.flatnonzero(free & (abs(coupling) @ np.ones(len(fixed)) > 0)).tolist():
                 row, columns = _nonzeros(coupling, i)
                 q[i] = exact.dot(row, values[columns], q[i])
         return q

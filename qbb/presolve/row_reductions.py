@@ -13,6 +13,7 @@ from qbb.presolve.reduction import Infeasible, Reduction
 from qbb.presolve.rows import ROUNDING, Rows, extreme, finite_part, side_size
 
 _SETTLED = 1e-3 * TOLERANCE  # a continuous variable may move this far, against its size, unseen by the gate
+_DIGITS = 16 * ROUNDING  # or this far against its value, which far from zero is more
 _TYPICAL = 2.0**14  # sides are rounded as for values of at most this size, unless the box holds none
 _MOST_ROUNDING = 0.25  # a side never rounds outward by more than this share of its lattice's step
 
@@ -44,7 +45,10 @@ def _without_fixed(rows: Rows, values: Vector, fixed: Mask) -> Rows:
 
 def _unseen(reduction: Reduction, x: Vector) -> Vector:
     """How far each entry's variable can move from x without troubling the gate: 0 if it is discrete."""
-    return _SETTLED * np.minimum(reduction.gate.width[reduction.rows.column], np.maximum(1.0, np.abs(x)))
+    width, size = reduction.gate.width[reduction.rows.column], np.abs(x)
+    return np.maximum(
+        _SETTLED * np.minimum(width, np.maximum(1.0, size)), np.where(width > 0, _DIGITS * size, 0.0)
+    )
 
 
 def _allow_for(reduction: Reduction, settled: Mask, blur: Vector) -> None:
@@ -62,16 +66,17 @@ def _settle_singletons(reduction: Reduction) -> None:
     settled = (np.diff(rows.start) == 1)[rows.row] & (blur < _unseen(reduction, size))
     if not settled.any():
         return
-    r, j = rows.row[settled], rows.column[settled]
-    ends = rows.lower[r] / rows.value[settled], rows.upper[r] / rows.value[settled]
+    r, j, a = rows.row[settled], rows.column[settled], rows.value[settled]
+    least, most = np.sort([rows.lower[r] / a, rows.upper[r] / a], axis=0)
     low, high = reduction.lower.copy(), reduction.upper.copy()
-    np.maximum.at(low, j, np.minimum(*ends))
-    np.minimum.at(high, j, np.maximum(*ends))
-    if np.any(np.minimum(*ends) > high[j] + _unseen(reduction, size)[settled]):
+    np.maximum.at(low, j, least)
+    np.minimum.at(high, j, most)
+    if np.any(least > high[j] + _unseen(reduction, size)[settled]):
         return  # the bounds cross by more than rounding: propagation will prove that
     reduction.upper = reduction.values_around(high)[1]
     reduction.lower = reduction.values_around(low)[0]
     rows.lower[r], rows.upper[r] = -np.inf, np.inf
+    settled[settled] = (least == low[j]) | (most == high[j])
     _allow_for(reduction, settled, blur)
 
 
@@ -118,10 +123,12 @@ def _merged(rows: Rows) -> Rows:
     if len(kept) == rows.m:
         return rows
     ratio = lead[keeper] / lead
-    np.maximum.at(rows.lower, keeper, rows.lower * ratio)
-    np.minimum.at(rows.upper, keeper, rows.upper * ratio)
-    np.maximum.at(rows.give, keeper, rows.give * ratio)
-    return rows.take(np.unique(keeper))
+    lower, upper, give = rows.lower * ratio, rows.upper * ratio, np.zeros(rows.m)
+    np.maximum.at(rows.lower, keeper, lower)
+    np.minimum.at(rows.upper, keeper, upper)
+    for own, joint in ((lower, rows.lower[keeper]), (upper, rows.upper[keeper])):
+        np.maximum.at(give, keeper, np.where(np.isfinite(own) & (own == joint), rows.give * ratio, 0.0))
+    return rows._replace(give=give).take(np.unique(keeper))
 
 
 def _with_rounded_sides(rows: Rows, reduction: Reduction) -> Rows:
@@ -150,7 +157,7 @@ def _without_redundant(rows: Rows, lower: Vector, upper: Vector) -> Rows:
     sides = []
     for sign, side in ((-1.0, rows.lower), (1.0, rows.upper)):
         corner = extreme(rows, lower, upper, sign)
-        level = np.where(rows.integer, 0.0, ROUNDING * corner.size + rows.give / 2)
+        level = np.where(rows.integer, 0.0, ROUNDING / 2 * corner.size)
         sides.append(np.where(sign * corner.activity <= sign * side + level, sign * np.inf, side))
     rows = rows._replace(lower=sides[0], upper=sides[1])
     return rows.take(np.flatnonzero(np.isfinite(rows.lower) | np.isfinite(rows.upper)))

@@ -54,7 +54,7 @@ class Rows(NamedTuple):
         start = np.concatenate(([0], np.cumsum(counts)))
         row = np.repeat(np.arange(len(chosen)), counts)
         entry = np.arange(len(row)) + (self.start[chosen] - start[:-1])[row]
-        sides = (array[chosen] for array in (self.lower, self.upper, self.give, self.integer))
+        sides = self.lower[chosen], self.upper[chosen], self.give[chosen], self.integer[chosen]
         return Rows(start, row, self.column[entry], self.value[entry], *sides)
 
     def with_entries(self, kept: Mask) -> "Rows":
@@ -96,7 +96,7 @@ def compress(constraints: Constraints) -> Rows:
     A, lower, upper = constraints
     row, column, value = entries(A)
     start = np.searchsorted(row, np.arange(len(lower) + 1))
-    arrays = (np.array(array) for array in (row, column, value, lower, upper))
+    arrays = row.copy(), column.copy(), value.copy(), lower.copy(), upper.copy()  # as kernels take them
     return Rows(start, *arrays, np.zeros(len(lower)), np.zeros(len(lower), bool))
 
 

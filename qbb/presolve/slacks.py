@@ -29,9 +29,9 @@ def standardise(rows: Rows, lower: Vector, upper: Vector, continuous: Mask) -> S
         return StandardRows(np.zeros((0, n)), np.zeros(0), np.zeros(0, np.int64), [])
     least, most = (extreme(rows, lower, upper, sign) for sign in (-1.0, 1.0))
     size = least.size + most.size
-    absorbed = rows.total(continuous[rows.column]) > 0
-    absorbed &= rows.give <= _ABSORBED * ROUNDING * (size + side_size(rows))
-    give = np.where(absorbed, 0.0, rows.give)
+    # Continuous variables go to the very side, which must therefore stay well inside the gate's tolerance.
+    absorbed = rows.give <= _ABSORBED * ROUNDING * (size + side_size(rows))
+    give = rows.give * np.where(rows.total(continuous[rows.column]) == 0, 1.0, np.where(absorbed, 0.0, 0.5))
     low, high = (
         np.clip(side, least.activity, most.activity) for side in (rows.lower - give, rows.upper + give)
     )
@@ -47,5 +47,7 @@ def standardise(rows: Rows, lower: Vector, upper: Vector, continuous: Mask) -> S
     slack, columns = np.full(len(b), -1), np.zeros((len(b), len(ranged)))
     slack[ranged] = n + np.arange(len(ranged))
     columns[ranged, np.arange(len(ranged))] = -1.0
-    domains = [(Integer if integer[r] else Interval)(low[r] - b[r], high[r] - b[r]) for r in ranged]
+    domains: list[Domain] = [
+        (Integer if integer[r] else Interval)(low[r] - b[r], high[r] - b[r]) for r in ranged
+    ]
     return StandardRows(np.hstack((A, columns)), b, slack, domains)

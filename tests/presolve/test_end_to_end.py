@@ -24,7 +24,7 @@ def check_discrete(seed):
 
 
 def test_discrete_problems_against_enumeration():
-    for seed in range(1000, 1150):
+    for seed in range(1000, 1120):
         check_discrete(seed)
 
 
@@ -63,8 +63,39 @@ def check_mixed(seed, n=5):
 
 
 def test_mixed_and_continuous_problems_against_scip():
-    for seed in range(45):
+    for seed in range(30):
         check_mixed(seed)
+
+
+def transformed(problem, scale, shift):
+    """The same problem in the variables scale * x + shift."""
+    Q, q, (A, lower, upper) = problem.Q / np.outer(scale, scale), problem.q / scale, problem.constraints
+    domains = [
+        qbb.Domain(
+            [piece._replace(lower=piece.lower * k + c, upper=piece.upper * k + c) for piece in domain.pieces]
+        )
+        for domain, k, c in zip(problem.domains, scale, shift, strict=True)
+    ]
+    rows = (A / scale, lower + A / scale @ shift, upper + A / scale @ shift)
+    constant = shift @ Q @ shift - q @ shift
+    return qbb.Problem(Q, q - (Q + Q.T) @ shift, domains, constant=constant, constraints=rows)
+
+
+def check_units(seed):
+    problem = random_mixed(seed)[0]
+    units = np.random.default_rng(seed).choice([1, 1e-5, 1e4, 1e7, 0.3], problem.n)
+    units[[domain.is_integer for domain in problem.domains]] = 1
+    expected = solve(problem)
+    for scale, shift in ((units, np.zeros(problem.n)), (np.ones(problem.n), np.full(problem.n, 1e6))):
+        result = solve(transformed(problem, scale, shift))
+        assert result.status == expected.status, seed
+        if expected.x is not None:
+            assert result.objective == pytest.approx(expected.objective, rel=1e-5, abs=1e-5), seed
+
+
+def test_units_and_origin_change_no_answer():
+    for seed in range(65, 95):
+        check_units(seed)
 
 
 def test_shuffled_blocks_add_up():

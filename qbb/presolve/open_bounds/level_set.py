@@ -167,7 +167,7 @@ def _greatest_fall(region: Reduction, x: Vector) -> float:
 def _narrow_to_half_space(region: Reduction, x: Vector, stop: Flag) -> None:
     """Add g'd <= -(the least d'Qd) as a row for a while, and take the bounds that the rows then imply."""
     g, g_error, room = _gradient(region, x)
-    room += _greatest_fall(region, x) + g_error @ np.where(region.open, 0.0, _reach(region, x))
+    room += _greatest_fall(region, x) + float(g_error @ np.where(region.open, 0.0, _reach(region, x)))
     inexact = region.open & (abs(region.Q) @ np.abs(x) > 0)
     if np.isinf(room) or not g.any() or np.any(g_error[inexact] > _NUDGE**2 * np.abs(g[inexact])):
         return

@@ -39,7 +39,8 @@ class LinearProgram:
     def __init__(self, rows: Rows, lower: Vector, upper: Vector, stop: Flag) -> None:
         import highspy
 
-        self._highs = highs = highspy.Highs()
+        highs: Any = highspy.Highs()  # its type stubs are incomplete
+        self._highs = highs
         self._stop = stop
         self._unit = 1.0  # of the objective
         for option, value in _OPTIONS.items():

@@ -49,7 +49,7 @@ def _descend(Q: Matrix, d: Vector, program: LinearProgram) -> Iterator[Vector]:
     for _ in range(_STEPS if d.any() else 0):
         yield d
         move = _vertex(program, Q @ d) - d
-        slope, curvature = d @ Q @ move, move @ Q @ move
+        slope, curvature = float(d @ Q @ move), float(move @ Q @ move)
         if slope >= 0:
             return
         d = d + move * (min(-slope / curvature, 1.0) if curvature > 0 else 1.0)

@@ -102,7 +102,7 @@ def _mend(walk: Walk, r: int, free_at: Vector, turn: int, thrifty: bool, random:
     beyond, worth = excess(rows[r], 0.0), rows[r].weight * uniform(random)
     chosen, target, helps, least = -1, 0.0, False, np.inf
     for k in line(walk.start, len(x) + r):
-        j, a = np.int64(entries[k].other), entries[k].value
+        j, a = int(np.int64(entries[k].other)), entries[k].value
         value = ends[np.uint64(a * beyond < 0), j]
         if value == x[j] or free_at[j] > turn:
             continue
