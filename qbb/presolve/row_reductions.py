@@ -39,8 +39,8 @@ def _without_fixed(rows: Rows, values: Vector, fixed: Mask) -> Rows:
         for side in (rows.lower, rows.upper)
     )
     size = rows.total(np.abs(rows.value * x))
-    give = rows.give + 2 * ROUNDING * size  # the terms, and as much again that the side may have lost
-    return rows._replace(lower=lower, upper=upper, give=give).with_entries(~gone)
+    lost = rows.lost + 2 * ROUNDING * size  # the terms, and as much again that the side may have lost
+    return rows._replace(lower=lower, upper=upper, lost=lost).with_entries(~gone)
 
 
 def _unseen(reduction: Reduction, x: Vector) -> Vector:
@@ -55,7 +55,7 @@ def _allow_for(reduction: Reduction, settled: Mask, blur: Vector) -> None:
     """Let every row give for the variables of the settled entries, each known only to within its blur."""
     rows, largest = reduction.rows, np.zeros(len(reduction.q))
     np.maximum.at(largest, rows.column[settled], blur[settled])
-    reduction.rows = rows._replace(give=rows.give + rows.total(np.abs(rows.value) * largest[rows.column]))
+    reduction.rows = rows._replace(blur=rows.blur + rows.total(np.abs(rows.value) * largest[rows.column]))
 
 
 def _settle_singletons(reduction: Reduction) -> None:
@@ -73,8 +73,12 @@ def _settle_singletons(reduction: Reduction) -> None:
     np.minimum.at(high, j, most)
     if np.any(least > high[j] + _unseen(reduction, size)[settled]):
         return  # the bounds cross by more than rounding: propagation will prove that
-    reduction.upper = reduction.values_around(high)[1]
-    reduction.lower = reduction.values_around(low)[0]
+    doubt = np.zeros(len(low))  # a bound this near to the far end of a gap keeps that end
+    np.maximum.at(doubt, j, blur[settled])
+    below, above = reduction.values_around(high)
+    reduction.upper = np.where(above <= high + doubt, above, below)
+    below, above = reduction.values_around(low)
+    reduction.lower = np.where(below >= low - doubt, below, above)
     rows.lower[r], rows.upper[r] = -np.inf, np.inf
     settled[settled] = (least == low[j]) | (most == high[j])
     _allow_for(reduction, settled, blur)
@@ -86,8 +90,8 @@ def _settle_forced(reduction: Reduction) -> None:
         rows = reduction.rows
         side = rows.lower if sign > 0 else rows.upper
         corner = extreme(rows, reduction.lower, reduction.upper, sign)
-        level = 4 * (ROUNDING * (corner.size + np.abs(finite_part(side))) + rows.give)
-        blur = level[rows.row] / np.abs(rows.value)
+        level = ROUNDING * (corner.size + np.abs(finite_part(side))) + rows.lost
+        blur = (2 * level + rows.blur)[rows.row] / np.abs(rows.value)
         forced = np.isfinite(side) & (np.abs(corner.activity - finite_part(side)) <= level / 2)
         settled = forced[rows.row] & (blur < _unseen(reduction, corner.end))
         j = rows.column[settled]
@@ -107,7 +111,8 @@ def _scaled(rows: Rows, pitch: Vector) -> Rows:
         value=rows.value / divisor[rows.row],
         lower=np.where(divisor > 0, lower, upper),
         upper=np.where(divisor > 0, upper, lower),
-        give=rows.give / np.abs(divisor),
+        lost=rows.lost / np.abs(divisor),
+        blur=rows.blur / np.abs(divisor),
         integer=step > 0,
     )
 
@@ -123,12 +128,14 @@ def _merged(rows: Rows) -> Rows:
     if len(kept) == rows.m:
         return rows
     ratio = lead[keeper] / lead
-    lower, upper, give = rows.lower * ratio, rows.upper * ratio, np.zeros(rows.m)
+    lower, upper, (lost, blur) = rows.lower * ratio, rows.upper * ratio, np.zeros((2, rows.m))
     np.maximum.at(rows.lower, keeper, lower)
     np.minimum.at(rows.upper, keeper, upper)
-    for own, joint in ((lower, rows.lower[keeper]), (upper, rows.upper[keeper])):
-        np.maximum.at(give, keeper, np.where(np.isfinite(own) & (own == joint), rows.give * ratio, 0.0))
-    return rows._replace(give=give).take(np.unique(keeper))
+    binding = np.isfinite(lower) & (lower == rows.lower[keeper])
+    binding |= np.isfinite(upper) & (upper == rows.upper[keeper])
+    np.maximum.at(lost, keeper, binding * rows.lost * ratio)
+    np.maximum.at(blur, keeper, binding * rows.blur * ratio)
+    return rows._replace(lost=lost, blur=blur).take(np.unique(keeper))
 
 
 def _with_rounded_sides(rows: Rows, reduction: Reduction) -> Rows:
@@ -149,7 +156,9 @@ def _with_rounded_sides(rows: Rows, reduction: Reduction) -> Rows:
         raise Infeasible
     crossed = lower > upper
     lower[crossed] = upper[crossed] = (lower[crossed] + upper[crossed]) / 2
-    return rows._replace(lower=lower, upper=upper, give=np.where(rows.integer, 0.0, rows.give))
+    return rows._replace(
+        lower=lower, upper=upper, lost=rows.lost * ~rows.integer, blur=rows.blur * ~rows.integer
+    )
 
 
 def _without_redundant(rows: Rows, lower: Vector, upper: Vector) -> Rows:

@@ -19,8 +19,8 @@ class Rows(NamedTuple):
 
     Attributes:
         row, column, value: The place and value of each nonzero entry.
-        give: What a row may be violated by beyond its own rounding level: the rounding level of the
-            terms that have been substituted out of it.
+        lost: The rounding level of the terms that have been substituted out of a row. The gate allows it.
+        blur: How much a row's activity is in doubt because continuous bounds were rounded.
         integer: Whether the row's activity moves in whole numbers.
     """
 
@@ -30,13 +30,19 @@ class Rows(NamedTuple):
     value: Vector
     lower: Vector
     upper: Vector
-    give: Vector
+    lost: Vector
+    blur: Vector
     integer: Mask
 
     @property
     def m(self) -> int:
         """The number of rows."""
         return len(self.lower)
+
+    @property
+    def give(self) -> Vector:
+        """What each row may be violated by, beyond its own rounding level, before presolve objects."""
+        return self.lost + self.blur
 
     def total(self, terms: Vector | Mask) -> Vector:
         """The sum over each row of one term for each entry."""
@@ -54,8 +60,8 @@ class Rows(NamedTuple):
         start = np.concatenate(([0], np.cumsum(counts)))
         row = np.repeat(np.arange(len(chosen)), counts)
         entry = np.arange(len(row)) + (self.start[chosen] - start[:-1])[row]
-        sides = self.lower[chosen], self.upper[chosen], self.give[chosen], self.integer[chosen]
-        return Rows(start, row, self.column[entry], self.value[entry], *sides)
+        sides = self.lower[chosen], self.upper[chosen], self.lost[chosen], self.blur[chosen]
+        return Rows(start, row, self.column[entry], self.value[entry], *sides, self.integer[chosen])
 
     def with_entries(self, kept: Mask) -> "Rows":
         """The same rows with only some of their entries."""
@@ -97,7 +103,7 @@ def compress(constraints: Constraints) -> Rows:
     row, column, value = entries(A)
     start = np.searchsorted(row, np.arange(len(lower) + 1))
     arrays = row.copy(), column.copy(), value.copy(), lower.copy(), upper.copy()  # as kernels take them
-    return Rows(start, *arrays, np.zeros(len(lower)), np.zeros(len(lower), bool))
+    return Rows(start, *arrays, np.zeros(len(lower)), np.zeros(len(lower)), np.zeros(len(lower), bool))
 
 
 def extreme(rows: Rows, lower: Vector, upper: Vector, sign: float) -> Extreme:

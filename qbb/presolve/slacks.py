@@ -9,7 +9,7 @@ from qbb.model.domains import LARGEST_INTEGER, Domain, Integer, Interval
 from qbb.presolve.dependent_rows import independent
 from qbb.presolve.rows import ROUNDING, Rows, extreme, side_size
 
-# Continuous variables absorb a row's give while it is within this many of the row's own rounding levels.
+# Continuous variables absorb what a row has lost, up to this many of the row's own rounding levels.
 _ABSORBED = 8
 
 
@@ -30,8 +30,9 @@ def standardise(rows: Rows, lower: Vector, upper: Vector, continuous: Mask) -> S
     least, most = (extreme(rows, lower, upper, sign) for sign in (-1.0, 1.0))
     size = least.size + most.size
     # Continuous variables go to the very side, which must therefore stay well inside the gate's tolerance.
-    absorbed = rows.give <= _ABSORBED * ROUNDING * (size + side_size(rows))
-    give = rows.give * np.where(rows.total(continuous[rows.column]) == 0, 1.0, np.where(absorbed, 0.0, 0.5))
+    absorbed = rows.lost <= _ABSORBED * ROUNDING * (size + side_size(rows))
+    discrete = rows.total(continuous[rows.column]) == 0
+    give = np.where(discrete, rows.give, np.where(absorbed, 0.0, rows.lost / 2))
     low, high = (
         np.clip(side, least.activity, most.activity) for side in (rows.lower - give, rows.upper + give)
     )

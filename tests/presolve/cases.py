@@ -24,8 +24,8 @@ DISCRETE = [
 SCALES = [1, 1, 1, 0.1, 1 / 3, 1e-9, 1e9, 2.0**-20, 7e13, -1, -0.3]
 
 
-def run_presolve(problem):
-    return presolve(problem, np.zeros(1, bool))
+def run_presolve(problem, stopped=False):
+    return presolve(problem, np.array([stopped]))
 
 
 def values_of(pieces):
@@ -130,9 +130,9 @@ def model_points(part):
     return points[np.all(np.abs(points @ model.A.T - model.b) <= level, axis=1)]
 
 
-def solve_by_enumeration(problem):
+def solve_by_enumeration(problem, stopped):
     """Presolve, and enumerate each part. Return the point and the value that the parts claim, or None."""
-    presolved = run_presolve(problem)
+    presolved = run_presolve(problem, stopped)
     if isinstance(presolved, Verdict):
         assert presolved.status == "infeasible"
         return None

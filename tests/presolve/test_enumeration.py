@@ -22,7 +22,7 @@ BATCHES = [range(start, start + 100) for start in range(0, 500, 100)]
 def test_the_parts_keep_the_optimum(seeds):
     for seed in seeds:
         problem, feasible = random_discrete(seed)
-        answer = solve_by_enumeration(problem)
+        answer = solve_by_enumeration(problem, stopped=seed % 5 == 0)
         assert (answer is None) == (len(feasible) == 0), seed
         if answer is not None:
             x, value = answer

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 import qbb
 from qbb import Binary, Integer, Interval, Union, Values
-from qbb.presolve.presolve import Verdict, presolve
+from qbb.presolve.presolve import Verdict
 from tests.presolve.cases import badly_scaled, objectives, random_rows, run_presolve
 
 FREE, POSITIVE = Interval(), Interval(0, None)
@@ -101,7 +101,7 @@ def test_a_refusal_names_the_variables_and_their_open_sides():
 
 def test_a_stop_before_the_bounds_are_known_is_a_time_limit():
     problem = qbb.Problem([[2, 3], [0, 2]], [1, 1], FREE)
-    assert presolve(problem, np.ones(1, bool)).status == "time_limit"
+    assert run_presolve(problem, stopped=True).status == "time_limit"
 
 
 def test_stand_ins_for_infinity_are_narrowed():

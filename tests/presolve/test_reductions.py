@@ -62,6 +62,14 @@ def test_a_singleton_row_becomes_a_clean_bound():
     assert len(model.b) == 0 and model.upper[0] == 4.5 and model.lower[1] == 0.25
 
 
+def test_a_singleton_row_that_ends_in_a_gap_holds_after_a_stop():
+    domains = [qbb.Union(Values(0), Interval(1, 2)), Binary()]
+    problem = qbb.Problem(
+        np.zeros((2, 2)), [-1, 0], domains, constraints=([[1, 2], [0, -1]], None, [2.5, -1])
+    )
+    assert run_presolve(problem, stopped=True).restore([]).tolist() == [0, 1]
+
+
 def test_dependent_equalities_go_or_conflict():
     A = np.array([[1, 1, 1, 0, 0], [0, 1, -1, 1, 1], [0, 0, 0, 0, 0.0]])
     A[2] = 0.3 * A[0] + 0.7 * A[1]
