@@ -11,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 _lock = threading.Lock()
 _limit = ExitStack()
 _users = 0
+_limited: ThreadpoolController | None = None
 
 
 @lru_cache(maxsize=1)
@@ -21,11 +22,16 @@ def _controller(modules: int) -> ThreadpoolController:
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """Limit BLAS to one thread. The limit is the process's, so the last of concurrent users lifts it."""
-    global _users
+    """Limit BLAS to one thread. The limit is the process's, so the last of concurrent users lifts it.
+
+    Each entry also limits the libraries that have been loaded since the last.
+    """
+    global _users, _limited
     with _lock:
-        if _users == 0:
-            _limit.enter_context(_controller(len(sys.modules)).limit(limits=1, user_api="blas"))
+        controller = _controller(len(sys.modules))
+        if _users == 0 or controller is not _limited:
+            _limit.enter_context(controller.limit(limits=1, user_api="blas"))
+            _limited = controller
         _users += 1
     try:
         yield

@@ -1,73 +1,218 @@
-"""One solve from end to end: presolve, plant the trees, search, and report."""
+"""One solve from end to end: presolve or resume, plant the trees, search, save, and report."""
 
 import math
 import threading
+import warnings
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from qbb.bounding import methods
 from qbb.bounding.subproblem import objective_range, restrict_model
-from qbb.jit import Flag
+from qbb.checkpoint.contents import Checkpoint
+from qbb.checkpoint.file import CheckpointFile
+from qbb.jit import Flag, Vector
 from qbb.model.arrays import as_vector
 from qbb.model.problem import Problem
 from qbb.model.result import Progress, Result
 from qbb.model.settings import Settings, thread_count
 from qbb.presolve.presolve import Part, Presolved, Verdict, presolve
-from qbb.search.node import Node
-from qbb.search.report import Reporter, result_without_search
-from qbb.search.search import Processor, Search, State
-from qbb.search.tree import Tree
+from qbb.search.forest import Forest, State
+from qbb.search.gap import requested_gap
+from qbb.search.node import Node, Outcome
+from qbb.search.report import Log, Reporter, result_without_search
+from qbb.search.search import Limits, Processor, Search
+from qbb.search.tree import Snapshot, Tree
 from qbb.search.worker import Worker
 from qbb.threads import single_threaded_blas
 
+_PATIENCE = 3  # interrupts that the last save and the result outlast; a user who sends more means it
+
+T = TypeVar("T")
+
 
 def run(
-    problem: Problem, settings: Settings, start: Any, callback: Callable[[Progress], object] | None, client: Any
+    problem: Problem,
+    settings: Settings,
+    start: Any,
+    callback: Callable[[Progress], object] | None,
+    client: Any,
 ) -> Result:
     """What `qbb.solve` does, once its arguments are checked."""
     start = None if start is None else as_vector(start, "start", problem.n)
     methods.prepare(settings)
-    stop = np.zeros(1, bool)
-    with single_threaded_blas():
-        began = perf_counter()
-        deadline = began + (math.inf if settings.time_limit is None else settings.time_limit)
-        try:
-            presolved = _presolve_until(problem, deadline, stop)
-            if isinstance(presolved, Verdict):
-                return result_without_search(problem, presolved.status, presolved.x, perf_counter() - began)
-            trees = [_plant(part, settings, stop) for part in presolved.parts]
-        except KeyboardInterrupt:
-            return result_without_search(problem, "interrupted", None, perf_counter() - began)
-        if start is not None:
-            presolved.check(start)
-            for tree, x in zip(trees, presolved.project(start), strict=True):
-                tree.offer(x)
+    solve = _Solve(problem, settings)
+    try:
+        with ExitStack() as resources:
+            solve.open(client, resources)
+            solve.run(start, callback)
+    except KeyboardInterrupt:
+        solve.interrupt()
+    return _despite_interrupts(solve.result)
 
-        search = Search(trees, presolved.offset, settings, stop)
-        search.timings["presolve"] = perf_counter() - began
-        reporter = Reporter(problem, presolved, search, began, callback)
-        workers: list[Processor] = [Worker(settings, k, stop) for k in range(thread_count(settings))]
-        return reporter.result(search.run(workers, deadline, reporter.observe))
+
+class _Solve:
+    """The stages of a solve. Whichever of them Ctrl-C ends, there is a result."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self._problem = problem
+        self._settings = settings
+        self._stop = np.zeros(1, bool)
+        self._began = math.inf
+        self._file: CheckpointFile | None = None
+        self._saved: Checkpoint | None = None
+        self._client: Any = None
+        self._verdict: Verdict | None = None
+        self._search: Search | None = None
+        self._reporter: Reporter | None = None
+
+    def open(self, client: Any, resources: ExitStack) -> None:
+        """Read the checkpoint and reach the cluster. The clock starts after that."""
+        settings = self._settings
+        if settings.checkpoint is not None:
+            self._file = CheckpointFile(settings.checkpoint, self._problem, settings.checkpoint_interval)
+            self._saved = self._file.load()
+        if client is not None or settings.scheduler is not None:
+            from qbb.cluster.connection import connect
+
+            self._client = resources.enter_context(connect(client, settings))
+        resources.enter_context(single_threaded_blas())
+        self._began = perf_counter()
+
+    def run(self, start: Vector | None, callback: Callable[[Progress], object] | None) -> None:
+        """Presolve and search."""
+        settings = self._settings
+        deadline = self._began + _or_infinite(settings.time_limit)
+        origin = self._origin(deadline)
+        if isinstance(origin, Verdict):
+            self._verdict = origin
+            return
+        presolved, snapshots, past = origin
+        forest = _plant(presolved, snapshots, start, settings)
+        if self._saved is not None and forest.restart_coarse_trees():
+            warnings.warn(
+                f"{self._file}: this run asks for a smaller gap than nodes were pruned with, "
+                "so the search starts again, from the best point and bound",
+                stacklevel=4,
+            )
+        self._saved = None  # its nodes would otherwise outlive their turn
+        limits = Limits(deadline, _or_infinite(settings.node_limit), settings.memory_limit)
+        self._search = Search(forest, limits, self._stop)
+        setup = perf_counter() - self._began
+        reporter = Reporter(presolved, self._search, past._replace(seconds=past.seconds + setup), callback)
+        reporter.timings["presolve"] += setup
+        self._reporter = reporter
+        self._explore(presolved, self._search, reporter)
+
+    def interrupt(self) -> None:
+        """Note a Ctrl-C that came outside the search."""
+        if self._search is not None:
+            self._search.halt("interrupted")
+
+    def result(self) -> Result:
+        """The result, however far the solve has come."""
+        if self._reporter is not None:
+            return self._reporter.result(self._settings)
+        seconds = max(perf_counter() - self._began, 0.0)
+        if self._verdict is None:
+            return result_without_search(self._problem, "interrupted", None, seconds)
+        return result_without_search(self._problem, self._verdict.status, self._verdict.x, seconds)
+
+    def _origin(self, deadline: float) -> Checkpoint | Verdict:
+        """Where the search starts: at the checkpoint, or at the roots.
+
+        A checkpoint from before the first node gives only its point, since a limit may have cut its
+        presolve short.
+        """
+        saved = self._saved
+        if saved is not None and any(snapshot.outcome.nodes for snapshot in saved.snapshots):
+            return saved
+        presolved = _presolve_until(self._problem, deadline, self._stop)
+        if isinstance(presolved, Verdict):
+            return presolved
+        points = [part.model.lower for part in presolved.parts]
+        if saved is not None and (x := saved.point()) is not None:
+            points = presolved.project(x)
+        roots = [Snapshot(x, _root(part)) for part, x in zip(presolved.parts, points, strict=True)]
+        return Checkpoint(presolved, roots, Log(0.0, [], {}) if saved is None else saved.log)
+
+    def _explore(self, presolved: Presolved, search: Search, reporter: Reporter) -> None:
+        settings, file, coordinator = self._settings, self._file, None
+        workers: list[Processor] = []
+
+        def save() -> None:
+            if file is not None:
+                began = perf_counter()
+                with search.forest.lock:
+                    snapshots = [tree.snapshot() for tree in search.forest.trees]
+                file.save(Checkpoint(presolved, snapshots, reporter.log()))
+                reporter.timings["checkpoints"] += perf_counter() - began
+
+        def observe(state: State) -> None:
+            reporter.observe(state)
+            if not self._stop[0]:
+                if file is not None and file.is_due():
+                    save()
+                if coordinator is not None:
+                    coordinator.watch()
+
+        with ExitStack() as stack:
+            stack.callback(_despite_interrupts, save)
+            stack.enter_context(single_threaded_blas())  # presolve may have loaded another BLAS
+            if self._client is None:
+                workers = [Worker(settings, k, self._stop) for k in range(thread_count(settings))]
+            else:
+                from qbb.cluster.coordinator import Coordinator
+
+                coordinator = Coordinator(self._client, search, settings)
+                stack.callback(coordinator.close)
+            search.run(workers, observe)
 
 
 def _presolve_until(problem: Problem, deadline: float, stop: Flag) -> Presolved | Verdict:
-    if deadline - perf_counter() > threading.TIMEOUT_MAX:
+    seconds = deadline - perf_counter()
+    if not 0 < seconds < threading.TIMEOUT_MAX:
+        stop[0] = seconds <= 0
         return presolve(problem, stop)
-    timer = threading.Timer(deadline - perf_counter(), stop.fill, [True])
-    timer.start()
+    timer = threading.Timer(seconds, stop.fill, [True])
+    timer.daemon = True
     try:
+        timer.start()
         return presolve(problem, stop)
     finally:
         timer.cancel()
 
 
-def _plant(part: Part, settings: Settings, stop: Flag) -> Tree:
-    """A tree that holds its root. However soon the search stops, it has a bound, and if it can, a point."""
+def _root(part: Part) -> Outcome:
+    """The root, with a crude bound: however soon the search stops, it has one."""
     model = part.model
     bound, _ = objective_range(restrict_model(model, model.lower, model.upper, np.ones(1, bool)))
-    tree = Tree(part, [Node(model.lower, model.upper, bound)], settings.node_order == "depth")
-    tree.offer(model.lower)
-    return tree
+    return Outcome([Node(model.lower, model.upper, bound)], nodes=0)
+
+
+def _plant(
+    presolved: Presolved, snapshots: list[Snapshot], start: Vector | None, settings: Settings
+) -> Forest:
+    trees = [Tree(part, [], settings.node_order == "depth") for part in presolved.parts]
+    for tree, snapshot in zip(trees, snapshots, strict=True):
+        tree.graft(snapshot)
+    if start is not None:
+        presolved.check(start)
+        for tree, x in zip(trees, presolved.project(start), strict=True):
+            tree.offer(x)
+    return Forest(trees, presolved.offset, requested_gap(settings, (part.model for part in presolved.parts)))
+
+
+def _or_infinite(limit: float | None) -> float:
+    return math.inf if limit is None else limit
+
+
+def _despite_interrupts(step: Callable[[], T]) -> T:
+    """Run a step that is safe to repeat, from its start again after each Ctrl-C."""
+    for _ in range(_PATIENCE):
+        with suppress(KeyboardInterrupt):
+            return step()
+    return step()

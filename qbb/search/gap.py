@@ -1,16 +1,44 @@
 """When a gap counts as closed, and from there, which nodes may be pruned."""
 
 import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from qbb.jit import EPSILON, Vector
+from qbb.model.settings import Settings
 from qbb.model.standard_form import Model
 
 _SAFETY = 0.99  # prune a little short of the gap, so that rounding cannot leave the final gap above it
 _TINY = 1e-9  # the default absolute gap, against the scale of the least influential variable
 _SMALL = 1e-6  # how far that may grow where wide intervals make float64 too coarse for it
 _RESOLUTION = 1e-10  # about what a certificate can resolve, against the terms that it sums
+
+
+class Gap(NamedTuple):
+    """The relative and the absolute gap. Meeting either is enough."""
+
+    relative: float
+    absolute: float
+
+    def allowed(self, value: float) -> float:
+        """How far the bound may lie below an incumbent of this value.
+
+        The relative gap counts as at most 1: beyond that, a better incumbent could reopen a closed gap.
+        """
+        return max(min(self.relative, 1.0) * abs(value) if math.isfinite(value) else 0.0, self.absolute)
+
+    def is_safely_closed(self, value: float, bound: float) -> bool:
+        """Whether the gap is closed with room for rounding."""
+        return value < math.inf and value - bound <= _SAFETY * self.allowed(value)
+
+
+def requested_gap(settings: Settings, models: Iterable[Model]) -> Gap:
+    """The gap that the settings ask for, on the sum of some models."""
+    if settings.abs_gap is not None:
+        return Gap(float(settings.gap), float(settings.abs_gap))
+    return Gap(float(settings.gap), min(filter(None, map(default_absolute_gap, models)), default=0.0))
 
 
 def default_absolute_gap(model: Model) -> float:

@@ -1,42 +1,53 @@
 """From the search's state to what users see: progress, history and the result, in their own terms."""
 
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from time import perf_counter
+from typing import NamedTuple
 
 from qbb.jit import Vector
 from qbb.model.problem import Problem
 from qbb.model.result import Progress, Result, Sample, Status, relative_gap
+from qbb.model.settings import Settings
 from qbb.presolve.presolve import Presolved
-from qbb.search.search import Search, State
+from qbb.search.forest import State
+from qbb.search.search import Search, add_up
 
 _MAX_SAMPLES = 2000  # beyond this, every other sample that shows no new incumbent is dropped
 
 
+class Log(NamedTuple):
+    """How the time of a solve has gone, over all of its runs."""
+
+    seconds: float
+    history: list[Sample]
+    timings: Mapping[str, float]
+
+
 class Reporter:
-    """Observes a search. `began` is when the solve did, on the clock of `perf_counter`."""
+    """Observes a search, and continues the log of what came before it.
+
+    Attributes:
+        timings: The seconds of each phase that the search's threads have not counted.
+    """
 
     def __init__(
-        self,
-        problem: Problem,
-        presolved: Presolved,
-        search: Search,
-        began: float,
-        callback: Callable[[Progress], object] | None,
+        self, presolved: Presolved, search: Search, past: Log, callback: Callable[[Progress], object] | None
     ) -> None:
-        self.history: list[Sample] = []
-        self._problem = problem
+        self.timings = defaultdict(float, past.timings)
         self._presolved = presolved
         self._search = search
-        self._began = began
+        self._began = perf_counter() - past.seconds
         self._callback = callback
+        self._history = list(past.history)
+        self._capacity, self._spacing = _MAX_SAMPLES, 0.0
         self._value, self._bound, self._nodes = math.inf, -math.inf, 0
-        self._spacing = 0.0
 
     def observe(self, state: State) -> None:
         """Record a state, and show it to the callback."""
         improved = state.value < self._value
-        # A new incumbent may be reported just after a later state: neither figure steps back for that.
+        # A new incumbent may be reported just after a later state: no figure steps back for that.
         self._value, self._nodes = min(self._value, state.value), max(self._nodes, state.nodes)
         self._bound = min(max(self._bound, state.bound), self._value)
         sign = self._presolved.sign
@@ -53,47 +64,65 @@ class Reporter:
             nodes=sample.nodes,
             open_nodes=state.open_nodes,
             seconds=sample.seconds,
-            done=self._search.done(),
+            done=state.done,
         )
         if self._callback(progress):
             self._search.halt("interrupted")
 
-    def result(self, status: Status) -> Result:
+    def log(self) -> Log:
+        """The log up to now."""
+        return Log(perf_counter() - self._began, self._history, add_up([self.timings, self._search.timings]))
+
+    def result(self, settings: Settings) -> Result:
         """The result of the search, which has ended. Its objective is that of the user's own problem."""
-        state, sign = self._search.state(), self._presolved.sign
+        status, state = self._search.status(), self._search.forest.state()
+        problem, sign = self._presolved.problem, self._presolved.sign
         x, objective, bound = None, None, sign * state.bound + 0.0
         if state.points is not None:
             x = self._presolved.restore(state.points) + 0.0
-            objective = self._problem.evaluate(x) + 0.0
+            objective = problem.evaluate(x) + 0.0
             if state.bound >= state.value or sign * bound > sign * objective:
                 bound = objective
-        seconds = perf_counter() - self._began
+        seconds, history, timings = self.log()
         return Result(
             status=status,
             objective=objective,
             bound=bound,
-            gap=relative_gap(objective, bound),
+            gap=_final_gap(status, objective, bound, settings),
             x=x,
-            names=self._problem.names,
+            names=problem.names,
             nodes=state.nodes,
             seconds=seconds,
-            history=(*self.history, Sample(seconds, state.nodes, objective, bound)),
-            timings=dict(self._search.timings),
+            history=(*history, Sample(seconds, state.nodes, objective, bound)),
+            timings=dict(timings),
         )
 
     def _record(self, sample: Sample, improved: bool) -> None:
-        history = self.history
+        history = self._history
         if improved or not history or sample.seconds - history[-1].seconds >= self._spacing:
             history.append(sample)
-        if len(history) > _MAX_SAMPLES:
+        if len(history) > self._capacity:
             self._spacing = 2 * sample.seconds / _MAX_SAMPLES
             history[1:] = [
                 kept for k, kept in enumerate(history[1:]) if k % 2 or kept.objective != history[k].objective
             ]
+            self._capacity = len(history) + _MAX_SAMPLES // 2 if len(history) > _MAX_SAMPLES else _MAX_SAMPLES
+
+
+def _final_gap(status: Status, objective: float | None, bound: float, settings: Settings) -> float:
+    """The relative gap, or 0 for an optimum whose gap is too small to resolve.
+
+    Near an objective of 0, what closes the gap is the default absolute gap or float64's resolution, and
+    the quotient is as large as it is meaningless.
+    """
+    gap = relative_gap(objective, bound)
+    if status != "optimal" or objective is None or gap <= settings.gap:
+        return gap
+    return gap if abs(objective - bound) <= (settings.abs_gap or 0.0) else 0.0
 
 
 def result_without_search(problem: Problem, status: Status, x: Vector | None, seconds: float) -> Result:
-    """The result of a solve that ended in presolve."""
+    """The result of a solve that ended before its search."""
     worst = math.inf if problem.sense == "min" else -math.inf
     return Result(
         status=status,
@@ -104,4 +133,5 @@ def result_without_search(problem: Problem, status: Status, x: Vector | None, se
         names=problem.names,
         nodes=0,
         seconds=seconds,
+        timings={"presolve": seconds},
     )

@@ -1,23 +1,23 @@
-"""The tree loop: threads take nodes from the trees of all parts, under one gap and one set of limits."""
+"""The tree loop: threads take nodes from the trees of all parts, under one set of limits."""
 
 import math
 import threading
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 from time import perf_counter
 from typing import NamedTuple, Protocol
 
-from qbb.jit import Flag, Vector
+from qbb.jit import Flag
 from qbb.model.errors import NumericalError
 from qbb.model.result import Status
-from qbb.model.settings import Settings
-from qbb.search.gap import default_absolute_gap
-from qbb.search.memory import QUEUE_BUDGET, MemoryGuard
+from qbb.search.forest import Forest, State
+from qbb.search.memory import MemoryGuard
 from qbb.search.node import Node, Outcome
 from qbb.search.tree import Tree
 from qbb.stopwatch import Stopwatch
 
-_TICK = 0.1  # seconds between looks at the clock, the memory and the observer
+_TICK = 0.1  # seconds between looks at the memory and the observer
 
 
 class Processor(Protocol):
@@ -29,211 +29,113 @@ class Processor(Protocol):
         """Work on a node, and offer the tree any points found. Once stopped, hand the rest back soon."""
 
 
-class State(NamedTuple):
-    """The search at one moment, summed over the parts and with the offset, as a minimisation.
+class Retired(Exception):
+    """Raised by a processor that can do no more. Its thread ends, and its nodes go to the others."""
 
-    Attributes:
-        points: The incumbent of each part, or None until all have one. `value` is infinite until then.
-    """
 
-    points: list[Vector] | None
-    value: float
-    bound: float
-    nodes: int
-    open_nodes: int
+class Limits(NamedTuple):
+    """When a search stops: at a time on the clock of `perf_counter`, after some nodes, or at some megabytes."""
+
+    deadline: float = math.inf
+    nodes: float = math.inf
+    memory: float | None = None
+
+
+class Claim(NamedTuple):
+    """The nodes that one thread has in flight, and how many nodes it may solve below and among them."""
+
+    nodes: list[Node]
+    allowance: float
 
 
 class Search:
-    """Branch and bound over some trees.
+    """Branch and bound over a forest.
 
     The calling thread only supervises: it watches the limits, calls the observer and receives Ctrl-C. So an
-    interrupt never finds a tree half updated.
+    interrupt never finds a tree half updated. It blocks only on primitives written in C, a bare lock and a
+    SimpleQueue, because an interrupt can leave a Condition or an Event locked.
     """
 
-    def __init__(self, trees: list[Tree], offset: float, settings: Settings, stop: Flag) -> None:
-        self.trees = trees
-        self.lock = threading.Condition()
-        self.timings: Counter[str] = Counter()
-        self._offset = offset
-        self._settings = settings
-        self._stop = stop
-        self._abs_gap = settings.abs_gap
-        if self._abs_gap is None:
-            gaps = [default_absolute_gap(tree.part.model) for tree in trees]
-            self._abs_gap = min((gap for gap in gaps if gap > 0), default=0.0)
-        self._nodes_left = math.inf if settings.node_limit is None else settings.node_limit
+    def __init__(self, forest: Forest, limits: Limits, stop: Flag) -> None:
+        self.forest = forest
+        self.stop = stop
+        self._lock = forest.lock
+        self._changed = threading.Condition(forest.lock)
+        self._deadline = limits.deadline
+        self._nodes_left = limits.nodes + forest.extra_roots() if limits.nodes else 0
+        self._guard = MemoryGuard(limits.memory)
+        self._claims: dict[Node, Claim] = {}  # by the node that the thread took first
         self._reason: Status | None = None
         self._failure: BaseException | None = None
-        self._threads: list[threading.Thread] = []
         self._running = 0
-        self._news: list[State] = []
-        self._wake = threading.Event()
-        for tree in trees:
-            tree.lock, tree.on_incumbent = self.lock, self._on_incumbent
-        self._on_incumbent()
+        self._stopwatches: list[Stopwatch] = []
+        self._news: SimpleQueue[State | None] = SimpleQueue()  # None only wakes the supervisor
+        self._exits: SimpleQueue[State | None] = SimpleQueue()
+        forest.on_incumbent = self._news.put
 
-    def state(self) -> State:
-        """Where the search stands. The bound is valid at every moment."""
-        with self.lock:
-            points = [tree.x for tree in self.trees if tree.x is not None]
-            bounds = [tree.bound for tree in self.trees]
-            return State(
-                points if len(points) == len(self.trees) else None,
-                math.fsum([self._offset, *(tree.value for tree in self.trees)]),
-                math.inf if math.inf in bounds else math.fsum([self._offset, *bounds]),
-                sum(tree.nodes for tree in self.trees),
-                sum(len(tree.queue) + len(tree.in_flight) for tree in self.trees),
-            )
+    @property
+    def timings(self) -> dict[str, float]:
+        """The seconds of each phase so far, summed over the threads."""
+        return add_up(stopwatch.seconds.copy() for stopwatch in self._stopwatches.copy())
 
-    def done(self) -> float:
-        """An estimate of the finished share of the search: Kilby, Slaney, Thiebaux and Walsh's tree weight."""
-        with self.lock:
-            left = sum(node.share for tree in self.trees for node in tree.open_nodes)
-        return max(1 - left / max(len(self.trees), 1), 0.0)
-
-    def halt(self, reason: Status) -> None:
+    def halt(self, reason: Status | None) -> None:
         """Ask every thread to hand its node back. The first reason given stands."""
-        with self.lock:
+        with self._lock:
             self._reason = self._reason or reason
-            self._stop[0] = True
-            self.lock.notify_all()
+            self.stop[0] = True
+            self._changed.notify_all()
+        self._news.put(None)
 
     def add_thread(self, processor: Processor) -> None:
         """Start one more thread on the trees. This may be called while the search runs."""
-        thread = threading.Thread(target=self._work, args=(processor,), name="qbb-search", daemon=True)
-        with self.lock:
-            thread.start()
-            self._threads.append(thread)
-            self._running += 1
+        threading.Thread(target=self._work, args=(processor,), name="qbb-search", daemon=True).start()
 
-    def run(self, processors: list[Processor], deadline: float, observer: Callable[[State], None]) -> Status:
-        """Search until the gap is closed or a limit is met. `deadline` is on the clock of `perf_counter`.
+    def enlarge(self, tree: Tree, node: Node, count: int) -> Claim:
+        """Let the processor of `node` have up to `count` nodes of the tree, and a part of the node limit.
 
-        The observer sees each new incumbent, and the state at every tick.
+        Its outcome must then cover them all. Enough is left for the other threads.
         """
-        guard = MemoryGuard(self._settings.memory_limit)
+        with self._lock:
+            extra = self._nodes_left // self._running if self._nodes_left < math.inf else math.inf
+            if not tree.nodes:  # under a node limit, the other roots come first
+                extra = 0
+            if extra < math.inf:
+                self._nodes_left -= extra
+            nodes = self._claims[node].nodes
+            for _ in range(int(min(count - 1, len(tree.queue) // (2 * self._running), extra))):
+                nodes.append(self.forest.take(tree, self._guard.queue_budget))
+            self._claims[node] = Claim(nodes, 1 + extra)
+            return self._claims[node]
+
+    def run(self, processors: list[Processor], observer: Callable[[State], None]) -> None:
+        """Search until the gap is closed or a limit is met. However this ends, no node is left in flight.
+
+        The observer sees the first state, each new incumbent, the state at every tick, and the last state.
+        """
         try:
-            self._check_limits(deadline, guard)
-            for processor in processors:
-                self.add_thread(processor)
-            next_tick = perf_counter() + _TICK
-            while self._running:
-                self._wake.wait(max(min(next_tick, math.inf if self._reason else deadline) - perf_counter(), 0))
-                self._wake.clear()
-                self._check_limits(deadline, guard)
-                self._report(observer)
-                if perf_counter() >= next_tick:
-                    with self.lock:
-                        self._share_tolerance()
-                    observer(self.state())
-                    next_tick = perf_counter() + _TICK
-        except KeyboardInterrupt:
+            try:
+                self._supervise(processors, observer)
+            except KeyboardInterrupt:
+                self._reason = self._reason or "interrupted"
+            finally:
+                self._join()
+        except KeyboardInterrupt:  # it came between the handlers above
             self._reason = self._reason or "interrupted"
-        finally:
             self._join()
         if self._failure is not None:
             raise self._failure
-        self._report(observer)
-        return self._status()
+        with suppress(KeyboardInterrupt):
+            while not self._news.empty():
+                if state := self._news.get():
+                    observer(state)
+            observer(self.forest.state())
 
-    def _work(self, processor: Processor) -> None:
-        try:
-            while task := self._take():
-                tree, node = task
-                outcome = Outcome([node], nodes=0)  # a failure must not lose the node
-                try:
-                    outcome = processor.process(tree, node)
-                finally:
-                    self._finish(tree, node, outcome)
-        except BaseException as error:
-            self._failure = self._failure or error
-            self.halt("interrupted")
-        finally:
-            with self.lock:
-                self.timings.update(processor.stopwatch.seconds)
-                self._running -= 1
-            self._wake.set()
-
-    def _take(self) -> tuple[Tree, Node] | None:
-        """The next node, from the tree that has had the fewest. None when there will be no more."""
-        with self.lock:
-            while not self._stop[0]:
-                waiting = [tree for tree in self.trees if tree.queue]
-                if waiting and self._nodes_left > 0:
-                    self._nodes_left -= 1
-                    tree = min(waiting, key=lambda tree: tree.nodes + len(tree.in_flight))
-                    return tree, tree.take(sum(other.queue.nbytes for other in waiting) > QUEUE_BUDGET)
-                if not any(tree.in_flight for tree in self.trees):
-                    if waiting:
-                        self.halt("node_limit")
-                    break
-                self.lock.wait()
-            return None
-
-    def _finish(self, tree: Tree, node: Node, outcome: Outcome) -> None:
-        with self.lock:
-            self._nodes_left += 1 - outcome.nodes
-            tree.finish(node, outcome)
-            if tree.x is None and tree.bound == math.inf:
-                self.halt("infeasible")
-            elif len(self.trees) > 1 and tree.nodes == 1:
-                self._share_tolerance()
-            self.lock.notify_all()
-
-    def _on_incumbent(self) -> None:
-        self._share_tolerance()
-        state = self.state()
-        if state.points is not None:
-            self._news.append(state)
-            self._wake.set()
-
-    def _tolerance(self, magnitude: float) -> float:
-        return max(min(self._settings.gap, 1.0) * magnitude, self._abs_gap or 0.0)
-
-    def _share_tolerance(self) -> None:
-        """Split the gap among the parts.
-
-        One part's gain may bring the total nearer to 0, and so shrink the gap that the others were allowed.
-        Several parts therefore share the gap of the total nearest to 0 that is still possible.
-        """
-        state = self.state()
-        magnitude = abs(state.value) if len(self.trees) == 1 else max(state.bound, -state.value, 0.0)
-        tolerance = self._tolerance(magnitude if magnitude < math.inf else 0.0)
-        for tree in self.trees:
-            tree.set_tolerance(tolerance / len(self.trees))
-
-    def _check_limits(self, deadline: float, guard: MemoryGuard) -> None:
-        if perf_counter() >= deadline:
-            self.halt("time_limit")
-        with self.lock:
-            if not guard.make_room([tree.queue for tree in self.trees]):
-                self.halt("memory_limit")
-
-    def _report(self, observer: Callable[[State], None]) -> None:
-        with self.lock:
-            news, self._news = self._news, []
-        for state in news:
-            observer(state)
-
-    def _join(self) -> None:
-        """Stop the threads and wait for them, through any further Ctrl-C."""
-        with self.lock:
-            self._stop[0] = True
-            self.lock.notify_all()
-        while self._running:
-            try:
-                self._wake.wait(_TICK)
-                self._wake.clear()
-            except KeyboardInterrupt:
-                continue
-
-    def _status(self) -> Status:
-        """Only a gap that is closed in the final figures is optimal."""
-        state = self.state()
+    def status(self) -> Status:
+        """How the search has ended. Only a gap that is closed in the final figures is optimal."""
+        state = self.forest.state()
         if state.bound == math.inf:
             return "infeasible"
-        allowed = self._tolerance(abs(state.value)) + sum(tree.resolution for tree in self.trees)
-        if state.points is not None and state.value - state.bound <= allowed:
+        if self.forest.is_optimal(state):
             return "optimal"
         if self._reason is None:
             raise NumericalError(
@@ -241,3 +143,118 @@ class Search:
                 f"{state.value:.17g}: float64 cannot close the gap; allow a larger gap or rescale the problem"
             )
         return self._reason
+
+    def _supervise(self, processors: list[Processor], observer: Callable[[State], None]) -> None:
+        self._check_end()
+        self._check_memory()
+        observer(self.forest.state())
+        self._check_deadline()
+        for processor in processors:
+            if not self.stop[0]:
+                self.add_thread(processor)
+        next_tick = perf_counter() + _TICK
+        while not self.stop[0]:
+            if state := _receive(self._news, min(next_tick, self._deadline) - perf_counter()):
+                observer(state)
+            self._check_deadline()
+            if perf_counter() >= next_tick and self._news.empty():
+                self._check_memory()
+                observer(self.forest.state())
+                next_tick = perf_counter() + _TICK
+        self._check_deadline()
+
+    def _check_deadline(self) -> None:
+        if perf_counter() >= self._deadline:
+            self.halt("time_limit")
+
+    def _check_memory(self) -> None:
+        with self._lock:
+            if not self._guard.make_room([tree.queue for tree in self.forest.trees]):
+                self.halt("memory_limit")
+
+    def _check_end(self) -> None:
+        """Halt if all is proven, or if no node is in flight and none may be taken."""
+        with self._lock:
+            if self.forest.settled or not (self._claims or self.forest.next_tree()):
+                self.halt(None)
+            elif not self._claims and self._nodes_left <= 0:
+                self.halt("node_limit")
+
+    def _join(self) -> None:
+        """Stop the threads and wait for them, through any further Ctrl-C."""
+        while True:
+            with suppress(KeyboardInterrupt):
+                self.halt(None)
+                while self._running:
+                    _receive(self._exits, _TICK)
+                return
+
+    def _work(self, processor: Processor) -> None:
+        stopwatch = Stopwatch()
+        with self._lock:
+            self._running += 1
+            self._stopwatches += stopwatch, processor.stopwatch
+        try:
+            while task := self._take(stopwatch):
+                tree, node = task
+                outcome = None
+                stopwatch.lap("queue")
+                try:
+                    outcome = processor.process(tree, node)
+                finally:
+                    stopwatch.restart()
+                    self._finish(tree, node, outcome)
+        except Retired:
+            pass
+        except BaseException as error:
+            self._failure = self._failure or error
+            self.halt("interrupted")
+        finally:
+            with self._lock:
+                self._running -= 1
+            self._exits.put(None)
+
+    def _take(self, stopwatch: Stopwatch) -> tuple[Tree, Node] | None:
+        """The next node, or None when there will be no more."""
+        with self._lock:
+            while not self.stop[0]:
+                if perf_counter() >= self._deadline:  # the supervisor may be held up in the observer
+                    self.halt("time_limit")
+                elif self._nodes_left > 0 and (tree := self.forest.next_tree()):
+                    node = self.forest.take(tree, self._guard.queue_budget)
+                    self._claims[node] = Claim([node], 1)
+                    self._nodes_left -= 1
+                    return tree, node
+                else:
+                    self._check_end()
+                    if not self.stop[0]:
+                        self._changed.wait()
+                        stopwatch.lap("idle")
+            return None
+
+    def _finish(self, tree: Tree, node: Node, outcome: Outcome | None) -> None:
+        """Hand in the outcome of a claim. Without one, its nodes are open again."""
+        with self._lock:
+            nodes, allowance = self._claims.pop(node)
+            outcome = outcome or Outcome(nodes, nodes=0)
+            if allowance < math.inf:
+                self._nodes_left += allowance - outcome.nodes
+            self.forest.finish(tree, nodes, outcome)
+            self._check_end()
+            self._changed.notify_all()
+
+
+def add_up(timings: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    """The seconds of each phase in all."""
+    total: dict[str, float] = {}
+    for part in timings:
+        for phase, seconds in part.items():
+            total[phase] = total.get(phase, 0.0) + seconds
+    return total
+
+
+def _receive(queue: SimpleQueue[State | None], seconds: float) -> State | None:
+    try:
+        return queue.get(timeout=max(seconds, 0.0))
+    except Empty:
+        return None

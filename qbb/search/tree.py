@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
-from itertools import chain
+from typing import NamedTuple
 
 from qbb.jit import Vector
 from qbb.model.standard_form import objective
@@ -11,6 +11,13 @@ from qbb.presolve.presolve import Part
 from qbb.search.gap import cutoff_for, resolution
 from qbb.search.node import Node, Outcome
 from qbb.search.queue import NodeQueue
+
+
+class Snapshot(NamedTuple):
+    """A tree at one moment: its incumbent, and what the work so far has left of its root."""
+
+    x: Vector | None
+    outcome: Outcome
 
 
 class Tree:
@@ -28,39 +35,43 @@ class Tree:
 
     def __init__(self, part: Part, nodes: list[Node], depth_first: bool) -> None:
         self.part = part
-        self.lock = threading.Condition()
-        self.on_incumbent: Callable[[], None] = lambda: None
+        self.lock = threading.RLock()
+        self.on_incumbent: Callable[[Tree], None] = lambda tree: None
         self.queue = NodeQueue(depth_first)
         self.in_flight: set[Node] = set()
         self.x: Vector | None = None
         self.value = self.cutoff = self.closed_bound = self._pruned_bound = math.inf
         self.resolution = 0.0
         self.nodes = 0
-        for node in nodes:
-            self.queue.push([node], -math.inf)
-
-    @property
-    def open_nodes(self) -> list[Node]:
-        """The nodes that wait or are in flight."""
-        return list(chain(self.in_flight, self.queue))
+        self.queue.push(nodes, self.cutoff)
 
     @property
     def bound(self) -> float:
         """No feasible point of the part is better than this."""
-        open_bound = min((self.queue.bound, *(node.bound for node in self.in_flight)))
+        open_bound = min([self.queue.bound, *(node.bound for node in self.in_flight)])
         return min(self.value, self._rounded(open_bound), self.closed_bound)
 
+    @property
+    def open_count(self) -> int:
+        """How many nodes wait or are in flight."""
+        return len(self.queue) + len(self.in_flight)
+
+    @property
+    def open_share(self) -> float:
+        """The share of the whole tree that lies below the open nodes."""
+        return (self.queue.share if self.queue else 0.0) + sum(node.share for node in self.in_flight)
+
     def offer(self, candidate: Vector) -> float:
-        """Make a candidate the incumbent if it is better and feasible. Return its value, inf if infeasible."""
+        """Make a candidate the incumbent if it is better and feasible. Return its value, or inf."""
         x = self.part.admit(candidate)
         if x is None:
             return math.inf
         value = objective(self.part.model, x)
         with self.lock:
             if value < self.value:
-                self.x, self.value = x.copy(), value
+                self.x, self.value = x, value
                 self.resolution = resolution(self.part.model, x, value)
-                self.on_incumbent()
+                self.on_incumbent(self)
         return value
 
     def set_tolerance(self, tolerance: float) -> None:
@@ -78,17 +89,39 @@ class Tree:
         self.in_flight.add(node)
         return node
 
-    def finish(self, node: Node, outcome: Outcome) -> None:
-        """Replace a node in flight by what became of it."""
-        self.in_flight.remove(node)
+    def finish(self, nodes: list[Node], outcome: Outcome) -> None:
+        """Replace nodes in flight by what became of them. With no nodes, graft on work done elsewhere."""
         self.nodes += outcome.nodes
         self.closed_bound = min(self.closed_bound, self._rounded(outcome.closed_bound))
         self._close([child for child in outcome.children if child.bound >= self.cutoff])
-        self.queue.push([child for child in outcome.children if child.bound < self.cutoff], self.cutoff)
+        self.queue.push([child for child in outcome.children if not child.bound >= self.cutoff], self.cutoff)
+        self.in_flight.difference_update(nodes)
+
+    def snapshot(self) -> Snapshot:
+        """The tree as it stands, with the nodes in flight as open ones."""
+        return Snapshot(self.x, Outcome([*self.in_flight, *self.queue], self.closed_bound, self.nodes))
+
+    def graft(self, snapshot: Snapshot) -> None:
+        """Take over the incumbent and the nodes of another tree on the same part."""
+        if snapshot.x is not None:
+            self.offer(snapshot.x)
+        self.finish([], snapshot.outcome)
+
+    def clear(self) -> None:
+        """Forget all nodes, open and closed. The incumbent stays."""
+        self.queue = NodeQueue(self.queue.depth_first)
+        self.closed_bound = math.inf
+
+    def restart(self) -> None:
+        """Begin again at the root, with the incumbent and the bound that are known."""
+        root = Node(self.part.model.lower, self.part.model.upper, self.bound)
+        self.clear()
+        self.finish([], Outcome([root], nodes=0))
 
     def _close(self, nodes: list[Node]) -> None:
         for node in nodes:
             self.closed_bound = min(self.closed_bound, self._rounded(node.bound))
 
     def _rounded(self, bound: float) -> float:
+        """The bound, raised to the objective's next step where it reaches the cutoff. It holds anywhere."""
         return max(bound, self._pruned_bound) if bound >= self.cutoff else bound

@@ -1,0 +1,149 @@
+"""The trees of all parts under one gap: whose turn it is, what they prove together, and when they are done."""
+
+import math
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import NamedTuple
+
+from qbb.jit import Vector
+from qbb.search.gap import Gap
+from qbb.search.node import Node, Outcome
+from qbb.search.tree import Tree
+
+
+class State(NamedTuple):
+    """The search at one moment, summed over the parts and with the offset, as a minimisation.
+
+    Attributes:
+        points: The incumbent of each part, or None until all have one. `value` is infinite until then.
+        nodes: Nodes solved. The roots of all parts are one node, the root of the problem.
+        done: An estimate of the finished share of the search: Kilby, Slaney, Thiebaux and Walsh's tree
+            weight.
+    """
+
+    points: list[Vector] | None
+    value: float
+    bound: float
+    nodes: int
+    open_nodes: int
+    done: float
+
+
+class Forest:
+    """Hands out the nodes of some trees in turn. All but `state` is called under `lock`.
+
+    Nothing here looks at the clock, so one thread always takes the same path. Whatever visits every tree is
+    done once in a round of as many nodes as there are trees, so a node costs the same however many there are.
+
+    Attributes:
+        on_incumbent: Called with the state after each new incumbent; of several parts, once in a round.
+        settled: Whether it is proven that the gap is closed, or that a part is infeasible.
+    """
+
+    def __init__(self, trees: list[Tree], offset: float, gap: Gap) -> None:
+        self.trees = trees
+        self.lock = threading.RLock()
+        self.on_incumbent: Callable[[State], None] = lambda state: None
+        self.settled = False
+        self._offset = offset
+        self._gap = gap
+        self._turns = OrderedDict.fromkeys(trees)  # holds every tree that has a waiting node
+        self._tolerance = 0.0  # each tree's part of the gap
+        self._value = math.inf
+        self._left_in_round = 0
+        for tree in trees:
+            tree.lock, tree.on_incumbent = self.lock, self._on_incumbent
+        self._take_stock()
+
+    def state(self) -> State:
+        """Where the search stands. The bound is valid at every moment."""
+        trees = self.trees
+        with self.lock:
+            points = [tree.x for tree in trees if tree.x is not None]
+            bounds = [tree.bound for tree in trees]
+            solved = [tree.nodes for tree in trees if tree.nodes]
+            return State(
+                points if len(points) == len(trees) else None,
+                math.fsum([self._offset, *(tree.value for tree in trees)]),
+                math.inf if math.inf in bounds else math.fsum([self._offset, *bounds]),
+                sum(solved) - max(len(solved) - 1, 0),
+                sum(tree.open_count for tree in trees),
+                min(max(1 - sum(tree.open_share for tree in trees) / max(len(trees), 1), 0.0), 1.0),
+            )
+
+    def is_optimal(self, state: State) -> bool:
+        """Whether the gap is closed in this state, as far as float64 can tell."""
+        allowed = self._gap.allowed(state.value) + sum(tree.resolution for tree in self.trees)
+        return state.points is not None and state.value - state.bound <= allowed
+
+    def extra_roots(self) -> int:
+        """How many roots are still to be solved without counting as a node."""
+        fresh = sum(not tree.nodes and bool(tree.queue) for tree in self.trees)
+        return fresh if any(tree.nodes for tree in self.trees) else max(fresh - 1, 0)
+
+    def next_tree(self) -> Tree | None:
+        """The tree whose turn it is, of those with a waiting node."""
+        while self._turns:
+            tree = next(iter(self._turns))
+            if tree.queue:
+                return tree
+            del self._turns[tree]
+        return None
+
+    def take(self, tree: Tree, budget: float) -> Node:
+        """A tree's next node, which ends its turn. Open nodes are to hold about `budget` bytes in all."""
+        self._turns.move_to_end(tree)
+        return tree.take(frugal=tree.queue.nbytes * len(self._turns) > budget)
+
+    def finish(self, tree: Tree, nodes: list[Node], outcome: Outcome) -> None:
+        """Replace nodes in flight by what became of them."""
+        tree.finish(nodes, outcome)
+        self._turns[tree] = None
+        self._left_in_round -= 1
+        if tree.x is None and tree.bound == math.inf:
+            self.settled = True
+        elif len(self.trees) > 1 and self._left_in_round <= 0:
+            self._take_stock()
+
+    def gap_alone(self) -> tuple[float, Gap]:
+        """An offset and a gap under which a search of one tree alone prunes no more than it may here."""
+        return (self._offset, self._gap) if len(self.trees) == 1 else (0.0, Gap(0.0, self._tolerance))
+
+    def restart_coarse_trees(self) -> bool:
+        """Restart the trees that were pruned with a wider gap than this. Return whether there were any."""
+        if self.settled or self.is_optimal(self.state()):
+            return False
+        coarse = [
+            tree
+            for tree in self.trees
+            if tree.x is not None and tree.value - tree.closed_bound > self._tolerance + tree.resolution
+        ]
+        for tree in coarse:
+            tree.restart()
+            self._turns[tree] = None
+        return bool(coarse)
+
+    def _on_incumbent(self, tree: Tree) -> None:
+        if len(self.trees) == 1:
+            self._take_stock()
+        else:
+            tree.set_tolerance(self._tolerance)
+
+    def _take_stock(self) -> None:
+        """Split the gap among the parts, and see whether it is closed.
+
+        One part's gain may bring the total nearer to 0, and so shrink the gap that the others were allowed.
+        Several parts therefore share the gap of the total nearest to 0 that is still possible.
+        """
+        state, count = self.state(), len(self.trees)
+        self._left_in_round = count
+        nearest = state.value if count == 1 else max(state.bound, -state.value, 0.0)
+        self._tolerance = self._gap.allowed(nearest) / max(count, 1)
+        for tree in self.trees:
+            tree.set_tolerance(self._tolerance)
+        if state.bound == math.inf or self._gap.is_safely_closed(state.value, state.bound):
+            self.settled = True
+        if state.value < self._value:
+            self._value = state.value
+            self.on_incumbent(self.state())
