@@ -35,6 +35,7 @@ EPSILON = 2.0**-52
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
+_ROUTINE = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}  # no reference counting
 _FAST = {"contract", "reassoc", "arcp", "nsz"}  # fastmath, less the flags that assume finite numbers
 
 
@@ -50,12 +51,12 @@ def fast_kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """Make a function callable from kernels, in strict arithmetic. It may not allocate arrays."""
-    return register_jitable(_nrt=False, fastmath=False, error_model="numpy")(function)
+    return register_jitable(fastmath=False, **_ROUTINE)(function)
 
 
 def fast_routine(function: Function) -> Function:
     """Like `routine`, but sums may be reordered. Only for code that proposes: never for a proof."""
-    return register_jitable(_nrt=False, fastmath=_FAST, error_model="numpy")(function)
+    return register_jitable(fastmath=_FAST, **_ROUTINE)(function)
 
 
 def random_state(*seeds: int) -> Random:

@@ -8,7 +8,18 @@ textbook error bounds hold (Higham, Accuracy and Stability of Numerical Algorith
 import numpy as np
 
 from qbb.jit import Flag, Matrix, Vector, routine
-from qbb.lanes import TILE, WIDE_LANES, add_row_times, axpy, lane_count, load, scaled, store, subtract_tile, zero_tile
+from qbb.lanes import (
+    TILE,
+    WIDE_LANES,
+    add_row_times,
+    axpy,
+    lane_count,
+    load,
+    scaled,
+    store,
+    subtract_tile,
+    zero_tile,
+)
 
 
 @routine

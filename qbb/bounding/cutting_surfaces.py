@@ -63,7 +63,9 @@ class CuttingSurfaces:
         self._stop = stop
         self._stopwatch = stopwatch
 
-    def rounds(self, sub: Subproblem, pool: Pool, factor: WarmFactor | None, cutoff: float) -> Iterator[Round]:
+    def rounds(
+        self, sub: Subproblem, pool: Pool, factor: WarmFactor | None, cutoff: float
+    ) -> Iterator[Round]:
         """Improve the bound, and the pool, until the bound reaches `cutoff` or no surface is worth adding.
 
         `factor` is the low-rank separator's inherited state. Only a stop ends this before a first round.

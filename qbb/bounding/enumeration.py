@@ -150,12 +150,19 @@ def plan_enumeration(
         i = order[k] + 1
         for j in range(width):
             columns[k, j] = unsorted[i - 1, j]
-        w, slope, d, spacing = certificate.w[i], certificate.slope[i], certificate.surface.d[i], sub.spacing[i]
+        w, slope, d, spacing = (
+            certificate.w[i],
+            certificate.slope[i],
+            certificate.surface.d[i],
+            sub.spacing[i],
+        )
         terms[k, _W], terms[k, _SLOPE], terms[k, _D], terms[k, _LEAST] = w, slope, d, certificate.least[i]
         terms[k, _SPACING], terms[k, _STEPS] = spacing, np.rint(2 / spacing)
         terms[k, _REACH] = 1 / (columns[k, k] * spacing)
         # A centre that was rounded puts the values of z_i this far off the grid.
-        blur = 1 + abs(sub.centre[i]) / sub.radius[i] * (sub.centre[i] - sub.lower[i] != sub.upper[i] - sub.centre[i])
+        blur = 1 + abs(sub.centre[i]) / sub.radius[i] * (
+            sub.centre[i] - sub.lower[i] != sub.upper[i] - sub.centre[i]
+        )
         scale += blur * (n * certificate.H[i, i] * (1 + abs(w)) ** 2 + 2 * abs(slope) + abs(d))
     bound = certificate.bound - 8 * (n + 4) * EPSILON * scale
     room = (cutoff - bound) * (1 + 2 * (n + 2) * EPSILON)
@@ -181,7 +188,9 @@ def _may_improve(sub: Subproblem, z: Vector, cutoff: float) -> bool:
 
 
 @kernel
-def enumerate_points(sub: Subproblem, plan: Plan, cutoff: float, budget: float, z: Vector, stop: Flag) -> tuple[int, float]:
+def enumerate_points(
+    sub: Subproblem, plan: Plan, cutoff: float, budget: float, z: Vector, stop: Flag
+) -> tuple[int, float]:
     """Look for a point below the cutoff, in at most `budget` nodes. FOUND leaves it in z.
 
     EXHAUSTED proves that there is none. Also returns what is left of the budget.

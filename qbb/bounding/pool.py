@@ -98,7 +98,7 @@ def _restrict(surface: Surface, frame: Frame, sub: Subproblem, lower: Vector) ->
 
     A clique's member that is fixed at an end becomes z_0 or -z_0. One whose range has shrunk to the share
     rho at one end is rho times the child's z_i plus 1 - rho times that end, and the clique, being linear in
-    each member, splits in the same proportion. Negligible pieces are dropped; the certificate makes up for it.
+    each member, splits in the same proportion. Negligible pieces are dropped.
     """
     size = len(frame.variable)
     d, shares, codes = np.empty(len(sub.variable)), np.empty(size), np.empty(4 * size, np.int64)

@@ -15,6 +15,7 @@ IRREGULAR = -1.0  # several pieces: ask the table
 # A row that keeps less than this share of its length after orthogonalisation counts as dependent.
 # Dropping it only relaxes the node, while keeping it would magnify its rounding error.
 _DEPENDENT = 1e-7
+_SIGNAL = 1e4  # nor is a row kept unless it is this much longer than its error
 
 
 class Subproblem(NamedTuple):
@@ -115,7 +116,7 @@ def _reduce_rows(
         length = np.sqrt(length)
         if abs(row[0]) > (reach + 2 * error[p]) * (1 + N * EPSILON):
             return -1
-        if length > _DEPENDENT * before and length > error[p] and p < N - 1:
+        if length > _DEPENDENT * before and length > _SIGNAL * error[p] and p < N - 1:
             error[p] = (error[p] + EPSILON * (reach + abs(row[0]))) / length
             for i in range(N):
                 row[i] /= length

@@ -90,16 +90,23 @@ def _subtract_cliques(surface: Surface, H: Matrix) -> float:
 
 
 @routine
+def penalty(sub: Subproblem) -> float:
+    """The curvature mu that a surface gets across the rows: the largest entry of C."""
+    mu = 0.0
+    for i in range(len(sub.C)):
+        for j in range(i + 1):
+            mu = max(mu, abs(sub.C[i, j]))
+    return mu
+
+
+@routine
 def _project(sub: Subproblem, H: Matrix, Y: Matrix) -> float:
     """Add A'Y + Y'A to H, which changes nothing where Az = 0 (A is sub.rows). Return the error of that.
 
     Y is chosen so that H keeps only its part on the null space of A, and gains mu A'A. So H is convex
     as soon as it is convex on that null space.
     """
-    A, (p, N), mu = sub.rows, sub.rows.shape, 0.0
-    for i in range(N):
-        for j in range(N):
-            mu = max(mu, abs(sub.C[i, j]))
+    A, (p, N), mu = sub.rows, sub.rows.shape, penalty(sub)
     for r in range(p):
         y = Y[r]
         y[:] = 0.0

@@ -108,7 +108,8 @@ def _as_floats(value: Any, place: str) -> Array:
     if array is None or array.dtype.kind not in "biuf":
         _find_fault(value, place)
     try:
-        return np.array(value if array is None else array, dtype=np.float64, order="C")
+        floats = np.array(value if array is None else array, dtype=np.float64, order="C")
+        return floats.view(np.float64)  # drops an explicit byte order, which memoryview cannot read
     except (OverflowError, TypeError, ValueError) as error:
         raise InputError(f"{place}: not an array of float64 numbers ({error})") from None
 

@@ -4,21 +4,24 @@ import numpy as np
 
 from qbb.bounding.certificate import Certificate
 from qbb.bounding.separators.lowrank.separator import Moments
-from qbb.bounding.subproblem import Subproblem, gap_of
+from qbb.bounding.subproblem import TWO_VALUES, Subproblem, gap_of
 from qbb.jit import Vector, kernel
 from qbb.model.table import neighbours
 
 # A rule that sees no reason to branch still must, and then takes the variable with the largest terms.
 _FALLBACK = 1e-9
+_SPLIT_WORTH = 0.6  # splitting a range does less than fixing a variable does
 _CENTRAL = 0.8  # a split stays this near the centre of a range, so that both children are smaller
 
 
-def scores(rule: str, sub: Subproblem, certificate: Certificate, moments: Moments | None) -> tuple[Vector, Vector]:
+def scores(
+    rule: str, sub: Subproblem, certificate: Certificate, moments: Moments | None
+) -> tuple[Vector, Vector]:
     """How much the rule wants to branch on each z_i, and the relaxed point z."""
     d = certificate.surface.d
     z = np.clip(certificate.w, -1, 1) if moments is None else moments.z
-    if rule == "auto" and moments is not None and len(certificate.surface.gamma):
-        return moments.covariance, z
+    if rule == "auto" and moments is not None and moments.covariance is not None:
+        return moments.covariance * np.where(sub.spacing == TWO_VALUES, 1.0, _SPLIT_WORTH), z
     distance, lower_gap = _distances(sub, z)
     if rule == "fractional":
         # Intervals are never fractional: they are split by their envelope gap once the rest is settled.
@@ -40,7 +43,9 @@ def _distances(sub: Subproblem, z: Vector) -> tuple[Vector, Vector]:
 
 
 @kernel
-def choose_split(sub: Subproblem, score: Vector, z: Vector, lower: Vector, upper: Vector) -> tuple[int, float, float, bool]:
+def choose_split(
+    sub: Subproblem, score: Vector, z: Vector, lower: Vector, upper: Vector
+) -> tuple[int, float, float, bool]:
     """The best split of a box that has been narrowed since `sub` was made of it.
 
     Returns (j, below, above, down first): the children are x_j <= below and x_j >= above. A split falls into

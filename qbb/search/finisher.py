@@ -4,20 +4,19 @@ import math
 
 import numpy as np
 
-from qbb.bounding.certificate import Certificate, certify
+from qbb.bounding.certificate import Certificate
 from qbb.bounding.enumeration import EXHAUSTED, FOUND, Plan, enumerate_points, plan_enumeration
 from qbb.bounding.subproblem import Subproblem
-from qbb.bounding.surface import Proposal
 from qbb.jit import Flag, Random, Vector
 from qbb.search.local_search import descend
 from qbb.search.tree import Tree
 
-_BUDGET = 40.0  # enumeration nodes per entry of the node's matrix: about the cost of a few nodes of the tree
+# Enumeration nodes for a node of the tree, and per entry of its matrix: about what two children would cost.
+_BASE_BUDGET, _BUDGET = 6e4, 25.0
 _OVERRUN = 3.0  # an enumeration that has begun may exceed its budget by this factor
 _MAX_VARIABLES = 400  # beyond this, planning alone would delay a stop
-# A negative d_i lifts the bound at the price of small pivots. Enumeration does better with a part of it.
-_SOFTENING = 0.5
-_WORTH_SOFTENING = 0.1  # the share of the trace that negative d_i must take away
+_CONVEX_BONUS = 15.0  # on the budget of a nearly convex node, whose enumeration branching shrinks only slowly
+_NEARLY_CONVEX = 0.1  # the positive d_i add up to less than this share of the trace
 
 
 class Finisher:
@@ -27,11 +26,11 @@ class Finisher:
         self._tree = tree
         self._random = random
         self._stop = stop
-        self._trust = 1.0  # scales the budget; it falls when an estimate proves too hopeful
         self._widest = math.inf  # the gap, in mean diagonal entries, up to which planning is worth a try
+        self._trust = 1.0  # scales the budget; it falls when an estimate proves too hopeful
 
     def finish(self, sub: Subproblem, certificate: Certificate, lower: Vector) -> float | None:
-        """Offer the tree the node's better points, and return a bound on the rest. None if it costs too much."""
+        """Offer the tree the node's better points, and return a bound on the rest. None if too costly."""
         N, trace = len(sub.C), certificate.H.trace() - certificate.H[0, 0]
         if N > _MAX_VARIABLES or sub.spacing.min() <= 0 or not trace > 0:
             return None
@@ -39,14 +38,12 @@ class Finisher:
         if gap > self._widest:
             self._widest *= 1.03
             return None
-        d = certificate.surface.d
-        if -np.minimum(d, 0).sum() > _WORTH_SOFTENING * trace:
-            softer = certificate.surface._replace(d=np.maximum(d, _SOFTENING * d))
-            certificate = certify(sub, Proposal(softer, certificate.w, np.zeros(len(sub.rows))), math.inf, self._stop)
-        budget = _BUDGET * N * min(N, 100)
-        plan = plan_enumeration(sub, certificate, self._tree.cutoff, budget, self._random)
-        if plan.size > budget * self._trust:
+        convex = np.maximum(certificate.surface.d, 0).sum() < _NEARLY_CONVEX * trace
+        budget = (_BASE_BUDGET + _BUDGET * N * min(N, 100)) * (_CONVEX_BONUS if convex else 1)
+        plan = plan_enumeration(sub, certificate, self._tree.cutoff, budget * self._trust, self._random)
+        if plan.size == math.inf:
             self._widest = 0.5 * (min(self._widest, 1.5 * gap) + 0.5 * gap)
+            self._trust = min(1.02 * self._trust, 1.0)
             return None
         self._widest = max(self._widest, 2 * gap)
         bound = self._enumerate(sub, plan, _OVERRUN * budget, lower)
@@ -54,7 +51,7 @@ class Finisher:
         return bound
 
     def _enumerate(self, sub: Subproblem, plan: Plan, budget: float, lower: Vector) -> float | None:
-        z = np.empty(len(sub.C))
+        z, model = np.empty(len(sub.C)), self._tree.part.model
         while True:
             cutoff = self._tree.cutoff
             outcome, budget = enumerate_points(sub, plan, cutoff, budget, z, self._stop)
@@ -62,9 +59,8 @@ class Finisher:
                 return cutoff if outcome == EXHAUSTED else None
             x, inside = lower.copy(), np.rint(sub.centre + sub.radius * z)
             x[sub.variable[1:]] = np.where(z == -1, sub.lower, np.where(z > 1 - 1e-12, sub.upper, inside))[1:]
+            if not len(model.b):
+                descend(model, x, self._stop)
             self._tree.offer(x)
-            if not len(self._tree.part.model.b):
-                descend(self._tree.part.model, x, self._stop)
-                self._tree.offer(x)
             if self._tree.cutoff >= cutoff:  # the point only seemed better, or feasible, within rounding
                 return None

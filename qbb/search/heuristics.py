@@ -12,6 +12,9 @@ from qbb.search.row_heuristics import RowHeuristics
 from qbb.search.tree import Tree
 
 _KICKS = (1.0, 0.15, 0.3, 0.5)  # tabu runs take turns: from a new point, and ever further from the incumbent
+_FIRST_RUNS = 4
+_ROW_EFFORT = 300_000  # operations in the least run with rows: a local solve costs this much at any size
+_VARIABLES_PER_RUN = 200  # a node of this size earns a run of its own: larger ones are slow, and hide more
 _ROUNDINGS = 20  # of the factor at the root; node k gets 1/k of that
 _STRIDES = (1.0, 1.0, 0.1)  # moves jump to the ends of a range, or step through it
 _MOVES_PER_VARIABLE = 10  # the length of one tabu run
@@ -30,20 +33,33 @@ class Heuristics:
         self._rows = RowHeuristics(self._model, random, stop) if len(self._model.b) else None
 
     def explore(self) -> None:
-        """Search the whole model. Call k makes the runs of search add up to about 4 sqrt(k)."""
+        """Search the whole model. The share of the time that this takes falls as the calls add up."""
         self._calls += 1
         n = len(self._model.q)
-        while self._runs < 4 * math.sqrt(self._calls) and not self._stop[0]:
+        due = _FIRST_RUNS * math.sqrt(self._calls) + self._calls * min(n / _VARIABLES_PER_RUN, 2) ** 2
+        while self._runs < due and not self._stop[0]:
             best = self._tree.x
             if self._rows is not None:
-                self._offer(self._rows.search(best, 100 * n * n))
+                self._offer(self._rows.search(best, _ROW_EFFORT + 100 * n * n))
             else:
-                x, kicks = (np.zeros(n), 1.0) if best is None else (best.copy(), _KICKS[self._runs % len(_KICKS)])
-                tabu_search(self._model, x, kicks, _STRIDES[self._runs % len(_STRIDES)], _MOVES_PER_VARIABLE * n, self._random, self._stop)
+                x, kicks = (
+                    (np.zeros(n), 1.0) if best is None else (best.copy(), _KICKS[self._runs % len(_KICKS)])
+                )
+                tabu_search(
+                    self._model,
+                    x,
+                    kicks,
+                    _STRIDES[self._runs % len(_STRIDES)],
+                    _MOVES_PER_VARIABLE * n,
+                    self._random,
+                    self._stop,
+                )
                 self._descend(x)
             self._runs += 1
 
-    def round(self, sub: Subproblem, z: Vector, factor: WarmFactor | None, lower: Vector, upper: Vector) -> None:
+    def round(
+        self, sub: Subproblem, z: Vector, factor: WarmFactor | None, lower: Vector, upper: Vector
+    ) -> None:
         """Search near a node's relaxed point z, and near a random rounding of its factor."""
         x = lower.copy()
         x[sub.variable[1:]] = (sub.centre + sub.radius * z)[1:]

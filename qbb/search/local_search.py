@@ -55,11 +55,15 @@ def _steps(model: Model, i: int, x: float, stride: float) -> tuple[float, float]
     """Where tabu search may move x_i: on each side, to the first value a `stride` of its range away."""
     lower, upper = model.lower[i], model.upper[i]
     reach = stride * (upper - lower)
-    return neighbours(model.table, i, max(x - reach, lower))[0], neighbours(model.table, i, min(x + reach, upper))[1]
+    return neighbours(model.table, i, max(x - reach, lower))[0], neighbours(
+        model.table, i, min(x + reach, upper)
+    )[1]
 
 
 @fast_kernel
-def tabu_search(model: Model, best: Vector, kicks: float, stride: float, moves: int, random: Random, stop: Flag) -> None:
+def tabu_search(
+    model: Model, best: Vector, kicks: float, stride: float, moves: int, random: Random, stop: Flag
+) -> None:
     """Redraw the share `kicks` of a point's variables, then always make the best move that is not tabu.
 
     Overwrites the point with the best one met after the kicks.

@@ -32,7 +32,12 @@ def _through_row(model: Model, r: int, lower: Vector, upper: Vector) -> int:
     for j in range(len(a)):
         if a[j] != 0:
             u, v = a[j] * lower[j], a[j] * upper[j]
-            least, most, size, terms = least + min(u, v), most + max(u, v), size + max(abs(u), abs(v)), terms + 1
+            least, most, size, terms = (
+                least + min(u, v),
+                most + max(u, v),
+                size + max(abs(u), abs(v)),
+                terms + 1,
+            )
     error = terms * EPSILON * size
     room_above, room_below = error - least, error + most
     if room_above < 0 or room_below < 0:

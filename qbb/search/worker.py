@@ -10,7 +10,7 @@ from qbb.bounding.pool import Frame, Pool
 from qbb.bounding.separators.lowrank.separator import LowRankSeparator, Moments
 from qbb.bounding.subproblem import Subproblem, objective_range, restrict_model
 from qbb.bounding.tightening import tighten
-from qbb.jit import Flag, Vector, random_state
+from qbb.jit import Flag, Random, Vector, random_state
 from qbb.model.settings import Settings
 from qbb.search import branching
 from qbb.search.finisher import Finisher
@@ -46,13 +46,17 @@ class Worker:
 class NodeSolver:
     """One worker's tools for the nodes of one tree."""
 
-    def __init__(self, tree: Tree, settings: Settings, random: np.ndarray, stop: Flag, stopwatch: Stopwatch) -> None:
+    def __init__(
+        self, tree: Tree, settings: Settings, random: Random, stop: Flag, stopwatch: Stopwatch
+    ) -> None:
         self._tree = tree
         self._model = tree.part.model
         self._settings = settings
         self._stop = stop
         self._lap = stopwatch.lap
         self._algorithm = cutting_surfaces(self._model, settings, random, stop, stopwatch)
+        separator = self._algorithm.separator
+        self._lowrank = separator if isinstance(separator, LowRankSeparator) else None
         self._heuristics = Heuristics(tree, random, stop)
         self._finisher = Finisher(tree, random, stop)
         self._structural = np.ones(len(self._model.q), bool)
@@ -108,7 +112,9 @@ class NodeSolver:
             frame = Frame(sub.variable, sub.centre, sub.radius)
             inheritance = Inheritance(frame, pool, moments.factor if moments else None)
         boxes = self._split(sub, certificate, moments, lower, upper)
-        return Outcome([Node(*box, bound, node.share / len(boxes), inheritance) for box in boxes], closed_bound)
+        return Outcome(
+            [Node(*box, bound, node.share / len(boxes), inheritance) for box in boxes], closed_bound
+        )
 
     def _relax(
         self, node: Node, sub: Subproblem, lower: Vector, upper: Vector, ceiling: float
@@ -123,11 +129,15 @@ class NodeSolver:
                 node.bound = certificate.bound  # the node is in flight: a long root shows its progress
             if certificate.bound >= self._tree.cutoff:
                 break
+            if node.share == 1 and self._lowrank is not None and not self._lowrank.finished:
+                self._heuristics.explore()  # a large root may be all that there is time for
+                self._search_near(sub, certificate, lower, upper)
         return pool, certificate
 
-    def _search_near(self, sub: Subproblem, certificate: Certificate, lower: Vector, upper: Vector) -> Moments | None:
-        separator = self._algorithm.separator
-        moments = separator.moments(sub) if isinstance(separator, LowRankSeparator) else None
+    def _search_near(
+        self, sub: Subproblem, certificate: Certificate, lower: Vector, upper: Vector
+    ) -> Moments | None:
+        moments = None if self._lowrank is None else self._lowrank.moments()
         self._heuristics.round(sub, certificate.w, moments.factor if moments else None, lower, upper)
         self._lap("heuristics")
         return moments

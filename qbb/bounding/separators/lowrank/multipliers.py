@@ -86,7 +86,10 @@ def drop_idle(family: Family, table: Indices, mask: int) -> None:
         for a in range(WIDTH):
             family.members[t, a] = family.members[end, a]
         for pair in range(family.signs.shape[1]):
-            family.offsets[t, pair], family.signs[t, pair] = family.offsets[end, pair], family.signs[end, pair]
+            family.offsets[t, pair], family.signs[t, pair] = (
+                family.offsets[end, pair],
+                family.signs[end, pair],
+            )
     family.count[0] = end
 
 
@@ -116,11 +119,11 @@ def export(family: Family, scale: float, cliques: Cliques, gamma: Vector32, coun
 
 
 @fast_routine
-def count_members(family: Family, weight: float, load: Vector32) -> None:
-    """Add `weight` to load[i] for each clique that z_i is in."""
+def count_members(family: Family, load: Vector32) -> None:
+    """Add 1 to load[i] for each clique that z_i is in."""
     for t in range(family.count[0]):
         for a in range(size_of(family)):
-            load[uint64(family.members[t, a] >> 1)] += float32(weight)
+            load[uint64(family.members[t, a] >> 1)] += float32(1)
 
 
 @fast_routine
@@ -138,36 +141,36 @@ def set_steps(family: Family, sigma: float, give: Vector32) -> None:
 
 
 @fast_routine
-def _advance(family: Family, t: int, violation: float, lookahead: float) -> float:
-    """Step multiplier t along its extrapolated violation. Return half of the change."""
+def _advance(family: Family, t: int, violation: float) -> float:
+    """Step multiplier t along its violation, extrapolated by one step. Return half of the change."""
     old = family.gamma[t]
-    new = max(float32(0), old + family.step[t] * (violation + lookahead * (violation - family.violation[t])))
+    new = max(float32(0), old + family.step[t] * (violation + (violation - family.violation[t])))
     family.gamma[t], family.violation[t] = new, violation
     return float32(0.5) * (new - old)
 
 
 @fast_routine
-def ascend_triangles(factor: Factor, family: Family, lookahead: float) -> None:
+def ascend_triangles(factor: Factor, family: Family) -> None:
     """One step on the multipliers of the triangles."""
     C, X, offsets, signs = factor.C.flat, factor.X.flat, family.offsets, family.signs
     for t in range(uint64(family.count[0])):
         i, j, k = offsets[t, 0], offsets[t, 1], offsets[t, 2]
         r, s, u = signs[t, 0], signs[t, 1], signs[t, 2]
-        change = _advance(family, t, float32(-1) - r * X[i] - s * X[j] - u * X[k], float32(lookahead))
+        change = _advance(family, t, float32(-1) - r * X[i] - s * X[j] - u * X[k])
         C[i] -= change * r
         C[j] -= change * s
         C[k] -= change * u
 
 
 @fast_routine
-def ascend_pentagons(factor: Factor, family: Family, lookahead: float) -> None:
+def ascend_pentagons(factor: Factor, family: Family) -> None:
     """One step on the multipliers of the pentagons."""
     C, X, offsets, signs = factor.C.flat, factor.X.flat, family.offsets, family.signs
     for t in range(uint64(family.count[0])):
         violation = float32(-2)
         for pair in range(10):
             violation -= signs[t, pair] * X[offsets[t, pair]]
-        change = _advance(family, t, violation, float32(lookahead))
+        change = _advance(family, t, violation)
         for pair in range(10):
             C[offsets[t, pair]] -= change * signs[t, pair]
 

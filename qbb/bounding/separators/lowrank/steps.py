@@ -17,6 +17,8 @@ from qbb.bounding.subproblem import Subproblem, gap_of
 from qbb.jit import Flag, Random, fast_kernel, fast_routine
 from qbb.lanes import LANES, load, scaled, store
 
+_FLOOR = 0.2  # a row counts as at least this stiff, against the mean, when cliques pull at it
+
 
 class Pace(NamedTuple):
     """How boldly to iterate.
@@ -34,23 +36,24 @@ class Pace(NamedTuple):
     heat: float
     pull: float
     least_stiffness: float
-    lookahead: float
-    pent_weight: float
-    floor: float
 
 
 @fast_kernel
-def exchange_cliques(work: Workspace, N: int, triangles: int, pentagons: int, tries: int, least: float, random: Random) -> int:
-    """Drop idle cliques, and add at most so many that are violated by `least`. Return how many are active."""
+def exchange_cliques(
+    work: Workspace, N: int, triangles: int, pentagons: int, tries: int, random: Random, stop: Flag
+) -> int:
+    """Drop idle cliques, and add at most so many that are violated. Return how many are active."""
     factor, found = work.factor, work.candidates
-    mask = multipliers.forget_all(found.table, work.triangles.count[0] + work.pentagons.count[0] + triangles + pentagons)
+    mask = multipliers.forget_all(
+        found.table, work.triangles.count[0] + work.pentagons.count[0] + triangles + pentagons
+    )
     multipliers.drop_idle(work.triangles, found.table, mask)
     multipliers.drop_idle(work.pentagons, found.table, mask)
     if pentagons:
         transpose_lower(factor.X, factor.X, LANES)
-        count = find_pentagons(factor.X, N, least, work.triangles, tries, found, random)
+        count = find_pentagons(factor.X, N, work.triangles, tries, found, random)
         enlist_best(factor, work.pentagons, found, count, pentagons, mask)
-    count, _ = find_triangles(factor.X, N, least, found)
+    count = find_triangles(factor.X, N, found, stop)
     enlist_best(factor, work.triangles, found, count, triangles, mask)
     return work.triangles.count[0] + work.pentagons.count[0]
 
@@ -61,11 +64,11 @@ def _prepare(sub: Subproblem, work: Workspace, pace: Pace) -> None:
     factor, N, give = work.factor, len(sub.C), work.candidates.lines[1]
     floor = 0.0
     for i in range(1, N):
-        floor += pace.floor * max(factor.diagonal[i], float32(0)) / (N - 1)
+        floor += _FLOOR * max(factor.diagonal[i], float32(0)) / (N - 1)
     if pace.sigma:
         give[:] = 0
-        multipliers.count_members(work.triangles, 1.0, give)
-        multipliers.count_members(work.pentagons, pace.pent_weight, give)
+        multipliers.count_members(work.triangles, give)
+        multipliers.count_members(work.pentagons, give)
         give[0] = 0  # v_0 does not move
     for i in range(1, N):
         stiffness = max(factor.diagonal[i], pace.least_stiffness)
@@ -84,7 +87,9 @@ def _prepare(sub: Subproblem, work: Workspace, pace: Pace) -> None:
 
 
 @fast_kernel
-def iterate(sub: Subproblem, work: Workspace, spare: bool, steps: int, pace: Pace, stop: Flag) -> tuple[float, float, float]:
+def iterate(
+    sub: Subproblem, work: Workspace, spare: bool, steps: int, pace: Pace, stop: Flag
+) -> tuple[float, float, float]:
     """Alternate steps on the multipliers with sweeps of the factor, or of its spare copy.
 
     Returns the Lagrangian without the force, which estimates the bound that the multipliers can give; what
@@ -95,9 +100,9 @@ def iterate(sub: Subproblem, work: Workspace, spare: bool, steps: int, pace: Pac
     _prepare(sub, work, pace)
     for step in range(steps):
         if pace.sigma:
-            multipliers.ascend_triangles(factor, work.triangles, pace.lookahead)
-            multipliers.ascend_pentagons(factor, work.pentagons, pace.lookahead)
-        sweep(sub, factor, V)
+            multipliers.ascend_triangles(factor, work.triangles)
+            multipliers.ascend_pentagons(factor, work.pentagons)
+        sweep(sub, factor, V, stop)
         if len(sub.rows):
             pull_rows(factor, V, N, len(sub.rows), pace.pull)
         last = step == steps - 1 or stop[0]
@@ -115,11 +120,13 @@ def iterate(sub: Subproblem, work: Workspace, spare: bool, steps: int, pace: Pac
 
 
 @fast_kernel
-def rehearse(sub: Subproblem, work: Workspace, shift: float, least_stiffness: float, target: float, stop: Flag) -> bool:
+def rehearse(
+    sub: Subproblem, work: Workspace, shift: float, least_stiffness: float, target: float, stop: Flag
+) -> bool:
     """Whether the surface, with its diagonal raised by the share `shift`, is convex and stays above `target`.
 
-    That is, whether its matrix less `target` is positive definite: the certificate in float32, at a fraction of
-    the cost. It knows nothing of equalities.
+    That is, whether its matrix less `target` is positive definite: the certificate in float32, at a
+    fraction of the cost. It knows nothing of equalities.
     """
     factor, R, N = work.factor, work.scratch, len(sub.C)
     transpose_lower(factor.C, R, 0)

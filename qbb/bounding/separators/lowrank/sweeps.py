@@ -5,7 +5,7 @@ from numpy import float32
 
 from qbb.bounding.separators.lowrank.workspace import Factor
 from qbb.bounding.subproblem import CONTINUOUS, IRREGULAR, TWO_VALUES, Subproblem, gap_of
-from qbb.jit import Matrix32, fast_routine
+from qbb.jit import Flag, Matrix32, fast_routine
 from qbb.lanes import (
     LANES,
     TILE,
@@ -75,7 +75,7 @@ def _gather(C: Matrix32, V: Matrix32, N: int, top: int, block: Matrix32) -> None
 
 
 @fast_routine
-def sweep(sub: Subproblem, factor: Factor, V: Matrix32) -> None:
+def sweep(sub: Subproblem, factor: Factor, V: Matrix32, stop: Flag) -> None:
     """Minimise over each row of V in turn, and record the diagonal that makes the row stationary.
 
     With g the sum of C_ij v_j over j != i, plus F_i and G_i, the row minimises a_i |v|^2 + 2 g'v. A tile of
@@ -83,6 +83,8 @@ def sweep(sub: Subproblem, factor: Factor, V: Matrix32) -> None:
     """
     C, G, block, N, rank = factor.C, factor.G, factor.block, len(sub.C), V.shape[1]
     for top in range(0, N, TILE):
+        if stop[0]:
+            break
         _gather(C, V, N, top, block)
         for i in range(max(top, 1), min(top + TILE, N)):
             r, damping, squares = i - top, factor.damping[np.uint64(i)], zero(V)

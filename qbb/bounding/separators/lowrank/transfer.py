@@ -7,7 +7,7 @@ from qbb.bounding.separators.lowrank import multipliers
 from qbb.bounding.separators.lowrank.sweeps import transpose_lower
 from qbb.bounding.separators.lowrank.workspace import Factor, PackedFactor, Workspace
 from qbb.bounding.subproblem import Subproblem
-from qbb.bounding.surface import WIDTH, Surface
+from qbb.bounding.surface import WIDTH, Surface, penalty
 from qbb.jit import Indices, Matrix, Matrix32, Random, Vector, fast_kernel, fast_routine, uniform
 from qbb.lanes import LANES, store, zero
 
@@ -22,24 +22,29 @@ def _clear(matrix: Matrix32) -> None:
 
 
 @fast_kernel
-def measure(C: Matrix) -> tuple[float, float]:
-    """The largest entry of C, which the workspace takes as its unit, and in that unit a row's mean length."""
-    N, unit, typical = len(C), 0.0, 0.0
-    for i in range(1, N):
-        for j in range(N):
-            unit = abs(C[i, j]) if abs(C[i, j]) > unit else unit
-    if unit == 0:
-        return 1.0, 1.0
-    for i in range(1, N):
-        square = 0.0
-        for j in range(N):
-            square += (C[i, j] * (1 / unit)) ** 2
-        typical += np.sqrt(square) / (N - 1)
-    return unit, typical
+def measure(sub: Subproblem, H: Matrix) -> tuple[float, float]:
+    """Take out of H the penalty on the rows that `assemble` put in.
+
+    Returns the length of its longest row, which the workspace takes as its unit, and in that unit the mean.
+    """
+    N, longest, mean = len(H), 0.0, 0.0
+    mu = penalty(sub) if len(sub.rows) else 0.0
+    for i in range(N):
+        row, square = H[i], 0.0
+        for r in range(len(sub.rows)):
+            weight, a = mu * sub.rows[r, i], sub.rows[r]
+            for j in range(N if weight != 0 else 0):
+                row[j] -= weight * a[j]
+        for j in range(N if i else 0):
+            square += row[j] ** 2
+        longest, mean = max(longest, np.sqrt(square)), mean + np.sqrt(square) / (N - 1)
+    return (longest, mean / longest) if longest > 1e-9 * mu else (max(mu, 1e-100), 1.0)
 
 
 @fast_kernel
-def load_objective(sub: Subproblem, H: Matrix, start: Surface, unit: float, rho: float, work: Workspace) -> None:
+def load_objective(
+    sub: Subproblem, H: Matrix, start: Surface, unit: float, rho: float, work: Workspace
+) -> None:
     """Load the surface `start`, whose matrix is H, with the penalty rho |Az|^2 on the subproblem's rows."""
     factor = work.factor
     for matrix in (factor.C, factor.X, factor.G, factor.F, factor.A):
@@ -93,7 +98,7 @@ def read_surface(work: Workspace, N: int, unit: float) -> tuple[Surface, Vector]
 
 @fast_kernel
 def read_moments(factor: Factor, N: int) -> tuple[PackedFactor, Vector, Vector, Vector]:
-    """The factor at a byte an entry, z, the variances, and the covariances weighted by the diagonal."""
+    """The factor at a byte an entry, z, the variances, and H_ii^0.3 sum_j H_jj (X_ij - z_i z_j)^2."""
     V, X = factor.V, factor.X
     transpose_lower(X, X, LANES)
     packed = np.empty((N, V.shape[1]), np.int8)
@@ -104,5 +109,6 @@ def read_moments(factor: Factor, N: int) -> tuple[PackedFactor, Vector, Vector, 
         row, means, sums = X[i], X[0], float32(0)
         for j in range(1, N):
             sums += abs(factor.diagonal[j]) * (row[j] - row[0] * means[j]) ** 2
-        z[i], variance[i], covariance[i] = row[0], max(row[i] - row[0] ** 2, 0.0), sums
+        z[i], variance[i] = row[0], max(row[i] - row[0] ** 2, 0.0)
+        covariance[i] = sums * abs(factor.diagonal[i]) ** float32(0.3) if i else 0.0
     return packed, z, variance, covariance

@@ -1,12 +1,16 @@
 """The search for violated cliques: exhaustive for triangles, by local search for pentagons."""
 
+import numpy as np
 from numpy import float32, uint64
 
 from qbb.bounding.separators.lowrank.multipliers import enlist
 from qbb.bounding.separators.lowrank.workspace import Candidates, Factor, Family
 from qbb.bounding.surface import ABSENT
-from qbb.jit import Matrix32, Random, fast_routine, uniform
-from qbb.lanes import LANES, axpy, entry, load, splat, store, tag_of, tagged_argmax, tagged_max, zero
+from qbb.jit import Flag, Matrix32, Random, fast_routine, uniform
+from qbb.lanes import LANES, axpy, entry, load, scaled, splat, store, tag_of, tagged_argmax, tagged_max, zero
+
+_LEAST_VIOLATION = 0.02
+_EXCHANGES = 12  # of members, in the search from one seed
 
 
 @fast_routine
@@ -18,14 +22,17 @@ def _tag_limit(N: int) -> int:
 
 
 @fast_routine
-def find_triangles(X: Matrix32, N: int, least: float, found: Candidates) -> tuple[int, float]:
-    """For each pair j < i, find the k > i that makes the most violated triangle, if beyond `least`.
+def find_triangles(X: Matrix32, N: int, found: Candidates, stop: Flag) -> int:
+    """For each pair j < i, find the k > i that makes the most violated triangle.
 
     The four triangles on j, i, k say |X_ki + X_kj| - X_ij <= 1 and |X_ki - X_kj| + X_ij <= 1.
-    Returns the number found, and the threshold, which rises if there is no room for them all.
+    Returns the number found. If there is no room for them all, the least violated go.
     """
     tags, lines, members, count = _tag_limit(N), found.lines, found.members, 0
+    least = _LEAST_VIOLATION
     for i in range(1, N - 1):
+        if stop[0]:
+            break
         for column in range(0, i, LANES):
             sums, differences = zero(X), zero(X)
             for k in range(i + 1, N):
@@ -48,58 +55,61 @@ def find_triangles(X: Matrix32, N: int, least: float, found: Candidates) -> tupl
                 members[t, 3], members[t, 4] = ABSENT, ABSENT
                 found.violation[t] = max(same, opposite) - 1
                 count += 1
-    return count, least
+    return count
 
 
 @fast_routine
-def find_pentagons(
-    X: Matrix32, N: int, least: float, seeds: Family, tries: int, found: Candidates, random: Random
-) -> int:
-    """Grow active cliques into pentagons, then exchange one member at a time while that helps.
+def _sign(code: int) -> float:
+    return float32(1 - 2 * (code & 1))
 
-    X must be whole. With u the sum of four members' signed rows of X, the best fifth is where |u| is largest.
+
+@fast_routine
+def _best_partner(X: Matrix32, N: int, a: int, b: int, c: int, d: int, lines: Matrix32) -> int:
+    """The member that, added to these four, lowers the left side most. d may be ABSENT.
+
+    With u the sum of the members' signed rows of X, it is where |u| is largest, with the opposite sign.
     """
-    tags, members, count = _tag_limit(N), found.members, 0
-    for _ in range(min(tries, len(members)) if seeds.count[0] and N >= 5 else 0):
-        seed, clique = int(uniform(random) * seeds.count[0]), members[count]
-        for a in range(5):
-            clique[a] = seeds.members[seed, a]
-        size = 3 if clique[3] == ABSENT else 5
-        a, unchanged = 3 if size == 3 else int(5 * uniform(random)), 0
-        if size == 3:
-            clique[3], clique[4] = clique[0], clique[0]
-        for turn in range(12):
-            i0, i1, i2, i3 = clique[(a + 1) % 5], clique[(a + 2) % 5], clique[(a + 3) % 5], clique[(a + 4) % 5]
-            s0 = float32(1 - 2 * (i0 & 1)) if size == 5 or turn > 0 else float32(0)
-            s1, s2, s3 = float32(1 - 2 * (i1 & 1)), float32(1 - 2 * (i2 & 1)), float32(1 - 2 * (i3 & 1))
-            for column in range(0, N, LANES):
-                u = axpy(s0, load(X, i0 >> 1, column), zero(X))
-                u = axpy(s1, load(X, i1 >> 1, column), u)
-                u = axpy(s2, load(X, i2 >> 1, column), u)
-                store(found.lines, 0, column, axpy(s3, load(X, i3 >> 1, column), u))
-            line = found.lines[0]
-            line[uint64(i0 >> 1)] = line[uint64(i1 >> 1)] = line[uint64(i2 >> 1)] = line[uint64(i3 >> 1)] = 0
-            if size == 5 and turn == 0:  # a pentagon that is active already must change
-                line[uint64(clique[a] >> 1)] = 0
-            best = zero(X)
-            for column in range(0, N, LANES):
-                best = tagged_max(best, load(found.lines, 0, column), column, tags)
-            k = tagged_argmax(best, tags)
-            if k >= N or line[k] == 0:
+    tags, weight = _tag_limit(N), _sign(d) if d != ABSENT else float32(0)
+    d = d if d != ABSENT else a
+    for column in range(0, N, LANES):
+        u = axpy(_sign(a), load(X, a >> 1, column), scaled(_sign(b), load(X, b >> 1, column)))
+        u = axpy(_sign(c), load(X, c >> 1, column), axpy(weight, load(X, d >> 1, column), u))
+        store(lines, 0, column, u)
+    for member in (a, b, c, d):
+        lines[0, uint64(member >> 1)] = 0
+    best = zero(X)
+    for column in range(0, N, LANES):
+        best = tagged_max(best, load(lines, 0, column), column, tags)
+    k = tagged_argmax(best, tags)
+    return 2 * k + (entry(lines, 0, k) > 0) if k < N and entry(lines, 0, k) != 0 else ABSENT
+
+
+@fast_routine
+def find_pentagons(X: Matrix32, N: int, seeds: Family, tries: int, found: Candidates, random: Random) -> int:
+    """Grow active triangles into pentagons, then exchange one member at a time while that helps.
+
+    X must be whole. Returns the number found.
+    """
+    members, count = found.members, 0
+    for _ in range(min(tries, len(members)) if seeds.count[0] else 0):
+        seed = seeds.members[int(uniform(random) * seeds.count[0])]
+        a, b, c, d, e = np.int64(seed[0]), np.int64(seed[1]), np.int64(seed[2]), ABSENT, ABSENT
+        unchanged = 0
+        for _ in range(_EXCHANGES):  # e is chosen anew, and then the roles rotate
+            new = _best_partner(X, N, a, b, c, d, found.lines)
+            unchanged = unchanged + 1 if new == e else 0
+            a, b, c, d, e = new, a, b, c, d
+            if new == ABSENT or unchanged == 4:
                 break
-            code = 2 * k + (line[k] > 0)
-            unchanged = unchanged + 1 if code == clique[a] else 0
-            clique[a], a = code, (a + 1) % 5
-            if unchanged == 4:
-                break
-        left, distinct = float32(0), True
-        for a in range(1, 5):
-            for b in range(a):
-                distinct &= clique[a] >> 1 != clique[b] >> 1
-                left += (1 - 2 * ((clique[a] ^ clique[b]) & 1)) * entry(X, clique[a] >> 1, clique[b] >> 1)
-        if distinct and -2 - left > least:
-            found.violation[count] = -2 - left
-            count += 1
+        if a == ABSENT:
+            continue
+        clique, left = members[count], float32(0)
+        clique[0], clique[1], clique[2], clique[3], clique[4] = a, b, c, d, e
+        for i in range(1, 5):
+            for j in range(i):
+                left += _sign(clique[i] ^ clique[j]) * entry(X, clique[i] >> 1, clique[j] >> 1)
+        found.violation[count] = -2 - left
+        count += -2 - left > _LEAST_VIOLATION
     return count
 
 
@@ -132,7 +142,9 @@ def _keep_most_violated(found: Candidates, count: int, wanted: int, least: float
 
 
 @fast_routine
-def enlist_best(factor: Factor, family: Family, found: Candidates, count: int, wanted: int, mask: int) -> None:
+def enlist_best(
+    factor: Factor, family: Family, found: Candidates, count: int, wanted: int, mask: int
+) -> None:
     """Make the `wanted` most violated candidates active."""
     for t in range(_keep_most_violated(found, count, wanted, 0.0)[0]):
         place = enlist(factor, family, found.members, t, found.table, mask)

@@ -118,7 +118,8 @@ class Workspaces:
             shapes = self._shapes(*key)
             ends = np.cumsum([r * c for r, c in shapes])
             C, X, V, G, F, vectors, A, R, block, panel, spare, lines, scratch = (
-                self._buffer[end - r * c : end].reshape(r, c) for end, (r, c) in zip(ends, shapes, strict=True)
+                self._buffer[end - r * c : end].reshape(r, c)
+                for end, (r, c) in zip(ends, shapes, strict=True)
             )
             factor = Factor(C, X, V, G, F, vectors[0], vectors[1], vectors[2], A, R, block, panel)
             candidates = Candidates(*self._candidates, lines)
@@ -127,7 +128,18 @@ class Workspaces:
 
     def _shapes(self, size: int, rank: int) -> list[tuple[int, int]]:
         square, tall, rows = (size, size), (size, rank), min(self._rows, size)
-        factor = [square, square, tall, tall, tall, (3, size), (rows, size), (rows, rank), (TILE, rank), (rank, LANES)]
+        factor = [
+            square,
+            square,
+            tall,
+            tall,
+            tall,
+            (3, size),
+            (rows, size),
+            (rows, rank),
+            (TILE, rank),
+            (rank, LANES),
+        ]
         return [*factor, tall, (4, size), square]
 
 

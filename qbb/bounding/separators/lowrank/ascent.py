@@ -1,0 +1,118 @@
+"""The primal-dual iteration on one node: rounds that raise the bound, and surfaces taken from them.
+
+Left alone, V sheds the lanes that it does not need at the moment, and then cannot follow when the
+multipliers open a direction of descent. Its value overstates the bound, and the surface is far from convex.
+So each row feels a weak random force, whose strength is the *heat*. At a stationary point HV = -F, which
+keeps the surface's matrix H positive definite much as a barrier would, and costs the bound <F, V>. The
+heat stays high while the multipliers travel, and is lowered only to finish a proof.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qbb.bounding.pool import WarmFactor
+from qbb.bounding.separators.lowrank import steps, transfer
+from qbb.bounding.separators.lowrank.workspace import Workspace
+from qbb.bounding.subproblem import Subproblem
+from qbb.bounding.surface import Surface, assemble
+from qbb.jit import Flag, Random, Vector
+
+_STEPS = 14  # between two exchanges of cliques, which cost about as much as three steps
+_NEW_TRIANGLES, _NEW_PENTAGONS, _PENTAGON_TRIES = 3.0, 0.6, 1.3  # in a round, per variable
+_DAMPING = 0.38  # of a row while the multipliers move; without it the two chase each other
+_OVER_RELAXATION = 0.25  # of a row while they are frozen; the equalities' multipliers never are
+_HEAT, _HEAT_WITH_ROWS, _LEAST_HEAT = 0.11, 0.08, 1e-7
+_PENALTY = 2.0  # on the equalities' residual. More slows the sweeps; less, the multipliers
+_PULL = 0.5  # the step of their multipliers, as a share of the penalty
+_LEAST_STIFFNESS = 1e-3  # of a typical row's length
+_NO_FACTOR = WarmFactor(np.zeros(0, np.int64), np.zeros((0, 0), np.int8))
+
+
+class Estimate(NamedTuple):
+    """What the iteration says of the bound, in the objective's units. None of it is proven.
+
+    Attributes:
+        hope: The Lagrangian without the force: a little above the bound that cooling would reach.
+        loss: What the force takes from that now.
+        trace: Of the surface's matrix. Raising its diagonal by the share s costs the bound up to s trace.
+    """
+
+    hope: float
+    loss: float
+    trace: float
+
+    @property
+    def bound(self) -> float:
+        """About what a certificate would give now."""
+        return self.hope - self.loss
+
+
+class Ascent:
+    """The iteration from one surface and factor, in a workspace that it has to itself while it lives."""
+
+    def __init__(
+        self,
+        sub: Subproblem,
+        start: Surface,
+        factor: WarmFactor | None,
+        work: Workspace,
+        random: Random,
+        stop: Flag,
+    ) -> None:
+        self._sub, self._work, self._random, self._stop = sub, work, random, stop
+        N, p = len(sub.C), len(sub.rows)
+        # `assemble` projects the whole surface onto the rows' null space, so their multipliers start at 0.
+        H = assemble(sub, start)[0]
+        self._unit, typical = transfer.measure(sub, H)
+        self._least_stiffness = _LEAST_STIFFNESS * typical
+        self._penalty = _PENALTY * typical * math.sqrt(N / p) if p else 0.0
+        self._heat = _HEAT_WITH_ROWS if p else _HEAT
+        transfer.load_objective(sub, H, start, self._unit, self._penalty, work)
+        variable, packed = factor or _NO_FACTOR
+        transfer.load_factor(packed, variable.searchsorted(sub.variable), work.factor.V, work.noise, random)
+
+    def exchange_cliques(self) -> bool:
+        """Drop the idle cliques and add violated ones. Return whether any are active."""
+        N = len(self._sub.C)
+        wanted = int(_NEW_TRIANGLES * N), int(_NEW_PENTAGONS * N), int(_PENTAGON_TRIES * N)
+        return steps.exchange_cliques(self._work, N, *wanted, self._random, self._stop) > 0
+
+    def advance(self, sigma: float, sweeps: int = _STEPS) -> Estimate:
+        """Sweep V, each time after a step of size `sigma` on the cliques' multipliers. 0 freezes them."""
+        return self._iterate(False, sweeps, sigma)
+
+    def cool(self, ratio: float) -> None:
+        """Multiply the heat by `ratio`."""
+        self._heat = max(self._heat * ratio, _LEAST_HEAT)
+
+    def fork(self) -> None:
+        """Copy V for `settle`. Settling V itself would throw the iteration off its course."""
+        self._work.spare[:] = self._work.factor.V
+
+    def settle(self, sweeps: int) -> Estimate:
+        """Sweep the copy with the multipliers frozen, which brings the diagonal into line with them."""
+        return self._iterate(True, sweeps, 0.0)
+
+    def rehearse(self, shift: float, target: float) -> bool:
+        """Whether the settled surface, with this shift, seems convex and above `target` (or -inf)."""
+        if len(self._sub.rows):
+            return True  # only the certificate can tell
+        level = max((target - self._sub.constant) / self._unit, -1e9)
+        return steps.rehearse(self._sub, self._work, shift, self._least_stiffness, level, self._stop)
+
+    def surface(self) -> tuple[Surface, Vector]:
+        """The settled surface, and its point z."""
+        return transfer.read_surface(self._work, len(self._sub.C), self._unit)
+
+    def moments(self) -> tuple[WarmFactor, Vector, Vector, Vector]:
+        """The factor, z, the variances and the weighted covariances."""
+        packed, z, variance, covariance = transfer.read_moments(self._work.factor, len(self._sub.C))
+        return WarmFactor(self._sub.variable, packed), z, variance, covariance
+
+    def _iterate(self, spare: bool, sweeps: int, sigma: float) -> Estimate:
+        tau = _DAMPING if sigma else 0.0 if self._penalty else -_OVER_RELAXATION
+        pace = steps.Pace(sigma, tau, self._heat, _PULL * self._penalty, self._least_stiffness)
+        value, loss, trace = steps.iterate(self._sub, self._work, spare, sweeps, pace, self._stop)
+        return Estimate(self._sub.constant + value * self._unit, abs(loss) * self._unit, trace * self._unit)

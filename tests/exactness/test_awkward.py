@@ -1,0 +1,65 @@
+"""Input that is legal, but at the edge of what the mathematics assumes."""
+
+import numpy as np
+import pytest
+
+import qbb
+from tests.exactness import cases
+
+HUGE = qbb.Integer(-1_000_000_000, 1_000_000_000)
+CASES = {
+    "one variable": (qbb.Problem([[1]], [-2.6], qbb.Integer(-3, 3)), -1.6),
+    "no variables": (qbb.Problem([], [], "binary", constant=3), 3),
+    "linear": (qbb.Problem(np.zeros((3, 3)), [1, -2, 0], qbb.Interval(-1, 2)), -5),
+    "no objective": (qbb.Problem(np.zeros((3, 3)), None, qbb.Integer(0, 5)), 0),
+    "all fixed": (qbb.Problem([[1, 2], [3, 4]], [1, 1], qbb.Values([2])), 44),
+    "huge convex": (qbb.Problem([[2, 1], [1, 2]], [-2e6 - 2, 2e6 - 2], HUGE, constant=2e12), 0),
+    "huge indefinite": (qbb.Problem([[1, 2], [2, 1]], [0, 1], HUGE), -2e18 - 1e9),
+    "huge singular": (qbb.Problem([[1, -1], [-1, 1]], [0, 1], HUGE), -1e9),
+    "huge interval": (qbb.Problem([[2, 1], [1, 2]], [-1, 0], qbb.Interval(-1e9, 1e9)), -1 / 6),
+    "zero in a valley": (qbb.Problem([[1, -1], [-1, 1]], None, qbb.Interval(-5, 7)), 0),
+    "zero at a point": (qbb.Problem([[2, 1], [1, 2]], [-3, -3], qbb.Interval(-5, 7), constant=1.5), 0),
+    "tiny beside huge": (
+        qbb.Problem([[1e10, 1e-9, 0], [0, 0, -3e-9], [0, 0, 0]], [0, 1e-9, 1e-9], qbb.Integer(0, 1)),
+        -1e-9,
+    ),
+    "int64 overflow": (
+        qbb.Problem(np.array([[-(2**40), 1], [0, 2**40]]), None, qbb.Integer(0, 2**20)),
+        -(2.0**80),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("separator", ["lowrank", "barrier"])
+def test_known_optimum(name, separator):
+    problem, optimum = CASES[name]
+    result = qbb.solve(problem, threads=1, separator=separator, node_limit=2000)
+    cases.assert_proves(result, problem, optimum, slack=0 if optimum else 1e-8)
+
+
+def test_empty_domain_is_infeasible():
+    result = qbb.solve(qbb.Problem(np.eye(2), None, [qbb.Binary(), qbb.Integer(0.2, 0.8)]))
+    assert (result.status, result.x, result.bound) == ("infeasible", None, np.inf)
+
+
+def test_huge_ranges_hold_the_closest_lattice_point():
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        A, target = rng.normal(size=(9, 6)), rng.uniform(-1000, 1000, 6)
+        Q = A.T @ A
+        problem = qbb.Problem(Q, -2 * Q @ target, HUGE, constant=target @ Q @ target)
+        near = np.rint(target) + cases.grid([range(-2, 3)] * 6)
+        best = near[cases.values_at(Q, np.zeros(6), 0, near - target).argmin()]
+        cases.assert_proves(
+            qbb.solve(problem, threads=1, node_limit=2000), problem, problem.evaluate(best), 1e-8
+        )
+
+
+def test_scaling_the_objective_changes_no_answer():
+    for seed in range(14):
+        points = [qbb.solve(cases.discrete(seed, scale)[0], threads=1).x for scale in (1e-9, 1.0, 1e9)]
+        problem, _ = cases.discrete(seed)
+        assert [problem.evaluate(x) for x in points] == pytest.approx(
+            [problem.evaluate(points[1])] * 3, rel=1e-6
+        )
