@@ -188,7 +188,7 @@ def _encode_tree(snapshot: Snapshot, n: int) -> Arrays:
 
 def _stack(rows: list[Vector], n: int) -> Matrix:
     """The rows as one matrix, of bytes if those hold every entry exactly."""
-    blocks = [np.empty((0, n), np.int8)]
+    blocks: list[np.ndarray] = [np.empty((0, n), np.int8)]
     for first in range(0, len(rows), _BLOCK):
         block = np.array(rows[first : first + _BLOCK])
         small = np.clip(block, -128, 127).astype(np.int8)

@@ -50,10 +50,11 @@ class Job:
 
     def searcher(self, number: int) -> Any:
         """This thread's `SubtreeSearcher`. `number` seeds a new one."""
-        from qbb.cluster.subtree import SubtreeSearcher
-
         if not hasattr(self._threads, "searcher"):
-            self._threads.searcher = SubtreeSearcher(*self.contents(), number)
+            parts, settings = self.contents()
+            from qbb.cluster.subtree import SubtreeSearcher
+
+            self._threads.searcher = SubtreeSearcher(parts, settings, number)
         return self._threads.searcher
 
 

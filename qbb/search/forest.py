@@ -1,4 +1,4 @@
-"""The trees of all parts under one gap: whose turn it is, what they prove together, and when they are done."""
+"""The trees of all parts under one gap: whose turn it is, and what they prove together."""
 
 import math
 import threading

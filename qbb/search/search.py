@@ -34,7 +34,7 @@ class Retired(Exception):
 
 
 class Limits(NamedTuple):
-    """When a search stops: at a time on the clock of `perf_counter`, after some nodes, or at some megabytes."""
+    """When a search stops: at a time of `perf_counter`, after some nodes, or at some megabytes."""
 
     deadline: float = math.inf
     nodes: float = math.inf
