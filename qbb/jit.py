@@ -5,11 +5,12 @@ all the compiling there is, and none of it happens during a search. A `routine` 
 and compiled into them.
 """
 
+import gc
 import hashlib
 import inspect
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -29,13 +30,18 @@ Indices: TypeAlias = Annotated[NDArray[np.int64], numba.int64[::1]]
 Mask: TypeAlias = Annotated[NDArray[np.bool_], numba.boolean[::1]]
 Flag: TypeAlias = Mask  # one entry, which another thread sets to ask a kernel to return soon
 Random: TypeAlias = Annotated[NDArray[np.uint64], numba.uint64[::1]]  # the state of `uniform`
+Single: TypeAlias = Any  # a float32 number in a routine, where numba mixes it freely with float
+
+# In a kernel, int() keeps a number's width, and a literal argument gets a routine compiled once more for it.
+int64: Callable[[Any], int] = cast(Any, np.int64)
 
 EPSILON = 2.0**-52
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
-_ROUTINE = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}  # no reference counting
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_ROUTINE = {**_OPTIONS, "_nrt": False}  # no reference counting
 _FAST = {"contract", "reassoc", "arcp", "nsz"}  # fastmath, less the flags that assume finite numbers
 
 
@@ -61,7 +67,7 @@ def fast_routine(function: Function) -> Function:
 
 def random_state(*seeds: int) -> Random:
     """A state for `uniform`, so that kernels share no generator with each other or with NumPy."""
-    return np.random.SeedSequence(seeds).generate_state(1, np.uint64)
+    return np.random.SeedSequence(seeds).generate_state(1, np.uint64).view(np.uint64)
 
 
 @routine
@@ -74,14 +80,25 @@ def uniform(state: Random) -> float:
 def _compile(function: Function, fastmath: bool | set[str]) -> Function:
     hints = get_type_hints(function, include_extras=True)
     signature = tuple(_numba_type(hints[name]) for name in inspect.signature(function).parameters)
-    dispatcher = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy", no_cfunc_wrapper=True)(
-        function
-    )
+    dispatcher = numba.njit(nogil=True, fastmath=fastmath, **_OPTIONS)(function)
     with suppress(RuntimeError):  # no folder is writable: every process compiles for itself
         dispatcher._cache = _Cache(function)
-    dispatcher.compile(signature)
+    with _collector_paused():
+        dispatcher.compile(signature)
     dispatcher.disable_compile()
     return cast(Function, dispatcher)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The compiler makes millions of objects that stay alive. Scanning them would add a tenth to its time."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def _numba_type(hint: Any) -> Any:

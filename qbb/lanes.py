@@ -6,24 +6,29 @@ C-contiguous and padded to whole vectors. They may fuse a multiplication with an
 adds in any order; the usual error bounds hold under both.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import config, types
+from numba import config, extending, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 from numpy.typing import DTypeLike, NDArray
 
 LANES = 16  # float32 numbers in a vector
 WIDE_LANES = 8  # float64 numbers in a vector
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_TARGET = getattr(config, "CPU_FEATURES", None)  # set where numba compiles for another processor
+_FEATURES = get_host_cpu_features() if _TARGET is None else _TARGET
 TILE = 8 if "+avx512f" in _FEATURES else 4  # vectors in a tile: as many as stay in registers
 TWO_TILES_FIT = TILE == 8
 
 _INT = ir.IntType(32)
 _FUSE = ("contract",)
+
+# Callers pass an intrinsic's arguments without the first, numba's typing context.
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 
 def aligned_zeros(size: int, dtype: DTypeLike) -> NDArray[Any]:

@@ -7,7 +7,7 @@ textbook error bounds hold (Higham, Accuracy and Stability of Numerical Algorith
 
 import numpy as np
 
-from qbb.jit import Flag, Matrix, Vector, routine
+from qbb.jit import Flag, Matrix, Matrix32, Vector, routine
 from qbb.lanes import (
     TILE,
     WIDE_LANES,
@@ -29,7 +29,7 @@ def padded(size: int) -> int:
 
 
 @routine
-def _eliminate_tile(R: Matrix, Y: Matrix, top: int, column: int, first: int) -> None:
+def _eliminate_tile(R: Matrix | Matrix32, Y: Matrix | Matrix32, top: int, column: int, first: int) -> None:
     """Subtract R[k, i] Y[k] from the rows i of Y's tile at [top, column], for k from `first` to the tile."""
     tile = zero_tile(Y)
     for k in range(first, top):
@@ -38,7 +38,9 @@ def _eliminate_tile(R: Matrix, Y: Matrix, top: int, column: int, first: int) -> 
 
 
 @routine
-def _finish_row(R: Matrix, Y: Matrix, top: int, i: int, start: int, end: int, factor: float) -> None:
+def _finish_row(
+    R: Matrix | Matrix32, Y: Matrix | Matrix32, top: int, i: int, start: int, end: int, factor: float
+) -> None:
     """Subtract R[k, i] Y[k] from Y[i], for k from `top` to i, and multiply by `factor`."""
     for column in range(start, end, lane_count(R)):
         row = load(Y, i, column)
@@ -48,7 +50,7 @@ def _finish_row(R: Matrix, Y: Matrix, top: int, i: int, start: int, end: int, fa
 
 
 @routine
-def factorise(R: Matrix, stop: Flag) -> bool:
+def factorise(R: Matrix | Matrix32, stop: Flag) -> bool:
     """Overwrite a symmetric matrix with its factor. Return False if a pivot is not positive."""
     size = len(R)
     for top in range(0, size, TILE):

@@ -74,6 +74,7 @@ class CuttingSurfaces:
         best: Certificate | None = None
         new: Proposal | None = None
         self.separator.start(sub, pool, factor)
+        lap("separator")
         while not self._stop[0]:
             solution = self.master.solve(sub, pool, new, cutoff) if pool else None
             lap("master")

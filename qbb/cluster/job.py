@@ -41,10 +41,10 @@ class Job:
             raise BackendError(f"a worker has qbb {__version__}, and the coordinator has {version}")
         with self._lock:
             if self._contents is None:
-                from qbb.bounding import methods
+                from qbb.search import worker
 
                 parts, settings = pickle.loads(payload)
-                methods.prepare(settings)
+                worker.prepare(settings, rows=any(len(part.model.b) for part in parts))
                 self._contents, _jobs[name] = (parts, settings), self
         return self._contents
 

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from qbb.bounding import methods
 from qbb.bounding.subproblem import objective_range, restrict_model
 from qbb.checkpoint.contents import Checkpoint
 from qbb.checkpoint.file import CheckpointFile
@@ -26,7 +25,7 @@ from qbb.search.node import Node, Outcome
 from qbb.search.report import Log, Reporter, result_without_search
 from qbb.search.search import Limits, Processor, Search
 from qbb.search.tree import Snapshot, Tree
-from qbb.search.worker import Worker
+from qbb.search.worker import Worker, prepare
 from qbb.threads import single_threaded_blas
 
 _PATIENCE = 3  # interrupts that the last save and the result outlast; a user who sends more means it
@@ -43,7 +42,7 @@ def run(
 ) -> Result:
     """What `qbb.solve` does, once its arguments are checked."""
     start = None if start is None else as_vector(start, "start", problem.n)
-    methods.prepare(settings)
+    prepare(settings, rows=problem.m > 0)
     solve = _Solve(problem, settings)
     try:
         with ExitStack() as resources:

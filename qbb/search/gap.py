@@ -12,7 +12,7 @@ from qbb.model.standard_form import Model
 
 _SAFETY = 0.99  # prune a little short of the gap, so that rounding cannot leave the final gap above it
 _TINY = 1e-9  # the default absolute gap, against the scale of the least influential variable
-_SMALL = 1e-6  # how far that may grow where wide intervals make float64 too coarse for it
+_SMALL = 1e-8  # how far that may grow where wide intervals make float64 too coarse for it
 _RESOLUTION = 1e-10  # about what a certificate can resolve, against the terms that it sums
 
 
@@ -44,12 +44,14 @@ def requested_gap(settings: Settings, models: Iterable[Model]) -> Gap:
 def default_absolute_gap(model: Model) -> float:
     """A gap that is tiny against what any one variable does to the objective, so it scales with it."""
     unit, magnitudes = np.minimum(model.upper - model.lower, 1.0), np.abs(model.Q)
-    influence = unit * np.maximum((magnitudes * unit).max(axis=1), np.abs(model.q))
+    central_slope = np.abs(model.Q @ (model.lower + model.upper) + model.q)
+    least_slope = np.maximum(central_slope - magnitudes @ (model.upper - model.lower), 0.0)
+    influence = unit * np.maximum((magnitudes * unit).max(axis=1), least_slope)
     if not influence.any():
         return 0.0
     least = float(influence[influence > 0].min())
     width = np.where(_has_interval(model), model.upper - model.lower, 0.0)
-    blur = _RESOLUTION * float(width @ magnitudes @ width + np.abs(model.q) @ width)
+    blur = _RESOLUTION * float(width @ magnitudes @ width + central_slope @ width)
     return min(max(_TINY * least, blur), _SMALL * least)
 
 

@@ -8,7 +8,6 @@ from qbb.bounding.pool import WarmFactor
 from qbb.bounding.subproblem import Subproblem
 from qbb.jit import Flag, Random, Vector
 from qbb.search.local_search import descend, round_factor, tabu_search
-from qbb.search.row_heuristics import RowHeuristics
 from qbb.search.tree import Tree
 
 _KICKS = (1.0, 0.15, 0.3, 0.5)  # tabu runs take turns: from a new point, and ever further from the incumbent
@@ -30,7 +29,11 @@ class Heuristics:
         self._stop = stop
         self._calls = 0
         self._runs = 0
-        self._rows = RowHeuristics(self._model, random, stop) if len(self._model.b) else None
+        self._rows = None
+        if len(self._model.b):
+            from qbb.search.row_heuristics import RowHeuristics
+
+            self._rows = RowHeuristics(self._model, random, stop)
 
     def explore(self) -> None:
         """Search the whole model. The share of the time that this takes falls as the calls add up."""

@@ -15,6 +15,7 @@ from qbb.search.forest import State
 from qbb.search.search import Search, add_up
 
 _MAX_SAMPLES = 2000  # beyond this, every other sample that shows no new incumbent is dropped
+_NOISE = 0.5  # from this relative gap on, an objective is no larger than its own uncertainty
 
 
 class Log(NamedTuple):
@@ -110,15 +111,13 @@ class Reporter:
 
 
 def _final_gap(status: Status, objective: float | None, bound: float, settings: Settings) -> float:
-    """The relative gap, or 0 for an optimum whose gap is too small to resolve.
+    """The relative gap, or 0 for an optimum that the default absolute gap cannot tell from 0.
 
-    Near an objective of 0, what closes the gap is the default absolute gap or float64's resolution, and
-    the quotient is as large as it is meaningless.
+    There the quotient is as large as it is meaningless.
     """
     gap = relative_gap(objective, bound)
-    if status != "optimal" or objective is None or gap <= settings.gap:
-        return gap
-    return gap if abs(objective - bound) <= (settings.abs_gap or 0.0) else 0.0
+    is_zero = status == "optimal" and settings.abs_gap is None and gap > max(settings.gap, _NOISE)
+    return 0.0 if is_zero else gap
 
 
 def result_without_search(problem: Problem, status: Status, x: Vector | None, seconds: float) -> Result:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from qbb.bounding import methods
 from qbb.bounding.certificate import Certificate
-from qbb.bounding.methods import cutting_surfaces
 from qbb.bounding.pool import Frame, Pool
 from qbb.bounding.separators.lowrank.separator import LowRankSeparator, Moments
 from qbb.bounding.subproblem import Subproblem, objective_range, restrict_model
@@ -21,6 +21,13 @@ from qbb.search.tree import Tree
 from qbb.stopwatch import Stopwatch
 
 _EMPTY = Outcome([])  # the node holds no optimal point
+
+
+def prepare(settings: Settings, rows: bool) -> None:
+    """Import the kernels that not every solve needs, so that compiling them does not count as solving."""
+    methods.prepare(settings)
+    if rows:
+        import qbb.search.row_heuristics  # noqa: F401
 
 
 class Worker:
@@ -54,7 +61,7 @@ class NodeSolver:
         self._settings = settings
         self._stop = stop
         self._lap = stopwatch.lap
-        self._algorithm = cutting_surfaces(self._model, settings, random, stop, stopwatch)
+        self._algorithm = methods.cutting_surfaces(self._model, settings, random, stop, stopwatch)
         separator = self._algorithm.separator
         self._lowrank = separator if isinstance(separator, LowRankSeparator) else None
         self._heuristics = Heuristics(tree, random, stop)

@@ -5,7 +5,7 @@ from numpy import float32, uint64
 
 from qbb.bounding.separators.lowrank.workspace import Factor, Family
 from qbb.bounding.surface import WIDTH, Cliques, Surface, clique_size
-from qbb.jit import Indices, Vector32, fast_routine
+from qbb.jit import Indices, Single, Vector32, fast_routine
 
 _PLACE_BITS = 22
 
@@ -46,7 +46,7 @@ def forget_all(table: Indices, entries: int) -> int:
 @fast_routine
 def enlist(factor: Factor, family: Family, source: Cliques, s: int, table: Indices, mask: int) -> int:
     """Make source[s] active, with multiplier 0 if it is new. Return its place, or -1 if there is no room."""
-    t, members, size = family.count[0], family.members, size_of(family)
+    t, members, size = family.active[0], family.members, size_of(family)
     if t == len(members):
         return -1
     for a in range(WIDTH):  # the canonical form: sorted, with the first sign positive
@@ -68,14 +68,14 @@ def enlist(factor: Factor, family: Family, source: Cliques, s: int, table: Indic
             family.signs[t, pair] = 1 - 2 * ((members[t, a] ^ members[t, b]) & 1)
             pair += 1
     family.gamma[t], family.violation[t] = 0, 0
-    family.count[0] += 1
+    family.active[0] += 1
     return t
 
 
 @fast_routine
 def drop_idle(family: Family, table: Indices, mask: int) -> None:
     """Drop the cliques whose multiplier is 0, and enter the others into the hash table."""
-    t, end = 0, family.count[0]
+    t, end = 0, family.active[0]
     while t < end:
         if family.gamma[t] > 0:
             _remember(table, mask, family.members, t)
@@ -90,7 +90,7 @@ def drop_idle(family: Family, table: Indices, mask: int) -> None:
                 family.offsets[end, pair],
                 family.signs[end, pair],
             )
-    family.count[0] = end
+    family.active[0] = end
 
 
 @fast_routine
@@ -99,7 +99,7 @@ def inherit(factor: Factor, family: Family, start: Surface, scale: float, table:
 
     C holds their multiples already. One that finds no room makes the proposal worse, never wrong.
     """
-    family.count[0] = 0
+    family.active[0] = 0
     for s in range(len(start.gamma)):
         if clique_size(start.cliques, s) == size_of(family):
             t = enlist(factor, family, start.cliques, s, table, mask)
@@ -110,7 +110,7 @@ def inherit(factor: Factor, family: Family, start: Surface, scale: float, table:
 @fast_routine
 def export(family: Family, scale: float, cliques: Cliques, gamma: Vector32, count: int) -> int:
     """Append the cliques in use, with their multipliers times `scale`, after the first `count`."""
-    for t in range(family.count[0]):
+    for t in range(family.active[0]):
         gamma[count] = family.gamma[t] * scale
         for a in range(WIDTH):
             cliques[count, a] = family.members[t, a]
@@ -121,7 +121,7 @@ def export(family: Family, scale: float, cliques: Cliques, gamma: Vector32, coun
 @fast_routine
 def count_members(family: Family, load: Vector32) -> None:
     """Add 1 to load[i] for each clique that z_i is in."""
-    for t in range(family.count[0]):
+    for t in range(family.active[0]):
         for a in range(size_of(family)):
             load[uint64(family.members[t, a] >> 1)] += float32(1)
 
@@ -133,7 +133,7 @@ def set_steps(family: Family, sigma: float, give: Vector32) -> None:
     give[i] is the number of cliques that pull at row i over the row's stiffness, so no row is thrown
     further than it can follow, however sparse or unevenly scaled the data are.
     """
-    for t in range(family.count[0]):
+    for t in range(family.active[0]):
         resistance = float32(1e-30)
         for a in range(size_of(family)):
             resistance += give[uint64(family.members[t, a] >> 1)]
@@ -141,7 +141,7 @@ def set_steps(family: Family, sigma: float, give: Vector32) -> None:
 
 
 @fast_routine
-def _advance(family: Family, t: int, violation: float) -> float:
+def _advance(family: Family, t: int, violation: Single) -> Single:
     """Step multiplier t along its violation, extrapolated by one step. Return half of the change."""
     old = family.gamma[t]
     new = max(float32(0), old + family.step[t] * (violation + (violation - family.violation[t])))
@@ -153,7 +153,7 @@ def _advance(family: Family, t: int, violation: float) -> float:
 def ascend_triangles(factor: Factor, family: Family) -> None:
     """One step on the multipliers of the triangles."""
     C, X, offsets, signs = factor.C.flat, factor.X.flat, family.offsets, family.signs
-    for t in range(uint64(family.count[0])):
+    for t in range(uint64(family.active[0])):
         i, j, k = offsets[t, 0], offsets[t, 1], offsets[t, 2]
         r, s, u = signs[t, 0], signs[t, 1], signs[t, 2]
         change = _advance(family, t, float32(-1) - r * X[i] - s * X[j] - u * X[k])
@@ -166,7 +166,7 @@ def ascend_triangles(factor: Factor, family: Family) -> None:
 def ascend_pentagons(factor: Factor, family: Family) -> None:
     """One step on the multipliers of the pentagons."""
     C, X, offsets, signs = factor.C.flat, factor.X.flat, family.offsets, family.signs
-    for t in range(uint64(family.count[0])):
+    for t in range(uint64(family.active[0])):
         violation = float32(-2)
         for pair in range(10):
             violation -= signs[t, pair] * X[offsets[t, pair]]
@@ -179,6 +179,6 @@ def ascend_pentagons(factor: Factor, family: Family) -> None:
 def price(family: Family) -> float:
     """What the multipliers take from the objective's constant."""
     result = 0.0
-    for t in range(family.count[0]):
+    for t in range(family.active[0]):
         result += np.float64(family.gamma[t])
     return result * (size_of(family) // 2)

@@ -45,7 +45,7 @@ def exchange_cliques(
     """Drop idle cliques, and add at most so many that are violated. Return how many are active."""
     factor, found = work.factor, work.candidates
     mask = multipliers.forget_all(
-        found.table, work.triangles.count[0] + work.pentagons.count[0] + triangles + pentagons
+        found.table, work.triangles.active[0] + work.pentagons.active[0] + triangles + pentagons
     )
     multipliers.drop_idle(work.triangles, found.table, mask)
     multipliers.drop_idle(work.pentagons, found.table, mask)
@@ -55,7 +55,7 @@ def exchange_cliques(
         enlist_best(factor, work.pentagons, found, count, pentagons, mask)
     count = find_triangles(factor.X, N, found, stop)
     enlist_best(factor, work.triangles, found, count, triangles, mask)
-    return work.triangles.count[0] + work.pentagons.count[0]
+    return work.triangles.active[0] + work.pentagons.active[0]
 
 
 @fast_routine
@@ -64,7 +64,7 @@ def _prepare(sub: Subproblem, work: Workspace, pace: Pace) -> None:
     factor, N, give = work.factor, len(sub.C), work.candidates.lines[1]
     floor = 0.0
     for i in range(1, N):
-        floor += _FLOOR * max(factor.diagonal[i], float32(0)) / (N - 1)
+        floor += _FLOOR * max(factor.diagonal[i], 0.0) / (N - 1)
     if pace.sigma:
         give[:] = 0
         multipliers.count_members(work.triangles, give)

@@ -8,7 +8,7 @@ from qbb.bounding.separators.lowrank.sweeps import transpose_lower
 from qbb.bounding.separators.lowrank.workspace import Factor, PackedFactor, Workspace
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import WIDTH, Surface, penalty
-from qbb.jit import Indices, Matrix, Matrix32, Random, Vector, fast_kernel, fast_routine, uniform
+from qbb.jit import Indices, Matrix, Matrix32, Random, Vector, fast_kernel, fast_routine, int64, uniform
 from qbb.lanes import LANES, store, zero
 
 _NOISE = 0.01  # added to an inherited factor, so that no direction stays dead
@@ -85,9 +85,9 @@ def load_factor(packed: PackedFactor, rows: Indices, V: Matrix32, noise: Matrix3
 @fast_kernel
 def read_surface(work: Workspace, N: int, unit: float) -> tuple[Surface, Vector]:
     """The surface of the last sweep, and the point z of the spare factor."""
-    factor, count = work.factor, work.triangles.count[0] + work.pentagons.count[0]
+    factor, count = work.factor, work.triangles.active[0] + work.pentagons.active[0]
     cliques, gamma = np.empty((count, WIDTH), np.int16), np.empty(count, np.float32)
-    count = multipliers.export(work.triangles, unit, cliques, gamma, np.int64(0))
+    count = multipliers.export(work.triangles, unit, cliques, gamma, int64(0))
     count = multipliers.export(work.pentagons, unit, cliques, gamma, count)
     d, z = np.empty(N), np.empty(N)
     d[0], z[0] = 0.0, 1.0

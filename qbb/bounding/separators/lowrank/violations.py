@@ -1,12 +1,11 @@
 """The search for violated cliques: exhaustive for triangles, by local search for pentagons."""
 
-import numpy as np
 from numpy import float32, uint64
 
 from qbb.bounding.separators.lowrank.multipliers import enlist
 from qbb.bounding.separators.lowrank.workspace import Candidates, Factor, Family
 from qbb.bounding.surface import ABSENT
-from qbb.jit import Flag, Matrix32, Random, fast_routine, uniform
+from qbb.jit import Flag, Matrix32, Random, Single, fast_routine, int64, uniform
 from qbb.lanes import LANES, axpy, entry, load, scaled, splat, store, tag_of, tagged_argmax, tagged_max, zero
 
 _LEAST_VIOLATION = 0.02
@@ -59,7 +58,7 @@ def find_triangles(X: Matrix32, N: int, found: Candidates, stop: Flag) -> int:
 
 
 @fast_routine
-def _sign(code: int) -> float:
+def _sign(code: int) -> Single:
     return float32(1 - 2 * (code & 1))
 
 
@@ -91,9 +90,9 @@ def find_pentagons(X: Matrix32, N: int, seeds: Family, tries: int, found: Candid
     X must be whole. Returns the number found.
     """
     members, count = found.members, 0
-    for _ in range(min(tries, len(members)) if seeds.count[0] else 0):
-        seed = seeds.members[int(uniform(random) * seeds.count[0])]
-        a, b, c, d, e = np.int64(seed[0]), np.int64(seed[1]), np.int64(seed[2]), ABSENT, ABSENT
+    for _ in range(min(tries, len(members)) if seeds.active[0] else 0):
+        seed = seeds.members[int(uniform(random) * seeds.active[0])]
+        a, b, c, d, e = int64(seed[0]), int64(seed[1]), int64(seed[2]), ABSENT, ABSENT
         unchanged = 0
         for _ in range(_EXCHANGES):  # e is chosen anew, and then the roles rotate
             new = _best_partner(X, N, a, b, c, d, found.lines)
@@ -109,7 +108,7 @@ def find_pentagons(X: Matrix32, N: int, seeds: Family, tries: int, found: Candid
             for j in range(i):
                 left += _sign(clique[i] ^ clique[j]) * entry(X, clique[i] >> 1, clique[j] >> 1)
         found.violation[count] = -2 - left
-        count += -2 - left > _LEAST_VIOLATION
+        count += bool(-2 - left > _LEAST_VIOLATION)
     return count
 
 
@@ -138,7 +137,7 @@ def _keep_most_violated(found: Candidates, count: int, wanted: int, least: float
             for a in range(5):
                 found.members[kept, a] = found.members[t, a]
             kept += 1
-    return kept, max(least, level / scale)
+    return kept, max(least, float(level / scale))
 
 
 @fast_routine

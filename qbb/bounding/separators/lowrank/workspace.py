@@ -44,14 +44,14 @@ class Factor(NamedTuple):
 
 
 class Family(NamedTuple):
-    """The active cliques of one size, of which there are count[0].
+    """The active cliques of one size, of which there are active[0].
 
     Attributes:
         offsets, signs: For each pair of members, its flat index in C and X, and the product of its signs.
         violation: As of the last step.
     """
 
-    count: Indices
+    active: Indices
     members: Cliques
     offsets: Offsets
     signs: Matrix32
