@@ -50,9 +50,9 @@ def choose_split(
 
     Returns (j, below, above, down first): the children are x_j <= below and x_j >= above. A split falls into
     a gap of S_j where there is one at the relaxed point. j is -1 if the narrowing has done as much as the
-    best split would, or if no variable is left to split.
+    best split would.
     """
-    best, most, top = 0, -1.0, 0.0
+    best, most, top = 1, -1.0, 0.0
     for i in range(1, len(z)):
         top = max(top, score[i])
     largest = 1e-300
@@ -67,11 +67,12 @@ def choose_split(
         if merit > most:
             best, most = i, merit
     j, centre, radius = sub.variable[best], sub.centre[best], sub.radius[best]
-    if upper[j] - lower[j] <= radius:
+    # Between neighbouring floats the centre is an end, and the radius is the whole range.
+    if upper[j] - lower[j] <= radius and (lower[j] > sub.lower[best] or upper[j] < sub.upper[best]):
         return -1, 0.0, 0.0, True
     x = centre + radius * (z[best] if abs(z[best]) <= 2 else 0.0)
     middle, reach = 0.5 * (lower[j] + upper[j]), 0.5 * _CENTRAL * (upper[j] - lower[j])
-    point = min(max(x, middle - reach), middle + reach)
+    point = min(max(x, middle - reach, lower[j]), middle + reach, upper[j])
     below, above = neighbours(sub.table, j, point)
     if below == above:  # a value of S_j: cut just beside it, at a gap if there is one
         if point < upper[j]:
