@@ -44,6 +44,12 @@ class Plan(NamedTuple):
 
 
 @routine
+def _skew(sub: Subproblem, i: int) -> float:
+    """How far off the grid a centre that was rounded puts the values of z_i."""
+    return abs((sub.centre[i] - sub.lower[i]) - (sub.upper[i] - sub.centre[i])) / sub.radius[i]
+
+
+@routine
 def _factorise_sorted(sub: Subproblem, B: Matrix, order: Indices, columns: Matrix, row: Matrix) -> bool:
     """Cholesky's method on B, taking the smallest pivot first. That leaves large ones for the top levels."""
     n = len(order)
@@ -145,7 +151,7 @@ def plan_enumeration(
             B[i, j], unsorted[i, j] = certificate.H[i + 1, j + 1] if j < n else 0.0, 0.0
     if not (certificate.bound > -np.inf and _factorise_sorted(sub, B, order, unsorted, offsets)):
         return Plan(order, columns, terms, -np.inf, np.inf)
-    scale = 0.0
+    scale, drift, span, off_grid = 0.0, 0.0, 0.0, 0.0
     for k in range(n):
         i = order[k] + 1
         for j in range(width):
@@ -159,12 +165,12 @@ def plan_enumeration(
         terms[k, _W], terms[k, _SLOPE], terms[k, _D], terms[k, _LEAST] = w, slope, d, certificate.least[i]
         terms[k, _SPACING], terms[k, _STEPS] = spacing, np.rint(2 / spacing)
         terms[k, _REACH] = 1 / (columns[k, k] * spacing)
-        # A centre that was rounded puts the values of z_i this far off the grid.
-        blur = 1 + abs(sub.centre[i]) / sub.radius[i] * (
-            sub.centre[i] - sub.lower[i] != sub.upper[i] - sub.centre[i]
-        )
-        scale += blur * (n * certificate.H[i, i] * (1 + abs(w)) ** 2 + 2 * abs(slope) + abs(d))
-    bound = certificate.bound - 8 * (n + 4) * EPSILON * scale
+        scale += n * certificate.H[i, i] * (1 + abs(w)) ** 2 + 2 * abs(slope) + abs(d)
+        # On the grid, |R(z - w)| is at most `span`. The skews move it by at most `drift`.
+        skew, length = _skew(sub, i), np.sqrt(certificate.H[i, i])
+        drift, span = drift + skew * length, span + (1 + abs(w)) * length
+        off_grid += 2 * skew * (abs(slope) + abs(d))
+    bound = certificate.bound - 8 * (n + 4) * EPSILON * scale - 2 * drift * span - off_grid
     room = (cutoff - bound) * (1 + 2 * (n + 2) * EPSILON)
     size = _estimate(columns, terms, room, budget, offsets, np.empty((2 * _POPULATION, 3)), random)
     return Plan(order, columns, terms, bound, size)
@@ -181,6 +187,9 @@ def _may_improve(sub: Subproblem, z: Vector, cutoff: float) -> bool:
         if abs(residual) > sub.row_error[r] + 1e-9:
             return False
     for i in range(N):
+        skew = _skew(sub, i) if i else 0.0
+        for j in range(N if skew else 0):
+            value -= 2 * skew * abs(sub.C[i, j])
         for j in range(i + 1):
             term = sub.C[i, j] * z[i] * z[j] * (2 if j < i else 1)
             value, size = value + term, size + abs(sub.C[i, j])
@@ -210,11 +219,13 @@ def enumerate_points(
             continue
         cost, move = _cost(terms, k, entry(columns, k, k), entry(offsets, k + 1, k), step)
         step += 1
-        if cost >= room:
+        if cost >= room and last - step < _MAX_VALUES:  # only a short run of failures is free
             continue
         budget -= 1
         if budget < 0 or stop[0]:
             return GAVE_UP, budget
+        if cost >= room:
+            continue
         level = np.uint64(k)
         levels[level, 0], levels[level, 1], levels[level, 2] = step, last, room
         if k > 0:
