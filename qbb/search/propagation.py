@@ -74,7 +74,7 @@ def _by_optimality(model: Model, lower: Vector, upper: Vector, middle: Vector, s
 
     result = _UNCHANGED
     for i in range(n):
-        if not model.separable[i]:
+        if not (model.separable[i] and abs(middle[i]) + spread[i] < np.inf):  # an overflow proves nothing
             continue
         a, first, last = model.Q[i, i], model.lower[i], model.upper[i]
         reach = spread[i] + 8 * EPSILON * abs(a) * (abs(first) + abs(last))
