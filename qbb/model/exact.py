@@ -8,6 +8,7 @@ import numpy as np
 from qbb.model.arrays import AnyMatrix, Array, entries
 
 _SPLITTER = 2.0**27 + 1  # Veltkamp's constant: cuts a float64 into halves whose products are exact
+_BLOCK = 8192  # entries of a dense matrix at a time
 
 
 def two_product(a: Array, b: Array) -> tuple[Array, Array]:
@@ -25,11 +26,29 @@ def dot(a: Array, b: Array, constant: float = 0.0) -> float:
 
 def quadratic(Q: AnyMatrix, q: Array, constant: float, x: Array) -> float:
     """x'Qx + q'x + constant, as if computed in twice float64's precision and rounded once."""
-    rows, columns, values = entries(Q)
-    pairs, pair_errors = two_product(x[rows], x[columns])
-    terms, errors = two_product(values, pairs)
-    lost = float(np.sum(errors + values * pair_errors))
-    return math.fsum(chain([constant, lost], terms.data, *(part.data for part in two_product(q, x))))
+    if isinstance(Q, np.ndarray):
+        factor, (high, low) = x, _folded_rows(Q, x)
+    else:
+        rows, columns, factor = entries(Q)
+        high, low = two_product(x[rows], x[columns])
+    terms, errors = two_product(factor, high)
+    lost = float(np.sum(errors + factor * low))
+    parts = terms.ravel(), *two_product(q, x)
+    return math.fsum(chain([constant, lost], *(part.data for part in parts)))
+
+
+def _folded_rows(Q: Array, x: Array) -> tuple[Array, Array]:
+    """A few rows, as high and low parts, that add up to x'Q. Each step stays within the cache."""
+    count = min(max(_BLOCK // len(x), 1), len(x))
+    high, low = np.zeros((2, count, len(x)))
+    for first in range(0, len(x), count):
+        terms, errors = two_product(Q[first : first + count], x[first : first + count, None])
+        old = high[: len(terms)]
+        new = old + terms
+        taken = new - old
+        low[: len(terms)] += errors + ((old - (new - taken)) + (terms - taken))
+        high[: len(terms)] = new
+    return high, low
 
 
 def _high_half(a: Array) -> Array:

@@ -39,3 +39,12 @@ def test_quadratic_keeps_twice_the_precision_when_everything_cancels():
         assert abs(exact.quadratic(layout(Q), q, constant, x) - value) <= 1e-30 * size + np.spacing(
             abs(value)
         )
+
+
+def test_a_large_dense_matrix_is_summed_as_accurately_as_a_sparse_one():
+    rng = np.random.default_rng(3)
+    Q, (q, x) = spread(rng, 301, 301), spread(rng, 2, 301)
+    constant = -float(x @ Q @ x + q @ x)
+    dense, reference = (exact.quadratic(layout, q, constant, x) for layout in (Q, sparse.csr_array(Q)))
+    assert reference != 0
+    assert abs(dense - reference) <= 1e-29 * (np.abs(x) @ np.abs(Q) @ np.abs(x))

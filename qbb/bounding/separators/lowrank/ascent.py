@@ -81,7 +81,7 @@ class Ascent:
 
     def advance(self, sigma: float, sweeps: int = _STEPS) -> Estimate:
         """Sweep V, each time after a step of size `sigma` on the cliques' multipliers. 0 freezes them."""
-        return self._iterate(False, sweeps, sigma)
+        return self._iterate(False, sweeps, sigma, self._heat)
 
     def cool(self, ratio: float) -> None:
         """Multiply the heat by `ratio`."""
@@ -91,9 +91,12 @@ class Ascent:
         """Copy V for `settle`. Settling V itself would throw the iteration off its course."""
         self._work.spare[:] = self._work.factor.V
 
-    def settle(self, sweeps: int) -> Estimate:
-        """Sweep the copy with the multipliers frozen, which brings the diagonal into line with them."""
-        return self._iterate(True, sweeps, 0.0)
+    def settle(self, sweeps: int, cooling: float = 1.0) -> Estimate:
+        """Sweep the copy with the multipliers frozen, which brings the diagonal into line with them.
+
+        These sweeps feel the share `cooling` of the heat.
+        """
+        return self._iterate(True, sweeps, 0.0, cooling * self._heat)
 
     def rehearse(self, shift: float, target: float) -> bool:
         """Whether the settled surface, with this shift, seems convex and above `target` (or -inf)."""
@@ -111,8 +114,8 @@ class Ascent:
         packed, z, variance, covariance = transfer.read_moments(self._work.factor, len(self._sub.C))
         return WarmFactor(self._sub.variable, packed), z, variance, covariance
 
-    def _iterate(self, spare: bool, sweeps: int, sigma: float) -> Estimate:
+    def _iterate(self, spare: bool, sweeps: int, sigma: float, heat: float) -> Estimate:
         tau = _DAMPING if sigma else 0.0 if self._penalty else -_OVER_RELAXATION
-        pace = steps.Pace(sigma, tau, self._heat, _PULL * self._penalty, self._least_stiffness)
+        pace = steps.Pace(sigma, tau, heat, _PULL * self._penalty, self._least_stiffness)
         value, loss, trace = steps.iterate(self._sub, self._work, spare, sweeps, pace, self._stop)
         return Estimate(self._sub.constant + value * self._unit, abs(loss) * self._unit, trace * self._unit)

@@ -18,6 +18,8 @@ _TRIES = 3  # rounds with the cutoff in reach, after which two children are chea
 _COOLED_LOSS = 0.6  # cooling aims to leave this share of the margin to the force,
 _FASTEST_COOLING = 0.55  # but lowers the heat by at most this factor a round, or the surface loses convexity
 _SETTLING_SWEEPS, _SETTLINGS = 4, 4
+_FAR = 0.8  # a node this many losses short of the cutoff has a subtree that dwarfs the cost of cooling it
+_COOLINGS, _COOLING_SWEEPS, _COOLED_SHIFT = (0.5, 0.25, 0.12, 0.06), 6, 1e-3
 _COLLAPSE = 2.0  # a fall of this many mean diagonal entries means that the multipliers diverge
 _PAUSE_WORK = 2e6  # rounds times N^2 between proofs at a large root, so that a stop finds a recent bound
 _CONVERGED = 1e-5  # the loss, as a share of the trace, at which a run without a cutoff ends
@@ -75,9 +77,10 @@ class Schedule:
 
     def toward(self, cutoff: float) -> Iterator[Offer]:
         """Surfaces that should prove the cutoff, as long as there is hope; then the best that there is."""
-        tries = 0
+        tries, far = 0, False
         for now, pace in self._rounds():
             margin = now.hope - _DOUBT * now.loss - cutoff
+            far = -margin > _FAR * now.loss
             if margin > 0:
                 yield from self._try_proof(now, margin, cutoff)
                 tries += 1
@@ -87,7 +90,7 @@ class Schedule:
                 break
             elif self._is_pause():
                 yield self._rough(cutoff, last=False)
-        yield self._rough(cutoff, last=True)
+        yield self._cooled() if far and not self._stop[0] else self._rough(cutoff, last=True)
 
     def to_convergence(self) -> Iterator[Offer]:
         """Ever better surfaces, halving the heat whenever the value has come to rest."""
@@ -151,7 +154,16 @@ class Schedule:
         self.ascent.fork()
         settled = self.ascent.settle(sweeps)
         distance = abs(target - settled.bound) if target > -math.inf else settled.loss
-        shift = min(0.1 * distance / settled.trace, 0.01)
+        return self._offer(settled, min(0.1 * distance / settled.trace, 0.01), last)
+
+    def _cooled(self) -> Offer:
+        """The last surface of a node that will stay open for long, with most of the loss won back."""
+        self.ascent.fork()
+        for cooling in _COOLINGS:
+            settled = self.ascent.settle(_COOLING_SWEEPS, cooling)
+        return self._offer(settled, _COOLED_SHIFT, last=True)
+
+    def _offer(self, settled: Estimate, shift: float, last: bool) -> Offer:
         while shift < 0.1 and not self._stop[0] and not self.ascent.rehearse(shift, -math.inf):
             shift = 3 * shift + 1e-6
         self._safe, z = self.ascent.surface()
