@@ -176,4 +176,6 @@ def objective_range(sub: Subproblem) -> tuple[float, float]:
     for i in range(N):
         reach += sums[i]
     reach = reach * (1 + (2 * N + 16) * EPSILON) + (2 * EPSILON * abs(sub.constant) if reach else 0.0)
+    if not reach + abs(sub.constant) < np.inf:  # a NaN would pass for a closed gap in the tree
+        return -np.inf, np.inf
     return sub.constant - reach, sub.constant + (1.25 * reach if reach else 1 + abs(sub.constant))

@@ -109,3 +109,9 @@ def test_the_crude_range_holds_every_value():
         floor, ceiling = objective_range(node.sub)
         assert floor <= node.values.min() + node.noise
         assert node.values.max() < ceiling
+
+
+def test_an_objective_that_overflows_has_no_crude_range():
+    Q, domains = np.array([[1, -2], [0, -2]]), [qbb.Values(0, 1, 1e160)] * 2
+    sub = cases.node_of(Q, np.zeros(2), domains, np.zeros((1, 2))).sub
+    assert objective_range(sub) == (-np.inf, np.inf)
