@@ -26,7 +26,7 @@ def dot(a: Array, b: Array, constant: float = 0.0) -> float:
 
 def quadratic(Q: AnyMatrix, q: Array, constant: float, x: Array) -> float:
     """x'Qx + q'x + constant, as if computed in twice float64's precision and rounded once."""
-    if isinstance(Q, np.ndarray):
+    if isinstance(Q, np.ndarray) and Q.size > _BLOCK:
         factor, (high, low) = x, _folded_rows(Q, x)
     else:
         rows, columns, factor = entries(Q)
@@ -39,7 +39,7 @@ def quadratic(Q: AnyMatrix, q: Array, constant: float, x: Array) -> float:
 
 def _folded_rows(Q: Array, x: Array) -> tuple[Array, Array]:
     """A few rows, as high and low parts, that add up to x'Q. Each step stays within the cache."""
-    count = min(max(_BLOCK // len(x), 1), len(x))
+    count = max(_BLOCK // len(x), 1)
     high, low = np.zeros((2, count, len(x)))
     for first in range(0, len(x), count):
         terms, errors = two_product(Q[first : first + count], x[first : first + count, None])

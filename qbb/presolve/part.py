@@ -8,8 +8,9 @@ from qbb.jit import Indices, Vector
 from qbb.model.domains import Domain, Values, clip
 from qbb.model.standard_form import Model, build_model
 from qbb.presolve.components import Block
-from qbb.presolve.gate import Gate, narrow_gate
+from qbb.presolve.gate import Gate, narrow_gate, variable_name
 from qbb.presolve.lattice import objective_step
+from qbb.presolve.magnitudes import check_magnitudes
 from qbb.presolve.reduction import Reduction
 from qbb.presolve.slacks import standardise
 from qbb.presolve.symmetry import Mirror, find_mirrors
@@ -86,6 +87,7 @@ def build_part(reduction: Reduction, block: Block, labels: Indices, own_rows: In
     if standard.domains:
         Q, q = np.pad(Q, (0, len(standard.domains))), np.pad(q, (0, len(standard.domains)))
     model = build_model(Q, q, 0.0, domains + standard.domains, standard[:3])
+    check_magnitudes(model, len(variables), lambda j: variable_name(reduction.problem, variables[j]))
     gate, others = narrow_gate(reduction.problem.domains, reduction.gate, variables, own_rows)
     return Part(model, step, variables, gate, reduction.lower[others], mirrors)
 

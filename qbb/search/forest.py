@@ -74,7 +74,7 @@ class Forest:
 
     def is_optimal(self, state: State) -> bool:
         """Whether the gap is closed in this state, as far as float64 can tell."""
-        allowed = self._gap.allowed(state.value) + sum(tree.resolution for tree in self.trees)
+        allowed = self._gap.allowed(state.value) + sum(tree.resolution.excused for tree in self.trees)
         return state.points is not None and state.value - state.bound <= allowed
 
     def extra_roots(self) -> int:
@@ -117,7 +117,7 @@ class Forest:
         coarse = [
             tree
             for tree in self.trees
-            if tree.x is not None and tree.value - tree.closed_bound > self._tolerance + tree.resolution
+            if tree.x is not None and tree.value - tree.closed_bound > self._tolerance + tree.resolution.gap
         ]
         for tree in coarse:
             tree.restart()

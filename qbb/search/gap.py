@@ -14,6 +14,8 @@ _SAFETY = 0.99  # prune a little short of the gap, so that rounding cannot leave
 _TINY = 1e-9  # the default absolute gap, against the scale of the least influential variable
 _SMALL = 1e-8  # how far that may grow where wide intervals make float64 too coarse for it
 _RESOLUTION = 1e-10  # about what a certificate can resolve, against the terms that it sums
+_HELD_ROUNDINGS = 100  # by which rows and their orthogonalisation blur a variable
+_EXCUSED = 1e-7  # of what such variables do to the objective over their ranges
 
 
 class Gap(NamedTuple):
@@ -55,15 +57,31 @@ def default_absolute_gap(model: Model) -> float:
     return min(max(_TINY * least, blur), _SMALL * least)
 
 
-def resolution(model: Model, x: Vector, value: float) -> float:
-    """The least gap that float64 can close around the point x, whose objective is `value`.
+class Resolution(NamedTuple):
+    """How finely float64 can close the gap around a point.
+
+    Attributes:
+        gap: The least that it can close. Nodes within it are pruned, so that the search ends.
+        excused: As much of that as may remain in an optimal result.
+    """
+
+    gap: float = 0.0
+    excused: float = 0.0
+
+
+def resolution(model: Model, x: Vector, value: float) -> Resolution:
+    """The resolution around the point x, whose objective is `value`.
 
     A continuous variable that a row holds in place is known only to its last digits, and the objective
     with it.
     """
-    held = _has_interval(model) & ~model.separable
-    blur = np.abs(2 * model.Q[held] @ x + model.q[held]) @ np.abs(x[held]) if held.any() else 0.0
-    return 16 * EPSILON * abs(value) + 1e3 * EPSILON * float(blur)
+    rounding, held = 16 * EPSILON * abs(value), _has_interval(model) & ~model.separable
+    if not held.any():
+        return Resolution(rounding, rounding)
+    slopes = np.abs(2 * model.Q[held] @ x + model.q[held])
+    blur = _HELD_ROUNDINGS * EPSILON * float(slopes @ np.abs(x[held]))
+    variation = float(slopes @ (model.upper - model.lower)[held])
+    return Resolution(rounding + blur, rounding + min(blur, _EXCUSED * variation))
 
 
 def cutoff_for(value: float, tolerance: float, step: float) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from qbb.jit import Vector
 from qbb.model.standard_form import objective
 from qbb.presolve.presolve import Part
-from qbb.search.gap import cutoff_for, resolution
+from qbb.search.gap import Resolution, cutoff_for, resolution
 from qbb.search.node import Node, Outcome
 from qbb.search.queue import NodeQueue
 
@@ -29,7 +29,7 @@ class Tree:
         x, value: The incumbent, or None and infinity.
         cutoff: A node whose bound reaches this holds nothing worth finding. It only ever falls.
         closed_bound: The least bound of what has been closed.
-        resolution: The least gap that float64 can close around the incumbent.
+        resolution: How finely float64 can close the gap around the incumbent.
         nodes: How many nodes have been solved.
     """
 
@@ -41,7 +41,7 @@ class Tree:
         self.in_flight: set[Node] = set()
         self.x: Vector | None = None
         self.value = self.cutoff = self.closed_bound = self._pruned_bound = math.inf
-        self.resolution = 0.0
+        self.resolution = Resolution()
         self.nodes = 0
         self.queue.push(nodes, self.cutoff)
 
@@ -78,7 +78,7 @@ class Tree:
         """Prune whatever cannot beat the incumbent by more than `tolerance`."""
         if self.x is None:
             return
-        cutoff, proven = cutoff_for(self.value, max(tolerance, self.resolution), self.part.step)
+        cutoff, proven = cutoff_for(self.value, max(tolerance, self.resolution.gap), self.part.step)
         if cutoff < self.cutoff:
             self.cutoff, self._pruned_bound = cutoff, proven
             self._close(self.queue.prune(cutoff))

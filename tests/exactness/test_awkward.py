@@ -63,3 +63,29 @@ def test_scaling_the_objective_changes_no_answer():
         assert [problem.evaluate(x) for x in points] == pytest.approx(
             [problem.evaluate(points[1])] * 3, rel=1e-6
         )
+
+
+def test_a_bound_that_would_overflow_is_refused():
+    problem = qbb.Problem([[1, -2], [0, -2]], [0, -4], qbb.Values(0, 1, 1e120), names=["a", "b"])
+    with pytest.raises(qbb.InputError, match=r"'a'.*beyond the limit"):
+        qbb.solve(problem)
+
+
+def test_a_box_far_from_the_origin_is_solved_or_refused():
+    weights = np.triu(np.random.default_rng(0).integers(-5, 6, (6, 6)), 1)
+    laplacian = np.diag((weights + weights.T).sum(axis=1)) - weights - weights.T
+    optimum = cases.values_at(laplacian, np.zeros(6), 0, cases.grid([[0, 1]] * 6)).min()
+    near, far = (qbb.Problem(laplacian, None, qbb.Integer(start, start + 1)) for start in (2**36, 2**52))
+    cases.assert_proves(qbb.solve(near), near, optimum)
+    with pytest.raises(qbb.InputError, match="shift it toward 0"):
+        qbb.solve(far)
+
+
+def test_a_gap_that_rounding_leaves_wide_is_not_optimal():
+    def problem(start):
+        domains = [qbb.Interval(start, start + 6)] * 2 + ["binary"]
+        return qbb.Problem(np.zeros((3, 3)), [1, -1, 1e-4], domains, constraints=([[1, -1, 0.25]], 0.5, None))
+
+    cases.assert_proves(qbb.solve(problem(1e6)), problem(1e6), 0.2501)
+    with pytest.raises(qbb.QbbError, match="float64 cannot close the gap"):
+        qbb.solve(problem(1e11))
