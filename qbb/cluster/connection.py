@@ -1,5 +1,6 @@
 """Reaching a Dask cluster: the caller's client, a scheduler's address, or a cluster started here."""
 
+import asyncio
 import logging
 import os
 from collections.abc import Iterator
@@ -15,6 +16,8 @@ with needs("distributed", "dask"):
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10  # enough for a scheduler that was started a moment ago
+# A terminal sends Ctrl-C to local workers too. They are to hand in their work, and be closed from here.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 @contextmanager
@@ -48,8 +51,22 @@ def _open(address: str, stack: ExitStack) -> distributed.Client:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise BackendError(f"cannot reach a Dask scheduler at {address!r:.200}: {error}") from None
-    stack.callback(client.close)
+    stack.callback(_close, client)
     return client
+
+
+def _close(client: distributed.Client) -> None:
+    """Close a client, without the traceback that it logs if it was trying to reach a lost scheduler."""
+
+    def keep(record: logging.LogRecord) -> bool:
+        return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(keep)
+    try:
+        client.close()
+    finally:
+        logger.removeFilter(keep)
 
 
 @contextmanager
@@ -64,6 +81,7 @@ def _local_cluster(workers: int) -> Iterator[distributed.LocalCluster]:
             host=_LOOPBACK,
             dashboard_address=f"{_LOOPBACK}:0",  # None would still take the usual port, for health checks
             scheduler_kwargs={"dashboard": False},
+            preload=[_IGNORE_CTRL_C],
             silence_logs=logging.CRITICAL,
         ) as cluster:
             yield cluster
