@@ -1,0 +1,9 @@
+import pytest
+
+from tests.search_loop.conftest import handicapped as handicapped
+from tests.search_loop.conftest import optima as optima
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "search.qbb"
