@@ -37,17 +37,16 @@ def test_the_nodes_of_a_killed_worker_go_to_another(cluster, optima):
 def test_a_search_without_workers_warns_and_waits_for_one_to_join(cluster, optima, monkeypatch):
     monkeypatch.setattr("qbb.cluster.coordinator._LONELY", 0.0)
     workers, joined_at = [], []
+    fatal_nodes = iter([1, 20, 0])  # the first worker dies on the root, and so with the optimum in its hands
 
     def recruit(progress):
-        if not workers and caught:
-            workers.append(cluster.add_worker(fatal_node=20))
-        elif len(workers) == 1 and workers[0].poll():
+        if caught and all(worker.poll() for worker in workers):
             joined_at.append(progress.nodes)
-            workers.append(cluster.add_worker())
+            workers.append(cluster.add_worker(fatal_node=next(fatal_nodes)))
 
     with pytest.warns(UserWarning, match="no workers") as caught:
         result = solve(cluster, callback=recruit)
-    assert 0 < joined_at[0] < result.nodes
+    assert 0 == joined_at[1] < joined_at[2] < result.nodes
     assert_proves(result, cases.plain(), optima[cases.plain])
     assert_encloses(result, cases.plain(), optima[cases.plain])
 
