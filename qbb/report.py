@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from qbb.text import printable
+
 if TYPE_CHECKING:
     from qbb.model.result import Progress, Result
 
@@ -94,11 +96,6 @@ def percent(gap: float) -> str:
     if not math.isfinite(gap):
         return "-"
     return ">999%" if gap > 9.99 else f"{100 * gap:.{3 if gap >= 1e-4 else 2}g}%"
-
-
-def printable(text: str) -> str:
-    """The text on one line, with control characters spelt out, so that a terminal only shows it."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _shares(timings: dict[str, float]) -> list[str]:

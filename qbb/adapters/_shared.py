@@ -9,7 +9,6 @@ from scipy.sparse import coo_array
 
 import qbb
 from qbb import report
-from qbb.model.domains import Domain, Integer, Interval, Union, Values
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.model.result import Progress, Result
@@ -18,15 +17,6 @@ from qbb.model.result import Progress, Result
 def unsupported(feature: str) -> InputError:
     """The error for a part of a model that qbb cannot take."""
     return InputError(f"qbb does not solve models with {feature}")
-
-
-def ranged(name: str, lower: float, upper: float, integer: bool, semi: bool = False) -> Domain:
-    """The reals or integers between two bounds, and also 0 if the variable `name` is `semi`."""
-    try:
-        domain = Integer(lower, upper) if integer else Interval(lower, upper)
-    except InputError as error:
-        raise InputError(f"variable {name:.60}: {error}") from None
-    return Union(Values(0), domain) if semi else domain
 
 
 def opened(bounds: Any, infinity: float) -> Any:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 import qbb
-from qbb.adapters._shared import distinct_names, matrix, opened, ranged, unsupported
+from qbb.adapters._shared import distinct_names, matrix, opened, unsupported
 from qbb.lazy import needs
+from qbb.model.domains import ranged
 
 with needs("dimod", extra="dimod"):
     import dimod

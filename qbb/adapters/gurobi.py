@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 import qbb
-from qbb.adapters._shared import distinct_names, opened, ranged, unsupported
+from qbb.adapters._shared import distinct_names, opened, unsupported
 from qbb.lazy import needs
+from qbb.model.domains import ranged
 from qbb.model.errors import InputError
 
 with needs("gurobipy", extra="gurobi"):

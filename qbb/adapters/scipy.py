@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 
-from qbb.adapters._shared import opened, ranged, solve
+from qbb.adapters._shared import opened, solve
 from qbb.model.arrays import as_matrix
-from qbb.model.domains import Domain
+from qbb.model.domains import Domain, ranged
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.report import OUTCOMES

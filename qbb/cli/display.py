@@ -4,7 +4,8 @@ import os
 from typing import TYPE_CHECKING
 
 from qbb.cli.streams import Stream
-from qbb.report import Log, printable
+from qbb.report import Log
+from qbb.text import printable
 
 if TYPE_CHECKING:
     from qbb.model.result import Progress

@@ -12,7 +12,8 @@ from qbb.files import write_atomically
 from qbb.lazy import needs
 from qbb.model.errors import InputError
 from qbb.model.result import Result, Sample, finite, relative_gap
-from qbb.report import number, printable
+from qbb.report import number
+from qbb.text import printable
 
 with needs("matplotlib", extra="plot"):
     from matplotlib.figure import Figure

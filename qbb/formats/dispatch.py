@@ -13,6 +13,7 @@ from qbb.formats.reading import Reading
 from qbb.formats.source import check_decoded, read_text
 from qbb.model.errors import InputError, unknown
 from qbb.model.problem import Problem, Sense, as_sense
+from qbb.text import printable
 
 Path: TypeAlias = str | os.PathLike[str]
 
@@ -45,18 +46,18 @@ def load(path: Path, format: str | None = None, sense: str | None = None) -> Rea
     path = _as_path(path)
     format = None if format is None else _as_format(format)
     requested = None if sense is None else as_sense(sense)
-    label = "standard input" if path == "-" else _printable(path)
+    label = "standard input" if path == "-" else printable(path)
     try:
         reading = _parse(read_text(path), path, format, requested)
         for name in (reading.problem.name or "", *(reading.problem.names or ())):
             check_decoded(name)
     except InputError as error:
-        raise InputError(_printable(f"{label}: {error}")) from None
+        raise InputError(printable(f"{label}: {error}")) from None
     except RecursionError:
         raise InputError(f"{label}: lists or objects are nested too deeply") from None
     except MemoryError:
         raise InputError(f"{label}: there is not enough memory to read the file") from None
-    return reading._replace(warnings=tuple(_printable(f"{label}: {warning}") for warning in reading.warnings))
+    return reading._replace(warnings=tuple(printable(f"{label}: {warning}") for warning in reading.warnings))
 
 
 def write(problem: Problem, path: Path, format: str | None = None) -> None:
@@ -80,9 +81,9 @@ def write(problem: Problem, path: Path, format: str | None = None) -> None:
         data = _module(format).render(problem).encode()
         write_atomically(path, gzip.compress(data, mtime=0) if path.lower().endswith(".gz") else data)
     except InputError as error:
-        raise InputError(f"{_printable(path)}: {error}") from None
+        raise InputError(f"{printable(path)}: {error}") from None
     except OSError as error:
-        raise InputError(f"{_printable(path)}: cannot write the file: {error.strerror}") from error
+        raise InputError(f"{printable(path)}: cannot write the file: {error.strerror}") from error
 
 
 def _parse(text: str, path: str, format: str | None, sense: Sense | None) -> Reading:
@@ -128,8 +129,3 @@ def _as_path(path: Path) -> str:
         return os.fsdecode(path)
     except TypeError:
         raise InputError(f"expected the path of a file, got {path!r:.60}") from None
-
-
-def _printable(message: str) -> str:
-    """The message on one line, with control characters from paths and names spelt out."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from qbb.formats.reading import Reading
 from qbb.formats.source import check_decoded
 from qbb.model.arrays import AnyMatrix, Array, check_size
-from qbb.model.domains import Domain, Integer, Interval, Union, Values
+from qbb.model.domains import ranged
 from qbb.model.errors import BackendError, InputError
 from qbb.model.problem import Constraints, Problem, Sense
 
@@ -68,7 +68,7 @@ def read_model(text: str, extension: str) -> Model:
 def to_reading(model: Model, name: str | None, description: str) -> Reading:
     """The problem that a model stands for. A semi-continuous or semi-integer variable may also be 0."""
     check_size("the model", *model.constraints.A.shape)
-    domains = list(map(_domain, model.names, model.lower, model.upper, model.integer, model.semi))
+    domains = list(map(ranged, map(repr, model.names), model.lower, model.upper, model.integer, model.semi))
     problem = Problem(
         model.Q,
         model.q,
@@ -90,14 +90,6 @@ def about(names: Iterable[str], remark: str) -> list[str]:
     listed = ", ".join(f"{name:.40}" for name in names[:_NAMES_SHOWN])
     more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
     return [f"{listed}{more}: {remark}"] if names else []
-
-
-def _domain(name: str, lower: float, upper: float, integer: bool, semi: bool) -> Domain:
-    try:
-        domain = Integer(lower, upper) if integer else Interval(lower, upper)
-    except InputError as error:
-        raise InputError(f"variable {name!r:.60}: {error}") from None
-    return Union(Values(0), domain) if semi else domain
 
 
 def _restore_tiny_entries(model: Model, text: str, extension: str) -> Model:

@@ -128,6 +128,15 @@ _NAMED = {"binary": Binary, "spin": Spin}
 _KINDS = ("integer", "interval", "values", "union")
 
 
+def ranged(name: str, lower: float, upper: float, integer: bool, semi: bool = False) -> Domain:
+    """The reals or integers between two bounds, and also 0 if the variable `name` is `semi`."""
+    try:
+        domain = Integer(lower, upper) if integer else Interval(lower, upper)
+    except InputError as error:
+        raise InputError(f"variable {name:.60}: {error}") from None
+    return Union(Values(0), domain) if semi else domain
+
+
 def as_domain(spec: Any, depth: int = 0) -> Domain:
     """The domain that `spec` stands for: a Domain, the class Binary or Spin, or the JSON spelling."""
     if isinstance(spec, Domain):

@@ -14,11 +14,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from qbb.bounding.cutting_surfaces import MasterSolution
-from qbb.bounding.pool import Pool
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import ABSENT, WIDTH, Proposal, Surface
 from qbb.jit import Flag, Indices, Matrix, Vector
+from qbb.paper.one_shot import OneShotSeparator
 
 
 class Products(NamedTuple):
@@ -69,25 +68,14 @@ def solve_lp(
     return np.array(solution.col_value), np.array(solution.row_dual)
 
 
-class RltSeparator:
+class RltSeparator(OneShotSeparator):
     """Proposes the one linear surface that attains the RLT bound."""
 
-    def __init__(self, stop: Flag) -> None:
-        self._stop = stop
-
-    def start(self, sub: Subproblem, pool: Pool, factor: object) -> None:
-        """Begin a node."""
-        pool.clear()
-        self._proposed = False
-
-    def separate(self, sub: Subproblem, solution: MasterSolution | None, cutoff: float) -> Proposal | None:
+    def _propose(self, sub: Subproblem) -> Proposal:
         """Solve the dual of the RLT program, which has a row for each z_i rather than for each product.
 
         It chooses t, and multipliers of the rows, that maximise the least value over the box.
         """
-        if self._proposed:
-            return None
-        self._proposed = True
         scale = np.abs(sub.C).max() or 1.0
         terms, N, p = products(sub.C), len(sub.C), len(sub.rows)
         m, size = len(terms.c), np.abs(terms.c) / scale

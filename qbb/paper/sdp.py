@@ -12,13 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from qbb.bounding.cutting_surfaces import MasterSolution
 from qbb.bounding.masters.relaxation import envelope_cuts, lower_envelope
-from qbb.bounding.pool import Pool
 from qbb.bounding.subproblem import CONTINUOUS, TWO_VALUES, Subproblem
 from qbb.bounding.surface import Proposal, diagonal_surface
 from qbb.jit import Flag, Indices, Matrix, Vector
 from qbb.lazy import needs
+from qbb.paper.one_shot import OneShotSeparator
 
 with needs("cvxopt", "sdp"):
     import cvxopt
@@ -47,22 +46,10 @@ class _Stopped(Exception):
     """Leaves CVXOPT's loop."""
 
 
-class SdpSeparator:
-    """Proposes the surface that attains (BW). It needs nothing of the pool."""
+class SdpSeparator(OneShotSeparator):
+    """Proposes the surface that attains (BW)."""
 
-    def __init__(self, stop: Flag) -> None:
-        self._stop = stop
-
-    def start(self, sub: Subproblem, pool: Pool, factor: object) -> None:
-        """Begin a node."""
-        pool.clear()
-        self._proposed = False
-
-    def separate(self, sub: Subproblem, solution: MasterSolution | None, cutoff: float) -> Proposal | None:
-        """The surface, once."""
-        if self._proposed:
-            return None
-        self._proposed = True
+    def _propose(self, sub: Subproblem) -> Proposal | None:
         try:
             d, z = self._solve(sub)
         except _Stopped:
