@@ -23,7 +23,7 @@ _STEPS = 14  # between two exchanges of cliques, which cost about as much as thr
 _NEW_TRIANGLES, _NEW_PENTAGONS, _PENTAGON_TRIES = 3.0, 0.6, 1.3  # in a round, per variable
 _DAMPING = 0.38  # of a row while the multipliers move; without it the two chase each other
 _OVER_RELAXATION = 0.25  # of a row while they are frozen; the equalities' multipliers never are
-_HEAT, _HEAT_WITH_ROWS, _LEAST_HEAT = 0.11, 0.08, 1e-7
+_HEAT, _LEAST_HEAT = 0.08, 1e-7  # more heat gives larger trees; less, slower rounds
 _PENALTY = 2.0  # on the equalities' residual. More slows the sweeps; less, the multipliers
 _PULL = 0.5  # the step of their multipliers, as a share of the penalty
 _LEAST_STIFFNESS = 1e-3  # of a typical row's length
@@ -68,7 +68,7 @@ class Ascent:
         self._unit, typical = transfer.measure(sub, H)
         self._least_stiffness = _LEAST_STIFFNESS * typical
         self._penalty = _PENALTY * typical * math.sqrt(N / p) if p else 0.0
-        self._heat = _HEAT_WITH_ROWS if p else _HEAT
+        self._heat = _HEAT
         transfer.load_objective(sub, H, start, self._unit, self._penalty, work)
         variable, packed = factor or _NO_FACTOR
         transfer.load_factor(packed, variable.searchsorted(sub.variable), work.factor.V, work.noise, random)
