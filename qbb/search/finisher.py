@@ -13,10 +13,12 @@ from qbb.search.tree import Tree
 
 # Enumeration nodes for a node of the tree, and per entry of its matrix: about what two children would cost.
 _BASE_BUDGET, _BUDGET = 6e4, 25.0
-_OVERRUN = 3.0  # an enumeration that has begun may exceed its budget by this factor
+_OVERRUN = 3.0  # an enumeration that has begun may exceed its budget by this factor,
+_SURPRISE = 16.0  # and its estimate by this one: beyond that, the end is rarely near
 _MAX_VARIABLES = 400  # beyond this, planning alone would delay a stop
 _CONVEX_BONUS = 15.0  # on the budget of a nearly convex node, whose enumeration branching shrinks only slowly
-_NEARLY_CONVEX = 0.1  # the positive d_i add up to less than this share of the trace
+_NEARLY_CONVEX = 0.1  # the positive d_i add up to less than this share of the trace,
+_CLIQUE_WEIGHT = 4.0  # with this multiple of the cliques' multipliers, which can stand in for them
 
 
 class Finisher:
@@ -38,7 +40,8 @@ class Finisher:
         if gap > self._widest:
             self._widest *= 1.03
             return None
-        convex = np.maximum(certificate.surface.d, 0).sum() < _NEARLY_CONVEX * trace
+        d, _, gamma = certificate.surface
+        convex = np.maximum(d, 0).sum() + _CLIQUE_WEIGHT * float(gamma.sum()) < _NEARLY_CONVEX * trace
         budget = (_BASE_BUDGET + _BUDGET * N * min(N, 100)) * (_CONVEX_BONUS if convex else 1)
         plan = plan_enumeration(sub, certificate, self._tree.cutoff, budget * self._trust, self._random)
         if plan.size == math.inf:
@@ -46,7 +49,8 @@ class Finisher:
             self._trust = min(1.02 * self._trust, 1.0)
             return None
         self._widest = max(self._widest, 2 * gap)
-        bound = self._enumerate(sub, plan, _OVERRUN * budget, lower)
+        limit = min(_OVERRUN * budget, _SURPRISE * plan.size + _BASE_BUDGET)
+        bound = self._enumerate(sub, plan, limit, lower)
         self._trust = 0.4 * self._trust if bound is None else min(1.3 * self._trust, 1.0)
         return bound
 
