@@ -1,4 +1,4 @@
-"""The examples of docs/python.md run, and print what their comments say. Its list of options is whole."""
+"""The examples of docs/python.md and the README print what they promise. The list of options is whole."""
 
 import re
 from dataclasses import fields
@@ -10,7 +10,8 @@ import qbb
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-EXAMPLES = re.findall(r"^```python\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+EXAMPLES = re.findall(r"^```python\n(.*?)^```", PAGE + README, re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize("code", EXAMPLES, ids=range(len(EXAMPLES)))

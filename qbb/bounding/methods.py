@@ -30,8 +30,13 @@ SEPARATORS: dict[str, Callable[[Model, Settings, Random, Flag, bool], Separator]
 }
 
 
-def prepare(settings: Settings) -> None:
-    """Import what the settings ask for, so that compiling it does not count as solving."""
+def prepare(settings: Settings, coarse: bool = False) -> None:
+    """Import what the settings ask for, so that compiling it does not count as solving.
+
+    `coarse` says that the low-rank separator would leave a master nothing to do.
+    """
+    if not coarse or settings.separator != "lowrank":
+        import qbb.bounding.masters.relaxation
     if settings.separator == "barrier":
         import qbb.bounding.separators.barrier
     if settings.master == "gurobi":

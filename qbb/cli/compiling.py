@@ -1,8 +1,10 @@
-"""Say when numba compiles, and keep Ctrl-C safe while it does."""
+"""Say when numba compiles, give it a second core, and keep Ctrl-C safe while it does."""
 
+import subprocess
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 
 from numba.core import event
@@ -10,9 +12,20 @@ from numba.core import event
 from qbb.cli.display import Display
 from qbb.cli.interrupts import Interrupts
 
+# The modules that a second process compiles into the cache, in the order in which a solve comes to them.
+# They are nearly half of the work, and need little of the rest.
+_SECOND_SHARE = (
+    "qbb.bounding.masters.interior_point",
+    "qbb.presolve.presolve",
+    "qbb.bounding.tightening",
+    "qbb.bounding.enumeration",
+    "qbb.search.propagation",
+    "qbb.search.row_heuristics",
+)
+
 
 @contextmanager
-def watch_compiler(display: Display, interrupts: Interrupts) -> Iterator[None]:
+def watch_compiler(display: Display, interrupts: Interrupts, cores: int) -> Iterator[None]:
     """Announce the first kernel that is not in the cache, and defer interrupts while the compiler runs.
 
     LLVM calls back into Python, where a KeyboardInterrupt would be printed and lost. numba takes its lock
@@ -22,12 +35,30 @@ def watch_compiler(display: Display, interrupts: Interrupts) -> Iterator[None]:
     @cache
     def announce() -> None:
         display.note("compiling for this machine: it takes up to a minute, on the first run only")
+        if cores > 1:
+            with suppress(OSError):
+                processes.enter_context(_second_compiler())
 
     with (
+        ExitStack() as processes,
         event.install_listener("numba:compile", _Listener(announce, lambda: None)),
         event.install_listener("numba:compiler_lock", _Listener(interrupts.defer, interrupts.resume)),
     ):
         yield
+
+
+@contextmanager
+def _second_compiler() -> Iterator[None]:
+    """Nothing waits for this process: a kernel that it has not cached in time is compiled here as well."""
+    code = f"import sys; sys.path[:] = sys.argv[1:]; import {', '.join(_SECOND_SHARE)}"
+    nowhere = subprocess.DEVNULL
+    with subprocess.Popen(
+        [sys.executable, "-c", code, *sys.path], stdin=nowhere, stdout=nowhere, stderr=nowhere
+    ) as process:
+        try:
+            yield
+        finally:
+            process.kill()
 
 
 class _Listener(event.Listener):

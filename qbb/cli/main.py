@@ -20,6 +20,7 @@ from qbb.model.settings import Settings
 SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_YOUNG_OBJECTS = 100_000  # between collections: at Python's default, importing numba sets off hundreds
 _NOTHING_KNOWN = {
     "status": "interrupted",
     **dict.fromkeys(("objective", "bound", "gap", "x", "names")),
@@ -31,6 +32,7 @@ _NOTHING_KNOWN = {
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
     atexit.register(gc.freeze)  # collecting numba's objects at exit would take a seventh of a small run
+    gc.set_threshold(_YOUNG_OBJECTS)
     errors = Display(Stream(sys.stderr))
     with Interrupts() as interrupts:
         try:

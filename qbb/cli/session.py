@@ -17,7 +17,7 @@ from qbb.formats.sol import write_solution
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.model.result import Progress, Result
-from qbb.model.settings import Settings
+from qbb.model.settings import Settings, thread_count
 
 if TYPE_CHECKING:
     from qbb.paper.result import RootBound
@@ -42,7 +42,7 @@ def compute(arguments: Namespace, settings: Settings, display: Display, interrup
 
     outcome: Result | RootBound
     try:
-        with watch_compiler(display, interrupts):
+        with watch_compiler(display, interrupts, thread_count(settings)):
             if arguments.bound_only:
                 outcome = qbb.bound(problem, settings)
             else:

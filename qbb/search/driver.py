@@ -42,7 +42,7 @@ def run(
 ) -> Result:
     """What `qbb.solve` does, once its arguments are checked."""
     start = None if start is None else as_vector(start, "start", problem.n)
-    prepare(settings, rows=problem.m > 0)
+    prepare(settings, problem.m > 0, problem.domains)
     solve = _Solve(problem, settings)
     try:
         with ExitStack() as resources:

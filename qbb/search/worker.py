@@ -1,16 +1,18 @@
 """The work on one node: reduce, bound, search for points, and branch."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from qbb.bounding import methods
 from qbb.bounding.certificate import Certificate
 from qbb.bounding.pool import Frame, Pool
-from qbb.bounding.separators.lowrank.separator import LowRankSeparator, Moments
+from qbb.bounding.separators.lowrank.separator import LowRankSeparator, Moments, is_coarse
 from qbb.bounding.subproblem import Subproblem, objective_range, restrict_model
 from qbb.bounding.tightening import tighten
 from qbb.jit import Flag, Random, Vector, random_state
+from qbb.model.domains import Domain
 from qbb.model.settings import Settings
 from qbb.search import branching
 from qbb.search.finisher import Finisher
@@ -23,9 +25,9 @@ from qbb.stopwatch import Stopwatch
 _EMPTY = Outcome([])  # the node holds no optimal point
 
 
-def prepare(settings: Settings, rows: bool) -> None:
+def prepare(settings: Settings, rows: bool, domains: Iterable[Domain] | None = None) -> None:
     """Import the kernels that not every solve needs, so that compiling them does not count as solving."""
-    methods.prepare(settings)
+    methods.prepare(settings, coarse=not rows and domains is not None and all(map(is_coarse, domains)))
     if rows:
         import qbb.search.row_heuristics  # noqa: F401
 

@@ -5,13 +5,17 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from subprocess import PIPE
 
+import psutil
 import pytest
 
 import qbb
+from qbb.cli import compiling
 from tests.cli.conftest import TINY
 
 QBB = [sys.executable, "-m", "qbb"]
@@ -100,12 +104,31 @@ def test_signals_stop_the_search_and_keep_its_result(endless, tmp_path, name):
 
 @posix
 def test_a_first_run_says_that_it_compiles_and_can_be_stopped(endless, tmp_path):
-    with started(endless, "--json", env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) as process:
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    with started(endless, "--json", "--threads", 2, env=environment) as process:
         next(line for line in process.stderr if line.startswith(b"compiling"))
+        while not (compilers := psutil.Process(process.pid).children()):
+            time.sleep(0.01)
         process.send_signal(signal.SIGINT)
         out, err = process.communicate(timeout=PATIENCE)
     assert (process.returncode, json.loads(out)["status"]) == (130, "interrupted")
     assert b"Traceback" not in err
+    assert not any(compiler.is_running() for compiler in compilers)
+
+
+@pytest.mark.parametrize("name", ["integer-n50", "maxcut-n50", "boxqp-n40", "mixed-n30", "constrained-n30"])
+def test_no_kernel_is_loaded_once_the_search_has_begun(name):
+    code = """
+import sys, qbb
+seen = []
+qbb.solve(qbb.read(sys.argv[1]), callback=lambda _: seen.append(set(sys.modules)))
+print(sorted(name for name in seen[-1] - seen[0] if name.startswith("qbb")))"""
+    process = python(code, str(Path(__file__).parents[2] / "instances" / f"{name}.json"))
+    assert process.stdout == "[]\n", process.stderr
+
+
+def test_the_modules_for_the_second_compiler_exist():
+    assert all(map(find_spec, compiling._SECOND_SHARE))
 
 
 @posix

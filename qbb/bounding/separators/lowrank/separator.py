@@ -14,6 +14,7 @@ from qbb.bounding.separators.lowrank.workspace import Workspaces, round_up
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal, Surface, assemble, diagonal_surface
 from qbb.jit import Flag, Random, Vector
+from qbb.model.domains import Domain
 from qbb.model.settings import Settings
 from qbb.model.standard_form import Model
 
@@ -103,6 +104,13 @@ class LowRankSeparator:
                 yield Proposal(diagonal_surface(np.zeros(len(sub.C))), offer.z, no_multipliers)
             else:
                 yield proposal._replace(settled=False)
+
+
+def is_coarse(domain: Domain) -> bool:
+    """Whether no part of the domain has a spacing so fine that a master must finish the surfaces."""
+    if len(domain.pieces) == 1 and domain.pieces[0].integer:
+        return _FINE * (domain.upper - domain.lower) <= 2
+    return len(domain.pieces) <= 2 and all(piece.lower == piece.upper for piece in domain.pieces)
 
 
 def _rank(N: int, cliques: bool) -> int:
