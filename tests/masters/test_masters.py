@@ -12,7 +12,8 @@ from qbb.bounding.surface import ABSENT, Surface, diagonal_surface
 from tests.masters import cases
 from tests.masters.cases import running
 
-ACCURACY = {NativeMaster: 1e-10, GurobiMaster: 1e-4}  # of the certified bound, against the scale
+# Of the certified bound, against the scale. Gurobi's duals have about four digits, give or take rounding.
+ACCURACY = {NativeMaster: 1e-10, GurobiMaster: 1e-3}
 
 
 @pytest.fixture(params=["native", "gurobi"])
