@@ -103,12 +103,14 @@ class Forest:
         self._left_in_round -= 1
         if tree.x is None and tree.bound == math.inf:
             self.settled = True
-        elif len(self.trees) > 1 and self._left_in_round <= 0:
+        elif (len(self.trees) > 1 and self._left_in_round <= 0) or self._gap.after(tree.nodes) != self._gap:
             self._take_stock()
 
     def gap_alone(self) -> tuple[float, Gap]:
         """An offset and a gap under which a search of one tree alone prunes no more than it may here."""
-        return (self._offset, self._gap) if len(self.trees) == 1 else (0.0, Gap(0.0, self._tolerance))
+        if len(self.trees) == 1:
+            return self._offset, self._gap._replace(fallback=0.0)
+        return 0.0, Gap(0.0, self._tolerance)
 
     def restart_coarse_trees(self) -> bool:
         """Restart the trees that were pruned with a wider gap than this. Return whether there were any."""
@@ -137,7 +139,7 @@ class Forest:
         Several parts therefore share the gap of the total nearest to 0 that is still possible.
         """
         state, count = self.state(), len(self.trees)
-        self._left_in_round = count
+        self._left_in_round, self._gap = count, self._gap.after(state.nodes)
         nearest = state.value if count == 1 else max(state.bound, -state.value, 0.0)
         self._tolerance = self._gap.allowed(nearest) / max(count, 1)
         for tree in self.trees:

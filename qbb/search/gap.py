@@ -12,17 +12,31 @@ from qbb.model.standard_form import Model
 
 _SAFETY = 0.99  # prune a little short of the gap, so that rounding cannot leave the final gap above it
 _TINY = 1e-9  # the default absolute gap, against the scale of the least influential variable
-_SMALL = 1e-8  # how far that may grow where wide intervals make float64 too coarse for it
+_SMALL = 1e-6  # how far that may grow where wide intervals make float64 too coarse for it,
+_PATIENCE = 100  # once this many nodes have not closed it: tightening often narrows such intervals
 _RESOLUTION = 1e-10  # about what a certificate can resolve, against the terms that it sums
 _HELD_ROUNDINGS = 100  # by which rows and their orthogonalisation blur a variable
 _EXCUSED = 1e-7  # of what such variables do to the objective over their ranges
 
 
 class Gap(NamedTuple):
-    """The relative and the absolute gap. Meeting either is enough."""
+    """The relative and the absolute gap. Meeting either is enough.
+
+    Attributes:
+        fallback: Replaces the absolute gap in a search that takes long, if it is larger.
+    """
 
     relative: float
     absolute: float
+    fallback: float = 0.0
+
+    def after(self, nodes: int) -> "Gap":
+        """The gap of a search that has solved this many nodes."""
+        return (
+            Gap(self.relative, self.fallback)
+            if self.absolute < self.fallback and nodes >= _PATIENCE
+            else self
+        )
 
     def allowed(self, value: float) -> float:
         """How far the bound may lie below an incumbent of this value.
@@ -40,21 +54,24 @@ def requested_gap(settings: Settings, models: Iterable[Model]) -> Gap:
     """The gap that the settings ask for, on the sum of some models."""
     if settings.abs_gap is not None:
         return Gap(float(settings.gap), float(settings.abs_gap))
-    return Gap(float(settings.gap), min(filter(None, map(default_absolute_gap, models)), default=0.0))
+    defaults = [gaps for gaps in map(_default_absolute_gaps, models) if gaps[0]]
+    absolute = min((gaps[0] for gaps in defaults), default=0.0)
+    fallback = min(sum(gaps[1] for gaps in defaults), absolute * _SMALL / _TINY)
+    return Gap(float(settings.gap), absolute, fallback)
 
 
-def default_absolute_gap(model: Model) -> float:
-    """A gap that is tiny against what any one variable does to the objective, so it scales with it."""
+def _default_absolute_gaps(model: Model) -> tuple[float, float]:
+    """A gap that is tiny against any one variable's effect on the objective, and what float64 resolves."""
     unit, magnitudes = np.minimum(model.upper - model.lower, 1.0), np.abs(model.Q)
     central_slope = np.abs(model.Q @ (model.lower + model.upper) + model.q)
     least_slope = np.maximum(central_slope - magnitudes @ (model.upper - model.lower), 0.0)
     influence = unit * np.maximum((magnitudes * unit).max(axis=1), least_slope)
     if not influence.any():
-        return 0.0
+        return 0.0, 0.0
     least = float(influence[influence > 0].min())
     width = np.where(_has_interval(model), model.upper - model.lower, 0.0)
     blur = _RESOLUTION * float(width @ magnitudes @ width + central_slope @ width)
-    return min(max(_TINY * least, blur), _SMALL * least)
+    return _TINY * least, blur
 
 
 class Resolution(NamedTuple):

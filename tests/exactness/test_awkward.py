@@ -89,3 +89,13 @@ def test_a_gap_that_rounding_leaves_wide_is_not_optimal():
     cases.assert_proves(qbb.solve(problem(1e6)), problem(1e6), 0.2501)
     with pytest.raises(qbb.QbbError, match="float64 cannot close the gap"):
         qbb.solve(problem(1e11))
+
+
+def test_a_wide_valley_closes_with_the_fallback_gap_unless_a_gap_is_asked_for():
+    rng = np.random.default_rng(0)
+    A, x = rng.normal(size=(6, 13)), rng.uniform(-5, 5, 13)
+    problem = qbb.Problem(A.T @ A, -2 * A.T @ A @ x, qbb.Interval(-100, 100), constant=x @ A.T @ A @ x)
+    result = qbb.solve(problem, threads=1, node_limit=300)
+    assert (result.status, result.gap) == ("optimal", 0)
+    assert -1e-5 < result.bound <= result.objective < 1e-8
+    assert qbb.solve(problem, threads=1, node_limit=300, abs_gap=1e-10).status == "node_limit"
