@@ -1,6 +1,7 @@
 """Turn what users pass as vectors and matrices into checked float64 copies."""
 
 import sys
+from collections.abc import Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -82,6 +83,24 @@ def as_sides(value: Any, place: str, length: int, default: float) -> Array:
     _checked(np.where(np.isinf(sides), 0.0, sides), place)
     sides.flags.writeable = False
     return sides
+
+
+def is_collection(value: Any) -> bool:
+    """Whether this holds several items, as text and mappings do not."""
+    return not isinstance(value, str | Mapping) and np.iterable(value)
+
+
+def as_texts(value: Any, place: str, length: int) -> tuple[str, ...]:
+    """A copy of a list of names of the given length."""
+    if not is_collection(value):
+        raise InputError(f"{place}: expected a list of {length} names, got {value!r:.60}")
+    names = tuple(value)
+    if len(names) != length:
+        raise InputError(f"{place}: expected {length} names, got {len(names)}")
+    for i, name in enumerate(names):
+        if not isinstance(name, str):
+            raise InputError(f"{place}[{i}]: expected text, got {name!r:.60}")
+    return tuple(map(str, names))
 
 
 def _as_sparse(value: Any, place: str) -> "csr_array":
