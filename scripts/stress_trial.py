@@ -1,0 +1,93 @@
+"""Solve one case as it asks to be solved, and judge what comes back."""
+
+import math
+import traceback
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import qbb
+from qbb.search.finisher import Finisher
+from qbb.search.heuristics import Heuristics
+from scripts.stress_case import DEFAULT_TOLERANCE, Case
+from scripts.stress_judge import Fault, judge
+
+TIME_LIMIT = 10.0  # seconds; a case takes milliseconds
+BLIND_NODES = 20  # with intervals the heuristics return after these: branching alone never reaches a point
+
+
+class Outcome(NamedTuple):
+    """The status, or "refused" or "error", and what was wrong."""
+
+    status: str
+    fault: Fault | None
+
+
+def run_case(case: Case, time_limit: float = TIME_LIMIT) -> Outcome:
+    """Solve and judge. With rows, also solve again with every variable fixed at the returned point."""
+    result = _solve(case, time_limit)
+    if isinstance(result, Outcome):
+        return result
+    fault = judge(case, result)
+    if fault is None and result.x is not None and case.rows:
+        fixed = replace(case, domains=tuple(map(qbb.Values, result.x)), node_limit=None)
+        again = _solve(fixed, time_limit)
+        if again.fault if isinstance(again, Outcome) else again.x is None:
+            fault = Fault("lost when fixed", f"{again.status} at {result.x.tolist()}")
+    return Outcome(result.status, fault)
+
+
+def describe_settings(case: Case) -> str:
+    """How to solve the case's model again."""
+    words = [f"{name}={value}" for name, value in _options(case).items()]
+    words += [f"no {name}" for name in ("heuristics", "enumeration") if not getattr(case, name)]
+    return ", ".join(words)
+
+
+def _options(case: Case) -> dict[str, Any]:
+    options: dict[str, Any] = {"threads": 1}
+    if case.node_limit is not None:
+        options["node_limit"] = case.node_limit
+    if case.tolerance != DEFAULT_TOLERANCE:
+        options["feasibility_tolerance"] = case.tolerance
+    return options
+
+
+@contextmanager
+def _without_heuristics(nodes: float) -> Iterator[None]:
+    """Hold the heuristics back for about this many nodes, each of which begins with `explore`."""
+    explore, round_, seen = Heuristics.explore, Heuristics.round, 0
+
+    def explore_late(*arguments: Any) -> None:
+        nonlocal seen
+        seen += 1
+        if seen > nodes:
+            explore(*arguments)
+
+    def round_late(*arguments: Any) -> None:
+        if seen > nodes:
+            round_(*arguments)
+
+    with patch.multiple(Heuristics, explore=explore_late, round=round_late):
+        yield
+
+
+def _solve(case: Case, time_limit: float) -> qbb.Result | Outcome:
+    """Heuristics and enumeration end most small models at the root, which would hide a wrong prune."""
+    with ExitStack() as patches:
+        if not case.heuristics:
+            patches.enter_context(_without_heuristics(math.inf if case.discrete else BLIND_NODES))
+        if not case.enumeration:
+            patches.enter_context(patch.object(Finisher, "finish", lambda *_: None))
+        try:
+            result = qbb.solve(case.problem(), time_limit=time_limit, **_options(case))
+        except qbb.QbbError as error:
+            return Outcome("refused", None if case.extreme else Fault("refusal", str(error)))
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            return Outcome("error", Fault("exception", f"{error!r} at {place.filename}:{place.lineno}"))
+    if result.status == "interrupted":  # qbb has caught the Ctrl-C that was meant for the whole run
+        raise KeyboardInterrupt
+    return result
