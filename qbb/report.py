@@ -23,6 +23,7 @@ OUTCOMES = {
     "time_limit": "stopped at the time limit",
     "node_limit": "stopped at the node limit",
     "memory_limit": "stopped at the memory limit",
+    "precision_limit": "float64 cannot close the gap",
     "interrupted": "stopped on request",
 }
 
@@ -56,6 +57,7 @@ def summary(result: "Result") -> str:
     """The outcome of a solve, and where its time went."""
     return fields(
         status=[f"{result.status}: {OUTCOMES[result.status]}"],
+        **({"cause": printable(result.message).split(" ")} if result.message else {}),
         objective=[number(result.objective)],
         bound=[number(result.bound)],
         gap=[percent(result.gap)],

@@ -97,7 +97,7 @@ def _infeasibility_faults(case: Case, result: Result) -> Iterator[Fault]:
         yield Fault("wrong status", f"infeasible, but {_describe(case, targets[0])}")
     elif result.x is not None:
         yield Fault("wrong status", "infeasible, with a feasible point")
-    elif case.discrete and "near miss" not in (getattr(result, "message", None) or ""):
+    elif case.discrete and "near miss" not in result.message:
         for witness in witnesses(replace(case, tolerance=NEAR_MISS)):
             yield Fault("silent near miss", f"{[float(v) for v in witness.x]} is feasible at {NEAR_MISS}")
 

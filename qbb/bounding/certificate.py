@@ -34,10 +34,12 @@ class Certificate(NamedTuple):
 
     Attributes:
         bound: -inf if nothing was proven.
+        error: About how much of the bound went on rounding, and on the rows' give.
         surface: The proposed surface, with d raised until it is convex.
     """
 
     bound: float
+    error: float
     surface: Surface
     w: Vector
     slope: Vector
@@ -175,4 +177,6 @@ def _prove(
         if not abs(bound) < np.inf:
             bound = -np.inf
     surface = Surface(d, proposal.surface.cliques, proposal.surface.gamma)
-    return Certificate(bound, surface, w, slope, least, H, R), cost
+    for r in range(len(proposal.multipliers)):
+        error += abs(proposal.multipliers[r]) * sub.row_error[r]
+    return Certificate(bound, error, surface, w, slope, least, H, R), cost

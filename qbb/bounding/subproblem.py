@@ -15,7 +15,8 @@ IRREGULAR = -1.0  # several pieces: ask the table
 # A row that keeps less than this share of its length after orthogonalisation counts as dependent.
 # Dropping it only relaxes the node, while keeping it would magnify its rounding error.
 _DEPENDENT = 1e-7
-_SIGNAL = 1e4  # nor is a row kept unless it is this much longer than its error
+_SIGNAL = 1e4  # nor is a row kept unless it is this much longer than its rounding error,
+_FIRM = 100.0  # and this much longer than its give
 
 
 class Subproblem(NamedTuple):
@@ -29,7 +30,7 @@ class Subproblem(NamedTuple):
         lower, upper: The ends of S_i at this node, in the model's coordinates.
         spacing: The distance between neighbouring values of z_i, or CONTINUOUS or IRREGULAR.
         rows: The equalities, orthonormal in the columns from 1 on.
-        row_error: How far from 0 rounding may put each row at a feasible point.
+        row_error: How far from 0 each row may be at a feasible point, by rounding and by the model's give.
         consistent: False if the equalities are proven to have no solution in the box.
     """
 
@@ -45,6 +46,13 @@ class Subproblem(NamedTuple):
     row_error: Vector
     consistent: bool
     table: DomainTable
+
+
+def model_point(sub: Subproblem, z: Vector, lower: Vector, upper: Vector) -> Vector:
+    """The point of a box, in the model's coordinates, that is nearest to z."""
+    x = lower.copy()
+    x[sub.variable[1:]] = (sub.centre + sub.radius * z)[1:]
+    return np.minimum(np.maximum(x, lower), upper)
 
 
 @routine
@@ -70,8 +78,11 @@ def _spacing(table: DomainTable, i: int, lower: float, upper: float) -> float:
 
 
 @routine
-def _orthogonalise(rows: Matrix, error: Vector, p: int) -> float:
-    """Remove from row p its parts along the rows before it. Return its length, before that."""
+def _orthogonalise(rows: Matrix, error: Vector, gives: Matrix, p: int) -> float:
+    """Remove from row p its parts along the rows before it. Return its length, before that.
+
+    gives[p, k], unless that is empty, is how much of the give of the k-th row has gone into row p.
+    """
     row, length = rows[p], 0.0
     for j in range(1, len(row)):
         length += row[j] ** 2
@@ -85,12 +96,29 @@ def _orthogonalise(rows: Matrix, error: Vector, p: int) -> float:
                 size += abs(row[j]) + abs(overlap * other[j])
                 row[j] -= overlap * other[j]
             error[p] += abs(overlap) * error[k] + EPSILON * size
+            for j in range(min(k + 1, len(gives))):
+                gives[p, j] -= overlap * gives[k, j]
     return np.sqrt(length)
 
 
 @routine
+def _total_give(gives: Matrix, p: int) -> float:
+    total = 0.0
+    for k in range(len(gives)):
+        total += abs(gives[p, k])
+    return total * (1 + 1 / _SIGNAL)  # for the rounding of the weights
+
+
+@routine
 def _reduce_rows(
-    model: Model, middle: Vector, variable: Indices, radius: Vector, rows: Matrix, error: Vector, stop: Flag
+    model: Model,
+    middle: Vector,
+    variable: Indices,
+    radius: Vector,
+    rows: Matrix,
+    error: Vector,
+    gives: Matrix,
+    stop: Flag,
 ) -> int:
     """Fill `rows` with an orthonormal basis of the equalities. Return its size, or -1 if they conflict."""
     p, N = 0, len(variable)
@@ -107,20 +135,27 @@ def _reduce_rows(
         for i in range(1, N):
             row[i] = a[variable[i]] * radius[i]
             size += abs(row[i])
-        error[p] = 4 * EPSILON * size  # also covers data such as 0.1 x + 0.2 y = 0.3, inexact in binary
-        before = _orthogonalise(rows, error, p)
+        error[p] = 4 * EPSILON * size
+        for k in range(len(gives)):
+            gives[p, k] = model.give[r] if k == p else 0.0
+        before = _orthogonalise(rows, error, gives, p)
+        give = _total_give(gives, p)
         length, reach = 0.0, 0.0
         for i in range(1, N):
             length += row[i] ** 2
             reach += abs(row[i])
         length = np.sqrt(length)
-        if abs(row[0]) > (reach + 2 * error[p]) * (1 + N * EPSILON):
+        if abs(row[0]) > (reach + 2 * error[p] + give) * (1 + N * EPSILON):
             return -1
-        if length > _DEPENDENT * before and length > _SIGNAL * error[p] and p < N - 1:
+        if length > max(_DEPENDENT * before, _SIGNAL * error[p], _FIRM * give) and p < N - 1:
             error[p] = (error[p] + EPSILON * (reach + abs(row[0]))) / length
             for i in range(N):
                 row[i] /= length
+            for k in range(len(gives)):
+                gives[p, k] /= length
             p += 1
+    for k in range(p):
+        error[k] += _total_give(gives, k)
     return p
 
 
@@ -143,22 +178,24 @@ def restrict_model(model: Model, lower: Vector, upper: Vector, stop: Flag) -> Su
             spacing[i] = _spacing(model.table, j, lower[j], upper[j])
             i += 1
 
-    slope = np.empty(n)
-    constant = expand(model, middle, slope, np.empty(n))
+    work = np.empty((3, n))
+    (constant, doubt), slope = expand(model, middle, work), work[0]
     C = np.empty((N, N))
     C[0, 0] = 0.0
     for i in range(1, N):
         source, target = model.Q[variable[i]], C[i]
         target[0] = C[0, i] = radius[i] * slope[variable[i]]
+        doubt += 2 * radius[i] * work[2, variable[i]]
         for k in range(1, N):
             target[k] = source[np.uint64(variable[k])] * (radius[i] * radius[k])
 
     capacity = min(len(model.b), N)
     rows, error = np.empty((capacity, N)), np.empty(capacity)
-    p = _reduce_rows(model, middle, variable, radius, rows, error, stop)
+    gives = np.empty((capacity, capacity) if model.give.any() else (0, 0))
+    p = _reduce_rows(model, middle, variable, radius, rows, error, gives, stop)
     rows, error = rows[: max(p, 0)], error[: max(p, 0)]
     return Subproblem(
-        C, constant, variable, centre, radius, low, high, spacing, rows, error, p >= 0, model.table
+        C, constant - doubt, variable, centre, radius, low, high, spacing, rows, error, p >= 0, model.table
     )
 
 

@@ -104,7 +104,8 @@ def _project(sub: Subproblem, H: Matrix, Y: Matrix) -> float:
     """Add A'Y + Y'A to H, which changes nothing where Az = 0 (A is sub.rows). Return the error of that.
 
     Y is chosen so that H keeps only its part on the null space of A, and gains mu A'A. So H is convex
-    as soon as it is convex on that null space.
+    as soon as it is convex on that null space. Where Az is not quite 0, the part of Y that is a multiple of
+    A costs only the square of that.
     """
     A, (p, N), mu = sub.rows, sub.rows.shape, penalty(sub)
     for r in range(p):
@@ -115,8 +116,11 @@ def _project(sub: Subproblem, H: Matrix, Y: Matrix) -> float:
             if a != 0:
                 for j in range(N):
                     y[j] -= a * row[j]
+    error = 0.0
     for r in range(p):
-        y, overlaps = Y[r], Y[p]
+        y, overlaps, size_y = Y[r], Y[p], 0.0
+        for j in range(N):
+            size_y += abs(y[j]) * (1 + (p + N) * EPSILON)
         for k in range(p):
             overlaps[k] = -mu if k == r else 0.0
             for j in range(1, N):
@@ -125,7 +129,8 @@ def _project(sub: Subproblem, H: Matrix, Y: Matrix) -> float:
             a, row = 0.5 * overlaps[k], A[k]
             for j in range(N):
                 y[j] -= a * row[j]
-    error = 0.0
+            size_y += abs(a) * (sub.row_error[k] + (p + 4) * EPSILON * (N + abs(row[0])))
+        error += 2 * size_y * sub.row_error[r]
     for r in range(p):
         a, y, size_a, size_y = A[r], Y[r], 0.0, 0.0
         for i in range(N):
@@ -133,7 +138,7 @@ def _project(sub: Subproblem, H: Matrix, Y: Matrix) -> float:
             row, a_i, y_i = H[i], a[i], y[i]
             for j in range(N):
                 row[j] += a_i * y[j] + y_i * a[j]
-        error += 2 * size_y * (sub.row_error[r] + (p + 4) * EPSILON * size_a)
+        error += 2 * size_y * (p + 4) * EPSILON * size_a
     return error
 
 

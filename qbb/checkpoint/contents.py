@@ -13,8 +13,9 @@ import numpy as np
 from qbb.checkpoint.archive import Arrays
 from qbb.jit import Indices, Matrix, Vector
 from qbb.model.domains import Domain, Piece
-from qbb.model.problem import Problem
+from qbb.model.problem import Constraints, Problem
 from qbb.model.result import Sample
+from qbb.model.settings import Settings
 from qbb.model.standard_form import Model, build_model
 from qbb.presolve.components import members
 from qbb.presolve.gate import build_gate, narrow_gate
@@ -29,14 +30,16 @@ from qbb.search.tree import Snapshot
 FORMAT = 1
 
 _BLOCK = 4096  # boxes converted at a time, to keep the copies small
+_ALLOWANCES = ("reach", "lower_size", "upper_size", "cap", "lost", "give")  # absent, the rows are exact
 
 
 class Checkpoint(NamedTuple):
-    """A search at one moment: the parts, the tree of each, and the log."""
+    """A search at one moment: the parts, the tree of each, the log, and the gaps that it prunes with."""
 
     presolved: Presolved
     snapshots: list[Snapshot]
     log: Log
+    gaps: str = ""
 
     def point(self) -> Vector | None:
         """The incumbent in the user's variables, if every part has one."""
@@ -46,10 +49,13 @@ class Checkpoint(NamedTuple):
 
 def encode(checkpoint: Checkpoint) -> tuple[dict[str, Any], Arrays]:
     """The header's fields and the arrays."""
-    presolved, snapshots, log = checkpoint
+    presolved, snapshots, log, gaps = checkpoint
     header = {
         "parts": len(snapshots),
         "offset": presolved.offset,
+        "rounding": presolved.rounding,
+        "feasibility_tolerance": presolved.gate.rows.tolerance,
+        "gaps": gaps,
         "seconds": log.seconds,
         "timings": dict(log.timings),
     }
@@ -73,15 +79,18 @@ def decode(header: dict[str, Any], arrays: Arrays, problem: Problem) -> Checkpoi
     whole = _Reader(arrays, "")
     readers = [_Reader(arrays, f"{k}/") for k in range(min(header["parts"], problem.n))]
     lower, upper = whole.floats("lower", problem.n), whole.floats("upper", problem.n)
-    gate = build_gate(problem.domains, compress(problem.constraints))
+    gate = build_gate(problem, header.get("feasibility_tolerance", Settings.feasibility_tolerance))
     variables = [reader.indices("variables", 0, problem.n, -1) for reader in readers]
     parts = []
     for reader, own, rows in zip(readers, variables, _own_rows(gate.rows, variables, problem.n), strict=True):
         own_gate, others = narrow_gate(problem.domains, gate, own, rows)
+        model, step = _decode_model(reader), reader.number("step")
         parts.append(
             Part(
-                model=_decode_model(reader),
-                step=reader.number("step"),
+                model=model,
+                rows=_decode_rows(reader, model, len(own), gate.rows.tolerance),
+                step=step,
+                grain=float(reader.optional("grain", np.array(step))),
                 variables=own,
                 gate=own_gate,
                 fixed=lower[others],
@@ -89,14 +98,17 @@ def decode(header: dict[str, Any], arrays: Arrays, problem: Problem) -> Checkpoi
             )
         )
     sign = 1.0 if problem.sense == "min" else -1.0
-    presolved = Presolved(parts, sign, float(header["offset"]), problem, lower, upper, gate)
+    offset, rounding = float(header["offset"]), float(header.get("rounding", 0.0))
+    presolved = Presolved(parts, sign, offset, rounding, problem, lower, upper, gate)
     snapshots = [_decode_tree(reader, part.model) for reader, part in zip(readers, parts, strict=True)]
     history = [
         Sample(seconds, int(nodes), None if math.isnan(objective) else objective, bound)
         for seconds, nodes, objective, bound in whole.floats("history", -1, 4).tolist()
     ]
     timings = {phase: float(seconds) for phase, seconds in dict(header["timings"]).items()}
-    return Checkpoint(presolved, snapshots, Log(float(header["seconds"]), history, timings))
+    return Checkpoint(
+        presolved, snapshots, Log(float(header["seconds"]), history, timings), str(header.get("gaps", ""))
+    )
 
 
 class _Reader(NamedTuple):
@@ -110,6 +122,9 @@ class _Reader(NamedTuple):
         if array.ndim != len(shape) or any(a not in (b, -1) for a, b in zip(shape, array.shape, strict=True)):
             raise ValueError(f"{self.prefix}{name} has the shape {array.shape}")
         return np.array(array, np.float64, order="C")
+
+    def optional(self, name: str, default: np.ndarray) -> np.ndarray:
+        return self.floats(name, *default.shape) if self.prefix + name in self.arrays else default
 
     def number(self, name: str) -> float:
         return float(self.floats(name))
@@ -137,8 +152,12 @@ def _encode_part(part: Part) -> Arrays:
         "pieces": np.column_stack((table.lower, table.upper, table.integer)),
         "first_piece": table.start,
         "step": np.array(part.step),
+        "grain": np.array(part.grain),
         "pivots": pivots,
         "centres": centres,
+        "q_low": model.q_low,
+        **({"Q_low": model.Q_low} if len(model.Q_low) else {}),
+        **{name: getattr(part.rows, name) for name in _ALLOWANCES},
     }
 
 
@@ -153,7 +172,22 @@ def _decode_model(reader: _Reader) -> Model:
     if not all(-math.inf < domain.lower <= domain.upper < math.inf for domain in domains):
         raise ValueError(f"{reader.prefix}pieces holds an empty or unbounded domain")
     rows = reader.floats("A", m, n), b, reader.indices("slack", -1, n, m)
-    return build_model(reader.floats("Q", n, n), q, reader.number("constant"), domains, rows)
+    model = build_model(reader.floats("Q", n, n), q, reader.number("constant"), domains, rows)
+    return model._replace(
+        Q_low=reader.floats("Q_low", n, n) if f"{reader.prefix}Q_low" in reader.arrays else model.Q_low,
+        q_low=reader.optional("q_low", model.q_low),
+        give=reader.optional("give", model.give),
+    )
+
+
+def _decode_rows(reader: _Reader, model: Model, n: int, tolerance: float) -> Rows:
+    """The model's rows on its first n variables, which are no slacks."""
+    lower, upper = (
+        model.b + np.where(model.slack >= 0, end[model.slack], 0.0) for end in (model.lower, model.upper)
+    )
+    rows = compress(Constraints(model.A[:, :n], lower, upper))
+    stored: dict[str, Any] = {name: reader.optional(name, getattr(rows, name)) for name in _ALLOWANCES}
+    return rows._replace(tolerance=tolerance, **stored)
 
 
 def _decode_mirrors(reader: _Reader, n: int) -> list[Mirror]:

@@ -120,6 +120,13 @@ def _add_limits(group: Any) -> None:
     _setting(
         group, "abs_gap", "the absolute gap to prove (default: tiny for the objective's scale)", float, "G"
     )
+    _setting(
+        group,
+        "feasibility_tolerance",
+        "the share of itself by which a number in a row may be off, unless it is whole",
+        float,
+        "T",
+    )
 
 
 def _add_long_runs(group: Any) -> None:

@@ -187,7 +187,9 @@ class _Delegate:
             seconds = min(max(_LONGEST * supply**2, _SHORTEST), _LONGEST)
             nodes, allowance = self._search.enlarge(tree, node, self._batch)
             part, depth_first = coordinator.part_numbers[tree], tree.queue.depth_first
-            return Task(part, nodes, tree.x, *forest.gap_alone(), depth_first, seconds, allowance)
+            return Task(
+                part, nodes, tree.x, *forest.gap_alone(), tree.precision, depth_first, seconds, allowance
+            )
 
     def _await(self, future: Future[Any], tree: Tree, task: Task) -> bool:
         """Wait for a task, and send it new incumbents and any stop. Return False if it is given up."""

@@ -12,6 +12,7 @@ from qbb.presolve.part import Part
 from qbb.search.forest import Forest, State
 from qbb.search.gap import Gap
 from qbb.search.node import Node, Outcome
+from qbb.search.precision import Precision
 from qbb.search.search import Limits, Search
 from qbb.search.tree import Snapshot, Tree
 from qbb.search.worker import Worker
@@ -23,7 +24,7 @@ class Task(NamedTuple):
 
     Attributes:
         x: The coordinator's incumbent of the part.
-        offset, gap: What the part is pruned by.
+        offset, gap, precision: What the part is pruned by.
         seconds: No node is begun after this time, but the first. One that is begun is finished, since
             a node that takes longer than a task would otherwise never be.
         allowance: The most nodes to solve.
@@ -34,6 +35,7 @@ class Task(NamedTuple):
     x: Vector | None
     offset: float
     gap: Gap
+    precision: Precision
     depth_first: bool
     seconds: float
     allowance: float
@@ -58,7 +60,7 @@ class SubtreeSearcher:
     def search(self, task: Task, job: Job) -> Answer:
         """Search below the task's nodes until they are closed, the time is up, or the job is stopped."""
         if task.part not in self._trees:
-            self._trees[task.part] = Tree(self._parts[task.part], [], task.depth_first)
+            self._trees[task.part] = Tree(self._parts[task.part], task.precision, task.depth_first)
         tree = self._trees[task.part]
         solved = tree.nodes
         tree.on_incumbent = lambda tree: None  # the last task's forest has no more say

@@ -17,7 +17,7 @@ class BackendError(QbbError):
 
 
 class NumericalError(QbbError):
-    """The search cannot close the gap within float64's resolution."""
+    """A result has failed qbb's own final check. This is a defect in qbb."""
 
 
 def unknown(kind: str, word: object, choices: Iterable[str]) -> InputError:

@@ -19,13 +19,18 @@ def two_product(a: Array, b: Array) -> tuple[Array, Array]:
     return product, ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
 
 
-def dot(a: Array, b: Array, constant: float = 0.0) -> float:
-    """a'b + constant, correctly rounded."""
-    return math.fsum(chain([constant], *(part.data for part in two_product(a, b))))
+def dot(a: Array, b: Array, *constants: float) -> float:
+    """a'b plus some constants, correctly rounded."""
+    return math.fsum(chain(constants, *(part.data for part in two_product(a, b))))
 
 
 def quadratic(Q: AnyMatrix, q: Array, constant: float, x: Array) -> float:
     """x'Qx + q'x + constant, as if computed in twice float64's precision and rounded once."""
+    return math.fsum(quadratic_terms(Q, q, constant, x).data)
+
+
+def quadratic_terms(Q: AnyMatrix, q: Array, constant: float, x: Array) -> Array:
+    """Numbers whose exact sum is x'Qx + q'x + constant, to twice float64's precision."""
     if isinstance(Q, np.ndarray) and Q.size > _BLOCK:
         factor, (high, low) = x, _folded_rows(Q, x)
     else:
@@ -33,8 +38,15 @@ def quadratic(Q: AnyMatrix, q: Array, constant: float, x: Array) -> float:
         high, low = two_product(x[rows], x[columns])
     terms, errors = two_product(factor, high)
     lost = float(np.sum(errors + factor * low))
-    parts = terms.ravel(), *two_product(q, x)
-    return math.fsum(chain([constant, lost], *(part.data for part in parts)))
+    return np.concatenate(([constant, lost], terms.ravel(), *two_product(q, x)))
+
+
+def symmetric_part(Q: AnyMatrix, sign: float) -> tuple[AnyMatrix, AnyMatrix | None]:
+    """sign (Q + Q') / 2 as it is rounded, and the error of that (Knuth's two-sum) if there is any."""
+    total = Q + Q.T
+    taken = total - Q
+    low = (Q - (total - taken)) + (Q.T - taken) if (taken != Q.T).sum() else None
+    return total * (sign / 2), None if low is None else low * (sign / 2)
 
 
 def _folded_rows(Q: Array, x: Array) -> tuple[Array, Array]:

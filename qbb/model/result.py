@@ -7,7 +7,14 @@ from typing import Any, Literal, NamedTuple
 from qbb.model.arrays import Array
 
 Status = Literal[
-    "optimal", "infeasible", "unbounded", "time_limit", "node_limit", "memory_limit", "interrupted"
+    "optimal",
+    "infeasible",
+    "unbounded",
+    "time_limit",
+    "node_limit",
+    "memory_limit",
+    "precision_limit",
+    "interrupted",
 ]
 
 
@@ -58,6 +65,7 @@ class Result:
         names: The variables' names, if the problem has any.
         nodes: Nodes solved.
         seconds: Solving time, without reading and compiling.
+        message: What is known about the cause of "infeasible" or "precision_limit"; else empty.
         history: How the incumbent and the bound moved.
         timings: Seconds spent in each phase, summed over threads.
     """
@@ -70,6 +78,7 @@ class Result:
     names: tuple[str, ...] | None
     nodes: int
     seconds: float
+    message: str = ""
     history: tuple[Sample, ...] = field(default=(), repr=False)
     timings: dict[str, float] = field(default_factory=dict, repr=False)
 
@@ -84,6 +93,7 @@ class Result:
             "names": None if self.names is None else list(self.names),
             "nodes": self.nodes,
             "seconds": self.seconds,
+            **({"message": self.message} if self.message else {}),
         }
 
 

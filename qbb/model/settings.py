@@ -17,6 +17,8 @@ CHOICES = {
     "triangles": ("auto", "on", "off"),
 }
 
+_LOOSEST = 0.01  # of feasibility tolerances: the proofs need an allowance that is small against its terms
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -29,6 +31,8 @@ class Settings:
             depth first; at it, the search stops.
         gap: The relative gap |objective - bound| / |objective| that counts as optimal.
         abs_gap: The absolute gap that counts as optimal. Default: tiny against the objective's scale.
+        feasibility_tolerance: The share of its own size by which a number in a row may be off, unless it is
+            whole. With 0, only float64's rounding is allowed for.
         threads: Threads that search the tree. Default: the cores available. With 1, runs repeat exactly.
         master: Who solves DiagR: "native" or "gurobi".
         separator: Who finds cutting surfaces: "lowrank", or "barrier" (the paper's Algorithm 2).
@@ -49,6 +53,7 @@ class Settings:
     memory_limit: float | None = None
     gap: float = 1e-6
     abs_gap: float | None = None
+    feasibility_tolerance: float = 1e-9
     threads: int | None = None
     master: str = "native"
     separator: str = "lowrank"
@@ -65,12 +70,23 @@ class Settings:
         for name, choices in CHOICES.items():
             if getattr(self, name) not in choices:
                 raise unknown(name, getattr(self, name), choices)
-        for name in ("time_limit", "memory_limit", "gap", "abs_gap", "checkpoint_interval"):
+        for name in (
+            "time_limit",
+            "memory_limit",
+            "gap",
+            "abs_gap",
+            "feasibility_tolerance",
+            "checkpoint_interval",
+        ):
             self._check(name, Real, "a number", least=0)
         for name, least in (("node_limit", 0), ("threads", 1), ("seed", 0)):
             self._check(name, Integral, "a whole number", least)
         if math.isinf(self.gap):
             raise InputError("gap: must be finite")
+        if self.feasibility_tolerance > _LOOSEST:
+            raise InputError(
+                f"feasibility_tolerance: expected at most {_LOOSEST}, got {self.feasibility_tolerance!r}"
+            )
         if not isinstance(self.pool_reuse, bool):
             raise InputError(f"pool_reuse: expected True or False, got {self.pool_reuse!r}")
         if not isinstance(self.checkpoint, str | os.PathLike | None):

@@ -25,6 +25,11 @@ def tabulate(domains: Sequence[Domain]) -> DomainTable:
     return DomainTable(start, pieces[:, 0].copy(), pieces[:, 1].copy(), pieces[:, 2] != 0)
 
 
+def has_interval(table: DomainTable) -> Mask:
+    """Which domains hold an interval, and so make their variables continuous."""
+    return np.logical_or.reduceat(~table.integer & (table.lower < table.upper), table.start[:-1])
+
+
 @routine
 def piece_at(table: DomainTable, i: int, t: float) -> int:
     """The last piece of S_i that starts at or below t, or the first piece if none does."""
@@ -64,6 +69,17 @@ def nearest(table: DomainTable, i: int, t: float, lower: float, upper: float) ->
         return upper
     below, above = neighbours(table, i, t)
     return below if t - below <= above - t else above
+
+
+@kernel
+def pieces_around(table: DomainTable, x: Vector) -> tuple[Vector, Vector]:
+    """The box in which x can move without a discrete step: the ends of each value's interval, if any."""
+    lower, upper = x.copy(), x.copy()
+    for i in range(len(x)):
+        k = piece_at(table, i, x[i])
+        if not table.integer[k] and table.lower[k] <= x[i] <= table.upper[k]:
+            lower[i], upper[i] = table.lower[k], table.upper[k]
+    return lower, upper
 
 
 @kernel

@@ -32,8 +32,8 @@ def bound(
 
     Args:
         problem: What to bound.
-        settings: The options, as one object. `master`, `separator`, `triangles`, `time_limit` and `seed`
-            apply. The work is one thread's.
+        settings: The options, as one object. `master`, `separator`, `triangles`, `time_limit`, `seed` and
+            `feasibility_tolerance` apply. The work is one thread's.
         relaxation: "diagr+" or "diagr", with the surfaces of `separator`; or one of these, which bring
             their own: "alg1+" (Algorithm 2 and projected RLT cuts), "rlt" (the RLT linear program) and
             "bw" (the semidefinite program of Buchheim and Wiegele, with the extra [sdp]).

@@ -14,6 +14,7 @@ from qbb.bounding.subproblem import Subproblem, objective_range, restrict_model
 from qbb.bounding.surface import Proposal
 from qbb.jit import Flag, Indices, Matrix, Vector, random_state
 from qbb.model.arrays import dense
+from qbb.model.exact import symmetric_part
 from qbb.model.problem import Problem
 from qbb.model.settings import Settings
 from qbb.model.standard_form import Model, build_model
@@ -30,7 +31,13 @@ def run(problem: Problem, settings: Settings, relaxation: str, max_rounds: int |
     """What `qbb.bound` does, once its arguments are checked."""
     stop = np.zeros(1, bool)
     separator = _separator_factory(settings, relaxation, stop)
-    root = _Root(problem, _master(settings, relaxation != "diagr", stop), separator, stop)
+    root = _Root(
+        problem,
+        _master(settings, relaxation != "diagr", stop),
+        separator,
+        settings.feasibility_tolerance,
+        stop,
+    )
     reason = run_in_background(lambda: root.improve(max_rounds or math.inf), stop, settings.time_limit)
     return root.result(reason)
 
@@ -127,8 +134,14 @@ class _Root:
     """The parts' bounds together. One thread improves them, and another may read them at any moment."""
 
     def __init__(
-        self, problem: Problem, master: Master, separator: Callable[[Model], Separator], stop: Flag
+        self,
+        problem: Problem,
+        master: Master,
+        separator: Callable[[Model], Separator],
+        tolerance: float,
+        stop: Flag,
     ) -> None:
+        self._tolerance = tolerance
         self._problem = problem
         self._master = master
         self._separator = separator
@@ -136,7 +149,7 @@ class _Root:
         self._stopwatch = Stopwatch()
         self._began = perf_counter()
         self._sign = 1.0 if problem.sense == "min" else -1.0
-        self._offset = 0.0
+        self._offset = self._rounding = 0.0
         self._fixed = np.array([domain.lower for domain in problem.domains])
         self._parts: list[_Part] | None = None
         self._trace: list[Round] = []
@@ -176,16 +189,15 @@ class _Root:
         problem, sign = self._problem, self._sign
         finite = all(math.isfinite(domain.upper - domain.lower) for domain in problem.domains)
         if finite and not problem.m:
-            Q = dense(problem.Q)
-            model = build_model(
-                sign * (Q + Q.T) / 2, sign * problem.q, sign * problem.constant, problem.domains
-            )
+            Q, Q_low = symmetric_part(dense(problem.Q), sign)
+            model = build_model(Q, sign * problem.q, sign * problem.constant, problem.domains)
+            model = model if Q_low is None else model._replace(Q_low=Q_low.copy(order="C"))
             return [self._part(model, np.arange(problem.n))]
-        presolved = presolve(problem, self._stop)
+        presolved = presolve(problem, self._stop, self._tolerance)
         if isinstance(presolved, Verdict):
             self._status = presolved.status
             return None
-        self._offset, self._fixed = presolved.offset, presolved.lower
+        self._offset, self._rounding, self._fixed = presolved.offset, presolved.rounding, presolved.lower
         return [self._part(part.model, part.variables) for part in presolved.parts]
 
     def _part(self, model: Model, variables: Indices) -> _Part:
@@ -196,7 +208,7 @@ class _Root:
         """The proven bound on the objective to be minimised."""
         if self._parts is None:
             return math.inf if self._status == "infeasible" else -math.inf
-        return math.fsum([self._offset, *(part.bound for part in self._parts)])
+        return math.fsum([self._offset, -self._rounding, *(part.bound for part in self._parts)])
 
     def _seconds(self) -> float:
         return perf_counter() - self._began

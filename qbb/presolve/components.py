@@ -28,15 +28,6 @@ class Block(NamedTuple):
     rows: Rows
 
 
-def isolated(reduction: Reduction) -> Mask:
-    """Which variables are free, and share no product with a free variable and no row."""
-    free = reduction.free
-    degree = (reduction.Q != 0) @ free.astype(np.float32) - (reduction.Q.diagonal() != 0)
-    alone = free & (degree == 0)
-    alone[reduction.rows.column] = False
-    return alone
-
-
 def label_components(reduction: Reduction) -> Indices:
     """A number from 0 for each free variable, which joined variables share, and -1 for the fixed.
 

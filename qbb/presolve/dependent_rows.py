@@ -3,21 +3,21 @@
 import numpy as np
 
 from qbb.jit import EPSILON, Mask, Matrix, Vector
-from qbb.presolve.gate import TOLERANCE
 from qbb.presolve.reduction import Infeasible
+from qbb.presolve.rows import Rows
 
 _MAX_WORK = 3e8  # operations of a factorisation, which cannot be interrupted. The nodes cope without it
 _RANK_GAP = 1e-10  # a pivot below this share of the first makes its row a candidate
 _SAME = 64 * EPSILON  # a row equals a combination if they differ by this share of its size
 
 
-def independent(A: Matrix, b: Vector, magnitude: Vector) -> Mask:
-    """Which of the rows Ax = b to keep, where |x| <= magnitude.
+def independent(A: Matrix, rows: Rows, magnitude: Vector) -> Mask:
+    """Which of some equalities Ax = b to keep, where |x| <= magnitude.
 
     A factorisation proposes weights w with a = w'A. Then every solution of the other rows has
     a'x - w'b = (a - w'A) x, and the size of that over the box decides.
     """
-    m, n = A.shape
+    (m, n), b = A.shape, rows.lower
     kept = np.ones(m, bool)
     if m < 2 or m * n * min(m, n) > _MAX_WORK or np.linalg.matrix_rank(A, rtol=_RANK_GAP) == m:
         return kept
@@ -31,8 +31,10 @@ def independent(A: Matrix, b: Vector, magnitude: Vector) -> Mask:
     residual = difference @ magnitude
     conflict = np.abs(b[others] - weights @ b[basis])
     size = np.abs(A) @ magnitude + np.abs(b)
-    if np.any(conflict > residual + TOLERANCE * (size[others] + np.abs(weights) @ size[basis])):
-        raise Infeasible
+    doubt = rows.give + (rank + 8) * EPSILON * size
+    for r in others[conflict > residual + doubt[others] + np.abs(weights) @ doubt[basis]][:1]:
+        raise Infeasible(rows.origin[r])
     differs = np.any(difference > _RANK_GAP * np.abs(A).max(axis=0), axis=1)  # such as y in 1e15 x + y
-    kept[others] = differs | (residual + conflict > _SAME * size[others])
+    differs |= conflict > _SAME * (np.abs(b[others]) + np.abs(weights) @ np.abs(b[basis]))
+    kept[others] = differs | (residual > _SAME * size[others])
     return kept

@@ -65,7 +65,7 @@ class Dominance:
             minds = (toward * sign * rows.value < 0) & np.isfinite(side)[rows.row]
             corner = extreme(rows, reduction.lower, reduction.upper, toward)
             size, is_open = corner.size + np.abs(side), np.isinf(corner.end)
-            margin = np.where(rows.integer & (size < _EXACT), 0.0, 2 * ROUNDING * size)
+            margin = np.where(rows.integer & (size < _EXACT), 0.0, 2 * ROUNDING * size + rows.lost)
             room = (side - corner.finite - toward * margin)[rows.row] + rows.value * finite_part(corner.end)
             limit = np.where(rows.total(is_open)[rows.row] > is_open, np.inf, sign * room / rows.value)
             np.maximum.at(lowest, rows.column[minds], limit[minds])

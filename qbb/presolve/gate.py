@@ -1,13 +1,4 @@
-"""The one test of feasibility: the user's own domains and rows, untouched by any reduction.
-
-Domains hold exactly. A row may be violated by its rounding level, and by what its continuous variables
-would change if each moved by 1e-9 of its size:
-
-    ROUNDING (|side| + sum_j |a_j x_j|)  +  1e-9 sum_{j continuous} |a_j| min(width_j, max(1, |x_j|))
-
-Both terms scale with the row. A discrete variable adds nothing to the second, however large its
-coefficient, so a big-M row lets nothing through.
-"""
+"""The test that every point passes: the user's own domains and rows, untouched by any reduction."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,11 +8,9 @@ import numpy as np
 from qbb.jit import Indices, Vector, kernel
 from qbb.model.domains import Domain
 from qbb.model.problem import Problem
-from qbb.model.standard_form import add_product
-from qbb.model.table import DomainTable, neighbours, tabulate
-from qbb.presolve.rows import ROUNDING, Rows
-
-TOLERANCE = 1e-9
+from qbb.model.table import DomainTable, has_interval, neighbours, tabulate
+from qbb.presolve.feasibility import is_violated, stated_rows
+from qbb.presolve.rows import Rows, excess
 
 
 class Gate(NamedTuple):
@@ -36,12 +25,10 @@ class Gate(NamedTuple):
         return first_fault(self.table, self.width, self.rows, x) < 0
 
 
-def build_gate(domains: Sequence[Domain], rows: Rows) -> Gate:
-    """The gate for these domains, none of them empty, and rows."""
-    table = tabulate(domains)
-    first, last = table.start[:-1], table.start[1:] - 1
-    continuous = np.logical_or.reduceat(~table.integer & (table.lower < table.upper), first)
-    return Gate(table, np.where(continuous, table.upper[last] - table.lower[first], 0.0), rows)
+def build_gate(problem: Problem, tolerance: float) -> Gate:
+    """The gate for a whole problem, none of whose domains is empty."""
+    table = tabulate(problem.domains)
+    return Gate(table, _widths(table), stated_rows(problem.constraints, table, float(tolerance)))
 
 
 def narrow_gate(
@@ -55,12 +42,39 @@ def narrow_gate(
     members = np.concatenate((variables, others))
     order = np.argsort(members)
     rows = rows._replace(column=order[np.searchsorted(members, rows.column, sorter=order)])
-    return build_gate([domains[j] for j in members.tolist()], rows), others
+    return Gate(tabulate([domains[j] for j in members.tolist()]), whole.width[members], rows), others
+
+
+def objection(problem: Problem, gate: Gate, x: Vector) -> str:
+    """Why the gate of the whole problem rejects x, or "" if it does not."""
+    fault = first_fault(*gate, x)
+    if fault < 0:
+        return ""
+    if fault < problem.n:
+        name = variable_name(problem, fault)
+        return f"{name} is {float(x[fault])!r}, outside {problem.domains[fault]!r:.200}"
+    row = gate.rows.take(np.array([fault - problem.n]))
+    miss = max(excess(row, x[row.column], sign)[0] for sign in (-1.0, 1.0))
+    return (
+        f"{row_name(problem, fault - problem.n)} is {float(row.activity(x[row.column])[0])!r} there, "
+        f"outside [{float(row.lower[0])!r}, {float(row.upper[0])!r}] by {miss:.2g}"
+    )
 
 
 def variable_name(problem: Problem, j: int) -> str:
     """What messages call variable j."""
     return f"x[{j}]" if problem.names is None else f"{problem.names[j]!r:.60}"
+
+
+def row_name(problem: Problem, r: int) -> str:
+    """What messages call row r."""
+    names = problem.constraints.names
+    return f"row {r} of the constraints" if names is None else f"row {names[r]!r:.60}"
+
+
+def _widths(table: DomainTable) -> Vector:
+    widths = table.upper[table.start[1:] - 1] - table.lower[table.start[:-1]]
+    return np.where(has_interval(table), widths, 0.0)
 
 
 @kernel
@@ -70,13 +84,6 @@ def first_fault(table: DomainTable, width: Vector, rows: Rows, x: Vector) -> int
         if not (abs(x[j]) < np.inf and neighbours(table, j, x[j])[0] == x[j]):
             return j
     for r in range(len(rows.lower)):
-        high = low = tolerance = 0.0
-        for k in range(rows.start[r], rows.start[r + 1]):
-            a, j = rows.value[k], rows.column[k]
-            high, low = add_product(high, low, a, x[j])
-            tolerance += abs(a) * (ROUNDING * abs(x[j]) + TOLERANCE * min(width[j], max(1.0, abs(x[j]))))
-        lower, upper = rows.lower[r], rows.upper[r]
-        above, below = (high - upper) + low, (lower - high) - low
-        if above > tolerance + ROUNDING * abs(upper) or below > tolerance + ROUNDING * abs(lower):
+        if is_violated(rows, r, table, width, x):
             return len(x) + r
     return -1

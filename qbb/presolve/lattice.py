@@ -1,4 +1,4 @@
-"""Lattices that the values of a variable, of a row and of the objective lie on. All of it is exact."""
+"""Lattices that the values of a variable, of a row and of the objective lie on."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,7 +8,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from qbb.jit import Indices, Matrix, Vector, kernel, routine
+from qbb.jit import EPSILON, Indices, Matrix, Vector, kernel, routine
+from qbb.model.arrays import AnyMatrix
 from qbb.model.domains import LARGEST_INTEGER, Domain
 from qbb.model.standard_form import add_product
 
@@ -81,6 +82,34 @@ def objective_step(Q: Matrix, q: Vector, domains: Sequence[Domain]) -> float:
     return _gcd_of_moves(Q, q, origin, spacing, 1 - two_valued)
 
 
+def decimal_step(Q: AnyMatrix, q: Vector, values: Vector) -> float:
+    """The last decimal place of x'Qx + q'x, where each x_j is whole or one of `values`; 0 if it has none.
+
+    Decimals such as 0.1 are inexact in binary, so this is a step only up to their rounding.
+    """
+    coefficients = np.array(Q.ravel() if isinstance(Q, np.ndarray) else Q.data)
+    unit = min(_last_place(values), 1.0)
+    return min(_last_place(coefficients) * unit, _last_place(np.array(q))) * unit
+
+
+@kernel
+def _last_place(numbers: Vector) -> float:
+    """The greatest power of ten that divides the numbers as they were written, or 0 if they run on."""
+    power = 22  # the greatest that float64 holds exactly
+    place = 10.0**power
+    for number in numbers:
+        whole = number == np.floor(number)
+        while not (whole and (power <= 0 or number % place == 0)):
+            digits = abs(number) / place
+            if not whole and digits > 1 / _FINEST:
+                return 0.0
+            if not whole and abs(digits - np.rint(digits)) <= 8 * EPSILON * digits:
+                break
+            power -= 1
+            place = 10.0**power
+    return place
+
+
 @routine
 def _gcd(a: float, b: float) -> float:
     """Euclid's algorithm, for numbers that are at least 0. The remainders of floats are exact."""
@@ -115,9 +144,11 @@ def _gcd_of_moves(Q: Matrix, q: Vector, origin: Vector, spacing: Vector, curved:
                 slope if j < 0 else _exact_product(2 * Q[i, j], spacing[j] * (curved[i] if j == i else 1))
             )
             move = abs(_exact_product(factor, spacing[i]))
+            if not (error == 0 and move < np.inf):  # a slope that was rounded to 0 is still a slope
+                return 0.0
             if move != 0:
                 step, largest = _gcd(step, move), max(largest, move)
-                if not (error == 0 and move < np.inf and step >= _FINEST * largest):
+                if step < _FINEST * largest:
                     return 0.0
     return step
 

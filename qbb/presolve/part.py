@@ -5,13 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from qbb.jit import Indices, Vector
+from qbb.model.arrays import MAX_MAGNITUDE, dense
 from qbb.model.domains import Domain, Values, clip
+from qbb.model.errors import InputError
 from qbb.model.standard_form import Model, build_model
 from qbb.presolve.components import Block
 from qbb.presolve.gate import Gate, narrow_gate, variable_name
 from qbb.presolve.lattice import objective_step
-from qbb.presolve.magnitudes import check_magnitudes
-from qbb.presolve.reduction import Reduction
+from qbb.presolve.reduction import Reduction, principal
+from qbb.presolve.repair import admitted
+from qbb.presolve.rows import Rows
 from qbb.presolve.slacks import standardise
 from qbb.presolve.symmetry import Mirror, find_mirrors
 
@@ -21,7 +24,9 @@ class Part:
     """An independent part of the problem.
 
     Attributes:
+        rows: The model's rows without their slacks, with what decides their give.
         step: Any two feasible values of the model's objective differ by a multiple of this; 0 if unknown.
+        grain: The step, or else the objective's last decimal place; 0 if it has neither.
         variables: The user's number of each variable of the model, but for the slacks, which follow them.
         gate: The user's domains of these variables and the user's rows on them.
         fixed: The values of the fixed variables in those rows, which come last in the gate.
@@ -29,23 +34,28 @@ class Part:
     """
 
     model: Model
+    rows: Rows
     step: float
+    grain: float
     variables: Indices
     gate: Gate
     fixed: Vector
     mirrors: list[Mirror]
 
     def admit(self, x: Vector) -> Vector | None:
-        """The gate for candidate solutions: x, with its slacks set, if the user's model allows it.
+        """The gate for candidate solutions: x, rid of noise and with its slacks set, if the user's model allows it.
 
         A row of the user's that spans several parts holds all over their boxes, so x must be in the box.
         """
         model, n = self.model, len(self.variables)
         x = np.array(x, np.float64)
         own = x[:n]
-        inside = (own >= model.lower[:n]) & (own <= model.upper[:n])
-        if not inside.all() or not self.gate.admits(np.concatenate((own, self.fixed))):
+        if not ((own >= model.lower[:n]) & (own <= model.upper[:n])).all():
             return None
+        point, lower, upper = (np.concatenate((y[:n], self.fixed)) for y in (x, model.lower, model.upper))
+        if (mended := admitted(self.gate, point, lower, upper)) is None:
+            return None
+        own[:] = mended[:n]
         if n < len(x):
             slacks = (model.A[:, :n] @ own - model.b)[model.slack >= 0]  # exact where they are integers
             x[n:] = np.minimum(np.maximum(slacks, model.lower[n:]), model.upper[n:])
@@ -67,29 +77,39 @@ class Part:
         return point
 
 
-def build_part(reduction: Reduction, block: Block, labels: Indices, own_rows: Indices) -> Part:
+def build_part(reduction: Reduction, block: Block, q_low: Vector, labels: Indices, own_rows: Indices) -> Part:
     """The part for a block, with the constant 0.
 
     Args:
+        q_low: What rounding took from the linear term of each of the user's variables.
         labels: The component of each of the user's variables.
         own_rows: The user's rows whose free variables are all in the block.
     """
     variables, Q, q, rows = block
-    standard = standardise(
-        rows, reduction.lower[variables], reduction.upper[variables], reduction.continuous[variables]
-    )
+    lower, upper = reduction.lower[variables], reduction.upper[variables]
+    for j in np.flatnonzero(np.maximum(-lower, upper) > MAX_MAGNITUDE)[:1]:
+        name, size = variable_name(reduction.problem, variables[j]), max(-lower[j], upper[j])
+        raise InputError(f"{name}: a bound of size {size:g} is beyond the limit of {MAX_MAGNITUDE:g}")
+    standard = standardise(rows, lower, upper, reduction.gate.width[variables])
     domains = _reduced_domains(reduction, block)
-    step = objective_step(Q, q, domains)
-    mirrors = find_mirrors(Q, q, domains, standard, labels[variables])
+    q_low = q_low[variables]
+    Q_low = np.zeros((0, 0)) if reduction.Q_low is None else dense(principal(reduction.Q_low, variables))
+    step, mirrors = 0.0, []
+    if not (Q_low.any() or q_low.any()):
+        step = objective_step(Q, q, domains)
+        mirrors = find_mirrors(Q, q, domains, standard, labels[variables])
     for members, centre, pivot in mirrors:
         domains[members[pivot]] = clip(domains[members[pivot]], centre[pivot], np.inf)
 
+    slacks = (0, len(standard.domains))
     if standard.domains:
-        Q, q = np.pad(Q, (0, len(standard.domains))), np.pad(q, (0, len(standard.domains)))
+        Q, q, q_low = np.pad(Q, slacks), np.pad(q, slacks), np.pad(q_low, slacks)
     model = build_model(Q, q, 0.0, domains + standard.domains, standard[:3])
-    check_magnitudes(model, len(variables), lambda j: variable_name(reduction.problem, variables[j]))
+    model = model._replace(q_low=q_low, give=standard.rows.give)
+    if Q_low.any():
+        model = model._replace(Q_low=np.pad(Q_low, slacks).copy(order="C"))
     gate, others = narrow_gate(reduction.problem.domains, reduction.gate, variables, own_rows)
-    return Part(model, step, variables, gate, reduction.lower[others], mirrors)
+    return Part(model, standard.rows, step, step, variables, gate, reduction.lower[others], mirrors)
 
 
 def _reduced_domains(reduction: Reduction, block: Block) -> list[Domain]:

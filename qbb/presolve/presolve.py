@@ -10,13 +10,17 @@ from qbb.jit import Flag, Indices, Vector
 from qbb.model import exact
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
-from qbb.model.standard_form import objective
+from qbb.model.settings import Settings
+from qbb.model.standard_form import objective, objective_and_error
 from qbb.presolve import components
 from qbb.presolve.dominance import Dominance
-from qbb.presolve.gate import Gate, first_fault, variable_name
+from qbb.presolve.gate import Gate, first_fault, objection, row_name, variable_name
+from qbb.presolve.isolated import solve_isolated
+from qbb.presolve.lattice import decimal_step
 from qbb.presolve.part import Part, build_part
 from qbb.presolve.propagation import propagate
 from qbb.presolve.reduction import Infeasible, Reduction, Stopped, Unbounded, principal
+from qbb.presolve.repair import admitted
 from qbb.presolve.row_reductions import simplify_rows
 
 _MAX_ROUNDS = 30  # of all reductions; each round feeds the next, and most problems need two or three
@@ -27,6 +31,7 @@ class Presolved:
     """The user's objective is sign * (offset + the sum of the parts' objectives).
 
     Attributes:
+        rounding: A bound on the error of that statement, and on what float64 cost the fixed variables.
         lower, upper: The box that the reductions left, in the user's variables.
         gate: All of the user's domains and rows.
     """
@@ -34,6 +39,7 @@ class Presolved:
     parts: list[Part]
     sign: float
     offset: float
+    rounding: float
     problem: Problem
     lower: Vector
     upper: Vector
@@ -51,20 +57,17 @@ class Presolved:
         inside = np.clip(x, self.lower, self.upper)
         return [part.project(inside) for part in self.parts]
 
-    def check(self, x: Vector) -> None:
-        """Raise an InputError that names the variable or row, if a user's start is not feasible."""
-        problem = self.problem
-        fault = first_fault(*self.gate, np.array(x, np.float64))
-        if fault >= problem.n:
-            r = fault - problem.n
-            A, lower, upper = problem.constraints
-            raise InputError(
-                f"start: row {r} of the constraints is {float((A @ x)[r])!r} there, "
-                f"outside [{float(lower[r])!r}, {float(upper[r])!r}]"
-            )
-        if fault >= 0:
-            name = variable_name(problem, fault)
-            raise InputError(f"start: {name} is {float(x[fault])!r}, outside {problem.domains[fault]!r:.200}")
+    def checked_start(self, x: Vector) -> Vector:
+        """A user's start, rid of noise.
+
+        Raises:
+            InputError: It is not feasible. The message names the variable or row.
+        """
+        x, unbounded = np.array(x, np.float64), np.full(len(x), np.inf)
+        mended = admitted(self.gate, x, -unbounded, unbounded)
+        if mended is None:
+            raise InputError(f"start: {objection(self.problem, self.gate, x)}")
+        return mended
 
 
 @dataclass(frozen=True)
@@ -76,25 +79,34 @@ class Verdict:
 
     status: Literal["infeasible", "unbounded", "time_limit"]
     x: Vector | None = None
+    message: str = ""
 
 
-def presolve(problem: Problem, stop: Flag) -> Presolved | Verdict:
+def presolve(
+    problem: Problem, stop: Flag, tolerance: float = Settings.feasibility_tolerance
+) -> Presolved | Verdict:
     """Reduce the problem. Once `stop` is set, skip whatever is optional.
 
     Raises:
         InputError: Some variables have no finite bounds, and none can be derived.
     """
     _, lower, upper = problem.constraints
-    if np.inf in lower or -np.inf in upper or not all(domain.pieces for domain in problem.domains):
-        return Verdict("infeasible")
-    reduction = Reduction(problem)
+    for j, domain in enumerate(problem.domains):
+        if not domain.pieces:
+            return Verdict("infeasible", message=f"the domain of {variable_name(problem, j)} is empty")
+    for r in np.flatnonzero((lower == np.inf) | (upper == -np.inf))[:1]:
+        return Verdict("infeasible", message=f"{row_name(problem, r)} has a side that no number meets")
+    reduction = Reduction(problem, tolerance)
     try:
         _reduce(reduction, stop)
         if reduction.wide.any():
             _close_bounds(reduction, stop)
         return _assemble(reduction)
-    except Infeasible:
-        return Verdict("infeasible")
+    except Infeasible as proof:
+        if proof.row < 0:
+            return Verdict("infeasible")
+        cause = f"{row_name(problem, proof.row)} cannot be met within the domains and the other rows"
+        return Verdict("infeasible", message=cause)
     except Unbounded as proof:
         return Verdict("unbounded", proof.x)
     except Stopped:
@@ -139,31 +151,28 @@ def _summary(reduction: Reduction) -> list[bytes]:
 
 def _assemble(reduction: Reduction) -> Presolved:
     """Solve the isolated variables, and build a part for each group of the others."""
-    q = reduction.linear_terms()
-    _solve_isolated(reduction, q)
+    problem, gate, q = reduction.problem, reduction.gate, reduction.linear_terms()
+    q_low = reduction.linear_terms(less=q)
+    loss = solve_isolated(reduction, q, q_low)
     labels = components.label_components(reduction)
     groups = components.gather(labels)
     blocks = components.split(reduction, groups, q)
     settled, *own_rows = components.members(_owners(reduction, groups) + 1, len(blocks) + 1)
     inside = reduction.nearest(np.zeros(len(q)))
-    if len(settled) and not reduction.gate._replace(rows=reduction.gate.rows.take(settled)).admits(inside):
-        raise Infeasible
-    parts = [build_part(reduction, block, labels, rows) for block, rows in zip(blocks, own_rows, strict=True)]
-    parts, offset = _with_constants(reduction, parts, inside)
+    if len(settled) and (fault := first_fault(gate.table, gate.width, gate.rows.take(settled), inside)) >= 0:
+        raise Infeasible(settled[fault - problem.n])
+    parts = [
+        build_part(reduction, block, q_low, labels, rows)
+        for block, rows in zip(blocks, own_rows, strict=True)
+    ]
+    if not all(part.step for part in parts):
+        stated = np.concatenate((gate.table.lower, gate.table.upper, inside))
+        grain = decimal_step(problem.Q, problem.q, stated)
+        parts = [replace(part, grain=part.step or grain) for part in parts]
+    parts, offset, rounding = _with_constants(reduction, parts, inside)
     return Presolved(
-        parts, reduction.sign, offset, reduction.problem, reduction.lower, reduction.upper, reduction.gate
+        parts, reduction.sign, offset, rounding + loss, problem, reduction.lower, reduction.upper, gate
     )
-
-
-def _solve_isolated(reduction: Reduction, q: Vector) -> None:
-    """Fix each isolated variable where a x^2 + q x is least: by the vertex if a > 0, else at an end."""
-    alone, a = components.isolated(reduction), reduction.Q.diagonal()
-    if alone.any():
-        with np.errstate(over="ignore"):
-            below, above = reduction.values_around(-q / np.where(a > 0, 2 * a, 1.0))
-        below, above = np.where(a > 0, below, reduction.lower), np.where(a > 0, above, reduction.upper)
-        best = np.where(a * (below + above) + q >= 0, below, above)
-        reduction.lower[alone] = reduction.upper[alone] = best[alone]
 
 
 def _owners(reduction: Reduction, groups: Indices) -> Indices:
@@ -175,22 +184,27 @@ def _owners(reduction: Reduction, groups: Indices) -> Indices:
     return owners
 
 
-def _with_constants(reduction: Reduction, parts: list[Part], x: Vector) -> tuple[list[Part], float]:
+def _with_constants(reduction: Reduction, parts: list[Part], x: Vector) -> tuple[list[Part], float, float]:
     """Share out the constant, so that the objectives add up to the user's at x, a point of the box.
 
     Far from the origin the constant cancels most of the other terms, and its own rounding would be a
     large error. The offset makes up for that. A single part takes all else; of several, each is 0 at x.
+    Returns the parts, the offset and a bound on its error.
     """
     problem, support = reduction.problem, np.flatnonzero(x)
-    value = problem.constant
+    terms = np.array([problem.constant])
     if len(support):
-        value = exact.quadratic(principal(problem.Q, support), problem.q[support], value, x[support])
-    value *= reduction.sign
-    target, finished, remainders = value if len(parts) == 1 else 0.0, [], [value]
+        terms = exact.quadratic_terms(principal(problem.Q, support), problem.q[support], terms[0], x[support])
+    remainders, finished, rounding = (reduction.sign * terms).tolist(), [], 0.0
     for part in parts:
         point = np.zeros(len(part.model.q))
         point[: len(part.variables)] = x[part.variables]
-        model = part.model._replace(constant=target - objective(part.model, point))
-        remainders.append(-objective(model, point))
-        finished.append(replace(part, model=model))
-    return finished, math.fsum(remainders)
+        high = objective(part.model, point)
+        low, error = objective_and_error(part.model._replace(constant=-high), point)
+        remainders += [-high, -low]
+        constant = math.fsum(remainders) if len(parts) == 1 else -high
+        remainders.append(-constant)
+        rounding += 2 * error  # and as much again for the user's objective, which is summed likewise
+        finished.append(replace(part, model=part.model._replace(constant=constant)))
+    offset = math.fsum(remainders)
+    return finished, offset, rounding + abs(math.fsum([*remainders, -offset]))

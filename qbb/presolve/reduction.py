@@ -8,17 +8,22 @@ from qbb.jit import Indices, Mask, Vector, kernel
 from qbb.model import exact
 from qbb.model.arrays import AnyMatrix, dense
 from qbb.model.problem import Problem
+from qbb.model.settings import Settings
 from qbb.model.table import DomainTable, neighbours
+from qbb.presolve.feasibility import give_over
 from qbb.presolve.gate import build_gate
 from qbb.presolve.lattice import for_each, lattice_of
-from qbb.presolve.rows import compress
+from qbb.presolve.rows import Rows
 
 # A range wider than this is likely a stand-in for infinity, such as 1e15, and is worth some work to narrow.
 _WIDE = 1e6
 
 
 class Infeasible(Exception):
-    """It is proven that no point meets the domains and rows."""
+    """It is proven that no point meets the domains and rows. `row` is the user's row that failed, or -1."""
+
+    def __init__(self, row: int = -1) -> None:
+        self.row = int(row)
 
 
 class Unbounded(Exception):
@@ -41,20 +46,22 @@ class Reduction:
     Attributes:
         sign: -1 if the user maximises, else 1.
         Q: Symmetric, and sparse if the user's is.
+        Q_low: What rounding took from Q in making it symmetric, or None if nothing.
         lower, upper: Values of the domains, or infinite.
         gate: The user's domains and rows.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, tolerance: float = Settings.feasibility_tolerance) -> None:
         self.problem = problem
         self.sign = 1.0 if problem.sense == "min" else -1.0
-        self.Q: AnyMatrix = (problem.Q + problem.Q.T) * (self.sign / 2)
+        self.Q, self.Q_low = exact.symmetric_part(problem.Q, self.sign)
         self.q: Vector = self.sign * problem.q
-        self.gate = build_gate(problem.domains, compress(problem.constraints))
-        self.rows = self.gate.rows.take(np.arange(problem.m))  # a copy, to be changed
+        self.gate = build_gate(problem, tolerance)
         table = self.gate.table
         self.lower: Vector = table.lower[table.start[:-1]]
         self.upper: Vector = table.upper[table.start[1:] - 1]
+        self.rows = _uncrossed(self.gate.rows)
+        self.rows.give[:] = give_over(self.rows, self.lower, self.upper, self.gate.width)
 
     @property
     def free(self) -> Mask:
@@ -102,15 +109,19 @@ class Reduction:
         if np.any(self.lower > self.upper):
             raise Infeasible
 
-    def linear_terms(self) -> Vector:
-        """The free variables' linear coefficients once the fixed ones are substituted, correctly rounded."""
-        free, q = self.free, self.q.copy()
-        fixed = np.flatnonzero(~free & (self.lower != 0))
+    def linear_terms(self, less: Vector | None = None) -> Vector:
+        """The free variables' linear coefficients once the fixed ones are substituted, correctly rounded.
+
+        With these as `less`, the result is what their rounding lost.
+        """
+        free, less = self.free, np.zeros(len(self.q)) if less is None else less
+        q, fixed = self.q - less, np.flatnonzero(~free & (self.lower != 0))
         if len(fixed):
-            coupling, values = self.Q[:, fixed], 2 * self.lower[fixed]
-            for i in np.flatnonzero(free & (abs(coupling) @ np.ones(len(fixed)) > 0)).tolist():
-                row, columns = _nonzeros(coupling, i)
-                q[i] = exact.dot(row, values[columns], q[i])
+            values = 2 * self.lower[fixed]
+            couplings = [Q[:, fixed] for Q in (self.Q, self.Q_low) if Q is not None]
+            for i in np.flatnonzero(free & (abs(couplings[0]) @ np.ones(len(fixed)) > 0)).tolist():
+                row, columns = map(np.concatenate, zip(*(_nonzeros(Q, i) for Q in couplings), strict=True))
+                q[i] = exact.dot(row, values[columns], self.q[i], -less[i])
         return q
 
     def quadratic_terms(self, variables: Indices) -> Vector:
@@ -123,6 +134,14 @@ def principal(Q: AnyMatrix, variables: Indices) -> AnyMatrix:
     if len(variables) == Q.shape[0]:
         return Q
     return Q[np.ix_(variables, variables)] if isinstance(Q, np.ndarray) else Q[variables][:, variables]
+
+
+def _uncrossed(rows: Rows) -> Rows:
+    """A copy in which a row whose sides cross is two rows: its allowance may yet reconcile them."""
+    crossed, m = np.flatnonzero(rows.lower > rows.upper), rows.m
+    rows = rows.take(np.append(np.arange(m), crossed))
+    rows.lower[crossed], rows.upper[m:] = -np.inf, np.inf
+    return rows
 
 
 def _nonzeros(matrix: AnyMatrix, i: int) -> tuple[Vector, Indices]:

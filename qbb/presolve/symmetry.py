@@ -40,6 +40,7 @@ def find_mirrors(
         return []
     lopsided = _exact_residuals(rows.A, known, -rows.b) != 0
     lopsided |= (rows.slack >= 0) & np.isnan(centre[rows.slack])
+    lopsided |= rows.rows.give > 0  # an allowance is not the same at a point and at its image
     broken |= rows.A[lopsided, :n].any(axis=0)
     mirrors, weight = [], np.abs(Q).sum(axis=1)
     for label in np.setdiff1d(labels, labels[broken]):

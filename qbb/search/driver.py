@@ -21,7 +21,9 @@ from qbb.model.settings import Settings, thread_count
 from qbb.presolve.presolve import Part, Presolved, Verdict, presolve
 from qbb.search.forest import Forest, State
 from qbb.search.gap import requested_gap
+from qbb.search.near_miss import with_near_miss
 from qbb.search.node import Node, Outcome
+from qbb.search.precision import precisions
 from qbb.search.report import Log, Reporter, result_without_search
 from qbb.search.search import Limits, Processor, Search
 from qbb.search.tree import Snapshot, Tree
@@ -43,6 +45,22 @@ def run(
     """What `qbb.solve` does, once its arguments are checked."""
     start = None if start is None else as_vector(start, "start", problem.n)
     prepare(settings, problem.m > 0, problem.domains)
+    result = _solve(problem, settings, start, callback, client)
+    if result.status == "infeasible":
+        with suppress(KeyboardInterrupt):
+            return with_near_miss(
+                result, problem, settings, lambda loose, watch: _solve(problem, loose, None, watch, None)
+            )
+    return result
+
+
+def _solve(
+    problem: Problem,
+    settings: Settings,
+    start: Vector | None,
+    callback: Callable[[Progress], object] | None,
+    client: Any,
+) -> Result:
     solve = _Solve(problem, settings)
     try:
         with ExitStack() as resources:
@@ -89,13 +107,13 @@ class _Solve:
         if isinstance(origin, Verdict):
             self._verdict = origin
             return
-        presolved, snapshots, past = origin
+        presolved, snapshots, past, _ = origin
         forest = _plant(presolved, snapshots, start, settings)
-        if self._saved is not None and forest.restart_coarse_trees():
+        if origin is self._saved and origin.gaps != _gaps(settings) and forest.restart_coarse_trees():
             warnings.warn(
                 f"{self._file}: this run asks for a smaller gap than nodes were pruned with, "
                 "so the search starts again, from the best point and bound",
-                stacklevel=4,
+                stacklevel=5,
             )
         self._saved = None  # its nodes would otherwise outlive their turn
         limits = Limits(deadline, _or_infinite(settings.node_limit), settings.memory_limit)
@@ -114,29 +132,38 @@ class _Solve:
     def result(self) -> Result:
         """The result, however far the solve has come."""
         if self._reporter is not None:
-            return self._reporter.result(self._settings)
+            return self._reporter.result()
         seconds = max(perf_counter() - self._began, 0.0)
         if self._verdict is None:
             return result_without_search(self._problem, "interrupted", None, seconds)
-        return result_without_search(self._problem, self._verdict.status, self._verdict.x, seconds)
+        return result_without_search(
+            self._problem, self._verdict.status, self._verdict.x, seconds, self._verdict.message
+        )
 
     def _origin(self, deadline: float) -> Checkpoint | Verdict:
         """Where the search starts: at the checkpoint, or at the roots.
 
         A checkpoint from before the first node gives only its point, since a limit may have cut its
-        presolve short.
+        presolve short. So does one that was searched with another feasibility tolerance.
         """
-        saved = self._saved
+        saved, tolerance = self._saved, self._settings.feasibility_tolerance
         if saved is not None and any(snapshot.outcome.nodes for snapshot in saved.snapshots):
-            return saved
-        presolved = _presolve_until(self._problem, deadline, self._stop)
+            if saved.presolved.gate.rows.tolerance == tolerance or not self._problem.m:
+                return saved
+            warnings.warn(
+                f"{self._file}: it was searched with another feasibility tolerance, so the search starts again",
+                stacklevel=6,
+            )
+        presolved = _presolve_until(self._problem, tolerance, deadline, self._stop)
         if isinstance(presolved, Verdict):
             return presolved
         points = [part.model.lower for part in presolved.parts]
         if saved is not None and (x := saved.point()) is not None:
             points = presolved.project(x)
         roots = [Snapshot(x, _root(part)) for part, x in zip(presolved.parts, points, strict=True)]
-        return Checkpoint(presolved, roots, Log(0.0, [], {}) if saved is None else saved.log)
+        return Checkpoint(
+            presolved, roots, Log(0.0, [], {}) if saved is None else saved.log, _gaps(self._settings)
+        )
 
     def _explore(self, presolved: Presolved, search: Search, reporter: Reporter) -> None:
         settings, file, coordinator = self._settings, self._file, None
@@ -147,7 +174,7 @@ class _Solve:
                 began = perf_counter()
                 with search.forest.lock:
                     snapshots = [tree.snapshot() for tree in search.forest.trees]
-                file.save(Checkpoint(presolved, snapshots, reporter.log()))
+                file.save(Checkpoint(presolved, snapshots, reporter.log(), _gaps(settings)))
                 reporter.timings["checkpoints"] += perf_counter() - began
 
         def observe(state: State) -> None:
@@ -171,16 +198,16 @@ class _Solve:
             search.run(workers, observe)
 
 
-def _presolve_until(problem: Problem, deadline: float, stop: Flag) -> Presolved | Verdict:
+def _presolve_until(problem: Problem, tolerance: float, deadline: float, stop: Flag) -> Presolved | Verdict:
     seconds = deadline - perf_counter()
     if not 0 < seconds < threading.TIMEOUT_MAX:
         stop[0] = seconds <= 0
-        return presolve(problem, stop)
+        return presolve(problem, stop, tolerance)
     timer = threading.Timer(seconds, stop.fill, [True])
     timer.daemon = True
     try:
         timer.start()
-        return presolve(problem, stop)
+        return presolve(problem, stop, tolerance)
     finally:
         timer.cancel()
 
@@ -195,14 +222,19 @@ def _root(part: Part) -> Outcome:
 def _plant(
     presolved: Presolved, snapshots: list[Snapshot], start: Vector | None, settings: Settings
 ) -> Forest:
-    trees = [Tree(part, [], settings.node_order == "depth") for part in presolved.parts]
+    own = zip(presolved.parts, precisions(presolved.parts, settings.abs_gap is None), strict=True)
+    trees = [Tree(part, precision, settings.node_order == "depth") for part, precision in own]
     for tree, snapshot in zip(trees, snapshots, strict=True):
         tree.graft(snapshot)
     if start is not None:
-        presolved.check(start)
-        for tree, x in zip(trees, presolved.project(start), strict=True):
+        for tree, x in zip(trees, presolved.project(presolved.checked_start(start)), strict=True):
             tree.offer(x)
-    return Forest(trees, presolved.offset, requested_gap(settings, (part.model for part in presolved.parts)))
+    return Forest(trees, presolved.offset, requested_gap(settings), presolved.rounding)
+
+
+def _gaps(settings: Settings) -> str:
+    """The gaps that a search prunes with, as a checkpoint notes them."""
+    return repr((float(settings.gap), None if settings.abs_gap is None else float(settings.abs_gap)))
 
 
 def _or_infinite(limit: float | None) -> float:

@@ -6,7 +6,7 @@ from collections import OrderedDict
 from collections.abc import Callable
 from typing import NamedTuple
 
-from qbb.jit import Vector
+from qbb.jit import EPSILON, Vector
 from qbb.search.gap import Gap
 from qbb.search.node import Node, Outcome
 from qbb.search.tree import Tree
@@ -36,17 +36,20 @@ class Forest:
     Nothing here looks at the clock, so one thread always takes the same path. Whatever visits every tree is
     done once in a round of as many nodes as there are trees, so a node costs the same however many there are.
 
+    Args:
+        offset, rounding: What the parts' objectives lack of the user's, and a bound on the error of that.
+
     Attributes:
         on_incumbent: Called with the state after each new incumbent; of several parts, once in a round.
         settled: Whether it is proven that the gap is closed, or that a part is infeasible.
     """
 
-    def __init__(self, trees: list[Tree], offset: float, gap: Gap) -> None:
+    def __init__(self, trees: list[Tree], offset: float, gap: Gap, rounding: float = 0.0) -> None:
         self.trees = trees
         self.lock = threading.RLock()
         self.on_incumbent: Callable[[State], None] = lambda state: None
         self.settled = False
-        self._offset = offset
+        self._offset, self._rounding = offset, rounding
         self._gap = gap
         self._turns = OrderedDict.fromkeys(trees)  # holds every tree that has a waiting node
         self._tolerance = 0.0  # each tree's part of the gap
@@ -61,21 +64,27 @@ class Forest:
         trees = self.trees
         with self.lock:
             points = [tree.x for tree in trees if tree.x is not None]
-            bounds = [tree.bound for tree in trees]
+            value = math.fsum([self._offset, *(tree.value for tree in trees)])
+            rounding = self._rounding + sum(tree.rounding for tree in trees)
+            last_digit = EPSILON * abs(value) if value < math.inf else 0.0  # which every value may be off by
+            bounds = [min(last_digit - rounding, 0.0), *(tree.bound for tree in trees)]
             solved = [tree.nodes for tree in trees if tree.nodes]
             return State(
                 points if len(points) == len(trees) else None,
-                math.fsum([self._offset, *(tree.value for tree in trees)]),
+                value,
                 math.inf if math.inf in bounds else math.fsum([self._offset, *bounds]),
                 sum(solved) - max(len(solved) - 1, 0),
                 sum(tree.open_count for tree in trees),
                 min(max(1 - sum(tree.open_share for tree in trees) / max(len(trees), 1), 0.0), 1.0),
             )
 
-    def is_optimal(self, state: State) -> bool:
-        """Whether the gap is closed in this state, as far as float64 can tell."""
-        allowed = self._gap.allowed(state.value) + sum(tree.resolution.excused for tree in self.trees)
-        return state.points is not None and state.value - state.bound <= allowed
+    def is_optimal(self, exhausted: bool) -> bool:
+        """Whether the gap is closed. More is forgiven if the search has run out of nodes."""
+        with self.lock:
+            state = self.state()
+            return state.points is not None and self._gap.allowed(state.value) >= sum(
+                max(_excess(tree, exhausted), 0.0) for tree in self.trees
+            )
 
     def extra_roots(self) -> int:
         """How many roots are still to be solved without counting as a node."""
@@ -103,23 +112,27 @@ class Forest:
         self._left_in_round -= 1
         if tree.x is None and tree.bound == math.inf:
             self.settled = True
-        elif (len(self.trees) > 1 and self._left_in_round <= 0) or self._gap.after(tree.nodes) != self._gap:
+        elif len(self.trees) > 1 and self._left_in_round <= 0:
             self._take_stock()
 
     def gap_alone(self) -> tuple[float, Gap]:
         """An offset and a gap under which a search of one tree alone prunes no more than it may here."""
         if len(self.trees) == 1:
-            return self._offset, self._gap._replace(fallback=0.0)
+            return self._offset, self._gap
         return 0.0, Gap(0.0, self._tolerance)
 
     def restart_coarse_trees(self) -> bool:
         """Restart the trees that were pruned with a wider gap than this. Return whether there were any."""
-        if self.settled or self.is_optimal(self.state()):
+        if self.settled or self.is_optimal(exhausted=self.next_tree() is None):
             return False
         coarse = [
             tree
             for tree in self.trees
-            if tree.x is not None and tree.value - tree.closed_bound > self._tolerance + tree.resolution.gap
+            if tree.closed_bound < math.inf
+            and (
+                tree.x is None
+                or tree.value - tree.closed_bound > self._tolerance + tree.precision.forgiven(tree.value)
+            )
         ]
         for tree in coarse:
             tree.restart()
@@ -139,7 +152,7 @@ class Forest:
         Several parts therefore share the gap of the total nearest to 0 that is still possible.
         """
         state, count = self.state(), len(self.trees)
-        self._left_in_round, self._gap = count, self._gap.after(state.nodes)
+        self._left_in_round = count
         nearest = state.value if count == 1 else max(state.bound, -state.value, 0.0)
         self._tolerance = self._gap.allowed(nearest) / max(count, 1)
         for tree in self.trees:
@@ -149,3 +162,9 @@ class Forest:
         if state.value < self._value:
             self._value = state.value
             self.on_incumbent(self.state())
+
+
+def _excess(tree: Tree, exhausted: bool) -> float:
+    """How much of a tree's gap its precision does not account for."""
+    accounted = tree.precision.forgiven(tree.value) if exhausted else tree.precision.sought(tree.value)
+    return (tree.value - tree.bound) + tree.rounding - accounted

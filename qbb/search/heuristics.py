@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from qbb.bounding.pool import WarmFactor
-from qbb.bounding.subproblem import Subproblem
+from qbb.bounding.subproblem import Subproblem, model_point
 from qbb.jit import Flag, Random, Vector
 from qbb.search.local_search import descend, round_factor, tabu_search
 from qbb.search.tree import Tree
@@ -64,10 +64,9 @@ class Heuristics:
         self, sub: Subproblem, z: Vector, factor: WarmFactor | None, lower: Vector, upper: Vector
     ) -> None:
         """Search near a node's relaxed point z, and near a random rounding of its factor."""
-        x = lower.copy()
-        x[sub.variable[1:]] = (sub.centre + sub.radius * z)[1:]
+        x = model_point(sub, z, lower, upper)
         if self._rows is not None:
-            self._offer(self._rows.improve(np.clip(x, lower, upper), lower, upper, self._tree.cutoff))
+            self._offer(self._rows.improve(x, lower, upper, self._tree.cutoff))
             return
         self._descend(x)
         if factor is not None:

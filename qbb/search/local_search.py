@@ -44,10 +44,10 @@ def _descend(model: Model, x: Vector, slope: Vector, stop: Flag) -> float:
 @kernel
 def descend(model: Model, x: Vector, stop: Flag) -> float:
     """Move any point, in place, into the domains and on to a local minimum. Return its objective."""
-    slope, scratch = np.empty(len(x)), np.empty(len(x))
+    work = np.empty((3, len(x)))
     for i in range(len(x)):
         x[i] = nearest(model.table, i, x[i], model.lower[i], model.upper[i])
-    return expand(model, x, slope, scratch) + _descend(model, x, slope, stop)
+    return expand(model, x, work)[0] + _descend(model, x, work[0], stop)
 
 
 @routine
@@ -69,13 +69,14 @@ def tabu_search(
     Overwrites the point with the best one met after the kicks.
     """
     n = len(best)
-    x, slope, gain = np.empty(n), np.empty(n), np.empty(n)
+    x, work = np.empty(n), np.empty((3, n))
+    slope, gain = work[0], work[1]
     down, up, curvature, free_at = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     for i in range(n):
         lower, upper = model.lower[i], model.upper[i]
         drawn = nearest(model.table, i, lower + (upper - lower) * (2 * uniform(random) - 0.5), lower, upper)
         x[i] = drawn if uniform(random) < kicks else best[i]
-    expand(model, x, slope, gain)
+    expand(model, x, work)
     _descend(model, x, slope, stop)
     for i in range(n):
         below, above = _steps(model, i, x[i], stride)
@@ -119,7 +120,7 @@ def round_factor(
     `best` holds the fixed variables' values, and receives the best point.
     """
     n, normal = len(best), np.empty(V.shape[1], np.float32)
-    fixed, x, slope, scratch, least = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.inf
+    fixed, x, work, least = np.empty(n), np.empty(n), np.empty((3, n)), np.inf
     for j in range(n):
         fixed[j] = best[j]
     for _ in range(tries):
@@ -134,7 +135,7 @@ def round_factor(
                 projection += V[i, k] * normal[k]
             point = sub.centre[i] + sub.radius[i] * projection / (127 * normal[0])
             x[j] = nearest(model.table, j, point, sub.lower[i], sub.upper[i])
-        value = expand(model, x, slope, scratch) + _descend(model, x, slope, stop)
+        value = expand(model, x, work)[0] + _descend(model, x, work[0], stop)
         if value < least:
             least = value
             for j in range(n):

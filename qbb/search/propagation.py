@@ -38,7 +38,7 @@ def _through_row(model: Model, r: int, lower: Vector, upper: Vector) -> int:
                 size + max(abs(u), abs(v)),
                 terms + 1,
             )
-    error = terms * EPSILON * size
+    error = terms * EPSILON * size + model.give[r]
     room_above, room_below = error - least, error + most
     if room_above < 0 or room_below < 0:
         return _INFEASIBLE

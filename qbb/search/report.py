@@ -7,15 +7,16 @@ from time import perf_counter
 from typing import NamedTuple
 
 from qbb.jit import Vector
+from qbb.model.errors import NumericalError
 from qbb.model.problem import Problem
 from qbb.model.result import Progress, Result, Sample, Status, relative_gap
-from qbb.model.settings import Settings
+from qbb.presolve.gate import objection
 from qbb.presolve.presolve import Presolved
 from qbb.search.forest import State
+from qbb.search.precision import shortfall_cause
 from qbb.search.search import Search, add_up
 
 _MAX_SAMPLES = 2000  # beyond this, every other sample that shows no new incumbent is dropped
-_NOISE = 0.5  # from this relative gap on, an objective is no larger than its own uncertainty
 
 
 class Log(NamedTuple):
@@ -74,26 +75,36 @@ class Reporter:
         """The log up to now."""
         return Log(perf_counter() - self._began, self._history, add_up([self.timings, self._search.timings]))
 
-    def result(self, settings: Settings) -> Result:
-        """The result of the search, which has ended. Its objective is that of the user's own problem."""
+    def result(self) -> Result:
+        """The result of the search, which has ended. Its objective is that of the user's own problem.
+
+        Raises:
+            NumericalError: The whole problem rejects the point that its parts admitted.
+        """
         status, state = self._search.status(), self._search.forest.state()
         problem, sign = self._presolved.problem, self._presolved.sign
         x, objective, bound = None, None, sign * state.bound + 0.0
         if state.points is not None:
             x = self._presolved.restore(state.points) + 0.0
+            if fault := objection(problem, self._presolved.gate, x):
+                raise NumericalError(f"internal error: the best point found is not feasible: {fault}")
             objective = problem.evaluate(x) + 0.0
             if state.bound >= state.value or sign * bound > sign * objective:
                 bound = objective
+        message = (
+            shortfall_cause(problem, x, state.value - state.bound) if status == "precision_limit" else ""
+        )
         seconds, history, timings = self.log()
         return Result(
             status=status,
             objective=objective,
             bound=bound,
-            gap=_final_gap(status, objective, bound, settings),
+            gap=relative_gap(objective, bound),
             x=x,
             names=problem.names,
             nodes=state.nodes,
             seconds=seconds,
+            message=message,
             history=(*history, Sample(seconds, state.nodes, objective, bound)),
             timings=dict(timings),
         )
@@ -110,17 +121,9 @@ class Reporter:
             self._capacity = len(history) + _MAX_SAMPLES // 2 if len(history) > _MAX_SAMPLES else _MAX_SAMPLES
 
 
-def _final_gap(status: Status, objective: float | None, bound: float, settings: Settings) -> float:
-    """The relative gap, or 0 for an optimum that the default absolute gap cannot tell from 0.
-
-    There the quotient is as large as it is meaningless.
-    """
-    gap = relative_gap(objective, bound)
-    is_zero = status == "optimal" and settings.abs_gap is None and gap > max(settings.gap, _NOISE)
-    return 0.0 if is_zero else gap
-
-
-def result_without_search(problem: Problem, status: Status, x: Vector | None, seconds: float) -> Result:
+def result_without_search(
+    problem: Problem, status: Status, x: Vector | None, seconds: float, message: str = ""
+) -> Result:
     """The result of a solve that ended before its search."""
     worst = math.inf if problem.sense == "min" else -math.inf
     return Result(
@@ -132,5 +135,6 @@ def result_without_search(problem: Problem, status: Status, x: Vector | None, se
         names=problem.names,
         nodes=0,
         seconds=seconds,
+        message=message,
         timings={"presolve": seconds},
     )

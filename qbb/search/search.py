@@ -9,7 +9,6 @@ from time import perf_counter
 from typing import NamedTuple, Protocol
 
 from qbb.jit import Flag
-from qbb.model.errors import NumericalError
 from qbb.model.result import Status
 from qbb.search.forest import Forest, State
 from qbb.search.memory import MemoryGuard
@@ -135,14 +134,9 @@ class Search:
         state = self.forest.state()
         if state.bound == math.inf:
             return "infeasible"
-        if self.forest.is_optimal(state):
+        if self.forest.is_optimal(exhausted=not state.open_nodes):
             return "optimal"
-        if self._reason is None:
-            raise NumericalError(
-                f"the search ended with the bound {state.bound:.17g} short of the best value "
-                f"{state.value:.17g}: float64 cannot close the gap; allow a larger gap or rescale the problem"
-            )
-        return self._reason
+        return "precision_limit" if self._reason is None or not state.open_nodes else self._reason
 
     def _supervise(self, processors: list[Processor], observer: Callable[[State], None]) -> None:
         self._check_end()

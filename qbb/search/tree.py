@@ -5,11 +5,12 @@ import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
-from qbb.jit import Vector
-from qbb.model.standard_form import objective
+from qbb.jit import EPSILON, Vector
+from qbb.model.standard_form import objective_and_error
 from qbb.presolve.presolve import Part
-from qbb.search.gap import Resolution, cutoff_for, resolution
+from qbb.search.gap import cutoff_for, resolves_steps
 from qbb.search.node import Node, Outcome
+from qbb.search.precision import Precision
 from qbb.search.queue import NodeQueue
 
 
@@ -29,21 +30,22 @@ class Tree:
         x, value: The incumbent, or None and infinity.
         cutoff: A node whose bound reaches this holds nothing worth finding. It only ever falls.
         closed_bound: The least bound of what has been closed.
-        resolution: How finely float64 can close the gap around the incumbent.
+        rounding: How far below `value` the rounding of values may hide a point.
+        blurred: How many nodes have come within their own rounding of the cutoff, and stayed open.
         nodes: How many nodes have been solved.
     """
 
-    def __init__(self, part: Part, nodes: list[Node], depth_first: bool) -> None:
+    def __init__(self, part: Part, precision: Precision, depth_first: bool) -> None:
         self.part = part
+        self.precision = precision
         self.lock = threading.RLock()
         self.on_incumbent: Callable[[Tree], None] = lambda tree: None
         self.queue = NodeQueue(depth_first)
         self.in_flight: set[Node] = set()
         self.x: Vector | None = None
         self.value = self.cutoff = self.closed_bound = self._pruned_bound = math.inf
-        self.resolution = Resolution()
-        self.nodes = 0
-        self.queue.push(nodes, self.cutoff)
+        self.rounding = self._error = 0.0
+        self.nodes = self.blurred = 0
 
     @property
     def bound(self) -> float:
@@ -62,23 +64,25 @@ class Tree:
         return (self.queue.share if self.queue else 0.0) + sum(node.share for node in self.in_flight)
 
     def offer(self, candidate: Vector) -> float:
-        """Make a candidate the incumbent if it is better and feasible. Return its value, or inf."""
+        """Make a candidate the incumbent if it is better and feasible. Return a bound on its value."""
         x = self.part.admit(candidate)
         if x is None:
             return math.inf
-        value = objective(self.part.model, x)
+        value, error = objective_and_error(self.part.model, x)
+        exact = resolves_steps(value, error, self.part.step)
         with self.lock:
             if value < self.value:
-                self.x, self.value = x, value
-                self.resolution = resolution(self.part.model, x, value)
+                self.x, self.value, self._error = x, value, error
+                self.rounding = 0.0 if exact else EPSILON * abs(value) + error
                 self.on_incumbent(self)
-        return value
+        return value if exact else value - error
 
     def set_tolerance(self, tolerance: float) -> None:
         """Prune whatever cannot beat the incumbent by more than `tolerance`."""
         if self.x is None:
             return
-        cutoff, proven = cutoff_for(self.value, max(tolerance, self.resolution.gap), self.part.step)
+        tolerance = max(tolerance, self.precision.sought(self.value))
+        cutoff, proven = cutoff_for(self.value, self._error, tolerance, self.part.step)
         if cutoff < self.cutoff:
             self.cutoff, self._pruned_bound = cutoff, proven
             self._close(self.queue.prune(cutoff))

@@ -9,11 +9,12 @@ from qbb.bounding import methods
 from qbb.bounding.certificate import Certificate
 from qbb.bounding.pool import Frame, Pool
 from qbb.bounding.separators.lowrank.separator import LowRankSeparator, Moments, is_coarse
-from qbb.bounding.subproblem import Subproblem, objective_range, restrict_model
+from qbb.bounding.subproblem import CONTINUOUS, Subproblem, model_point, objective_range, restrict_model
 from qbb.bounding.tightening import tighten
-from qbb.jit import Flag, Random, Vector, random_state
+from qbb.jit import EPSILON, Flag, Random, Vector, random_state
 from qbb.model.domains import Domain
 from qbb.model.settings import Settings
+from qbb.model.standard_form import Model
 from qbb.search import branching
 from qbb.search.finisher import Finisher
 from qbb.search.heuristics import Heuristics
@@ -23,13 +24,14 @@ from qbb.search.tree import Tree
 from qbb.stopwatch import Stopwatch
 
 _EMPTY = Outcome([])  # the node holds no optimal point
+_THIN = 1e-4  # of its domain, or of 1: an interval this narrow is likely no more than a row's give
 
 
 def prepare(settings: Settings, rows: bool, domains: Iterable[Domain] | None = None) -> None:
     """Import the kernels that not every solve needs, so that compiling them does not count as solving."""
     methods.prepare(settings, coarse=not rows and domains is not None and all(map(is_coarse, domains)))
     if rows:
-        import qbb.search.row_heuristics  # noqa: F401
+        import qbb.search.leeway  # noqa: F401
 
 
 class Worker:
@@ -68,19 +70,27 @@ class NodeSolver:
         self._lowrank = separator if isinstance(separator, LowRankSeparator) else None
         self._heuristics = Heuristics(tree, random, stop)
         self._finisher = Finisher(tree, random, stop)
-        self._structural = np.ones(len(self._model.q), bool)
-        self._structural[self._model.slack[self._model.slack >= 0]] = False
+        self._leeway = None
+        if len(self._model.b):
+            from qbb.search.leeway import Leeway
+
+            self._leeway = Leeway(tree, random, stop)
+        width = np.zeros(len(self._model.q))
+        self._n = len(tree.part.variables)  # the slacks follow
+        width[: self._n] = tree.part.gate.width[: self._n]
+        self._thin = _THIN * np.minimum(width, 1.0) if width.any() else None
 
     def solve(self, node: Node) -> Outcome:
         """Close the node, or replace it by smaller ones."""
-        model, stop = self._model, self._stop
+        stop = self._stop
         self._heuristics.explore()
         self._lap("heuristics")
 
         lower, upper = node.lower.copy(), node.upper.copy()
-        if not propagate(model, lower, upper, stop):
+        model = self._narrow(lower, upper)
+        if model is None:
             return _EMPTY
-        if not (lower < upper)[self._structural].any():
+        if not (lower < upper)[: self._n].any():
             return Outcome([], self._tree.offer(lower))
         sub = restrict_model(model, lower, upper, stop)
         if not sub.consistent:
@@ -116,14 +126,41 @@ class NodeSolver:
             if finished is not None:
                 return Outcome([], finished)
 
+        witnessed = self._leeway is None or self._leeway.examine(
+            lower, upper, model_point(sub, certificate.w, lower, upper)
+        )
+        if witnessed is None:
+            return Outcome([], closed_bound)
+        tree = self._tree
+        blurred = not witnessed or tree.cutoff - bound <= tree.precision.blur(
+            sub, certificate, ceiling - floor
+        )
+        if blurred:
+            tree.blurred += 1
+            if tree.blurred > tree.precision.patience(sub, tree.value, bound):
+                return Outcome([], min(bound, closed_bound))
+
         inheritance = None
         if self._settings.pool_reuse:
             frame = Frame(sub.variable, sub.centre, sub.radius)
             inheritance = Inheritance(frame, pool, moments.factor if moments else None)
-        boxes = self._split(sub, certificate, moments, lower, upper)
+        boxes = self._split(sub, certificate, moments, lower, upper, blurred)
         return Outcome(
             [Node(*box, bound, node.share / len(boxes), inheritance) for box in boxes], closed_bound
         )
+
+    def _narrow(self, lower: Vector, upper: Vector) -> Model | None:
+        """Propagate in place. Return the model that bounds what is left, or None if nothing is."""
+        if self._leeway is None:
+            return self._model if propagate(self._model, lower, upper, self._stop) else None
+        model: Model | None = self._model
+        for _ in range(2):  # a smaller box has less give
+            before, model = model, self._leeway.model_for(lower, upper)
+            if model is None or not propagate(model, lower, upper, self._stop):
+                return None
+            if model is before:
+                break
+        return model
 
     def _relax(
         self, node: Node, sub: Subproblem, lower: Vector, upper: Vector, ceiling: float
@@ -152,9 +189,21 @@ class NodeSolver:
         return moments
 
     def _split(
-        self, sub: Subproblem, certificate: Certificate, moments: Moments | None, lower: Vector, upper: Vector
+        self,
+        sub: Subproblem,
+        certificate: Certificate,
+        moments: Moments | None,
+        lower: Vector,
+        upper: Vector,
+        blurred: bool,
     ) -> list[tuple[Vector, Vector]]:
+        """The children. Where splitting an interval would gain only rounding, a discrete choice comes first."""
         score, z = branching.scores(self._settings.branching, sub, certificate, moments)
+        if self._thin is not None:
+            futile = (sub.spacing == CONTINUOUS) & (blurred | (sub.radius < self._thin[sub.variable]))
+            choices = (sub.spacing != CONTINUOUS) & (sub.variable < self._n) & (sub.variable >= 0)
+            if futile.any() and choices.any():
+                score = np.where(futile, 0.0, np.maximum(score, choices * EPSILON * (score.max() or 1.0)))
         j, below, above, down_first = branching.choose_split(sub, score, z, lower, upper)
         if j < 0:
             return [(lower, upper)]

@@ -6,6 +6,7 @@ from qbb.jit import Flag, Vector
 from qbb.model.domains import Domain, clip
 from qbb.presolve.open_bounds.linear_program import LinearProgram
 from qbb.presolve.reduction import Reduction
+from qbb.presolve.repair import admitted
 
 # Branching on open integers need never end. So values are sought only this far from the relaxation's
 # point, and, in the open piece of a union, out to this many times the union's finite ends.
@@ -20,13 +21,13 @@ def feasible_point(region: Reduction, target: Vector, stop: Flag) -> Vector | No
     """
     x = region.nearest(target)
     for attempt in (_relaxation, _mixed_integer, _continuous_rest):
-        if region.gate.admits(x):
-            return x
+        if (point := admitted(region.gate, x, region.lower, region.upper)) is not None:
+            return point
         proposal = _nearest(attempt(region, x, stop), x)
         if proposal is None:
             return None
         x = region.nearest(proposal)
-    return x if region.gate.admits(x) else None
+    return admitted(region.gate, x, region.lower, region.upper)
 
 
 def _relaxation(region: Reduction, x: Vector, stop: Flag) -> LinearProgram:

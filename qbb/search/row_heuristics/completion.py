@@ -4,6 +4,7 @@ import numpy as np
 
 from qbb.jit import EPSILON, Flag, Indices, Random, Vector
 from qbb.model.standard_form import Model
+from qbb.model.table import pieces_around
 from qbb.search.row_heuristics.local_solver import LocalSolver
 
 
@@ -14,24 +15,21 @@ class Completion:
         self._model = model
         self._continuous = continuous
         discrete = ~model.A[:, continuous].any(axis=1)
-        self._A, self._b = model.A[discrete], model.b[discrete]
+        self._A, self._b, self._give = model.A[discrete], model.b[discrete], model.give[discrete]
         self._rounding = len(model.q) * EPSILON * np.abs(self._A)
         self.solver = LocalSolver(model, continuous, random, stop)
 
     def complete(self, x: Vector) -> bool:
         """Move a point of the domains, whose slacks are set, in place. Return whether all rows are met."""
-        if len(self._b) and np.any(np.abs(self._A @ x - self._b) > self._rounding @ np.abs(x)):
+        if len(self._b) and np.any(np.abs(self._A @ x - self._b) > self._rounding @ np.abs(x) + self._give):
             return False
         return self.solver.solve(x, *self._pieces(x))
 
     def _pieces(self, x: Vector) -> tuple[Vector, Vector]:
         """The box of the intervals that the continuous variables are in."""
-        model, table, j = self._model, self._model.table, self._continuous
-        if len(table.lower) == len(x):
+        model, j = self._model, self._continuous
+        if len(model.table.lower) == len(x):
             return model.lower, model.upper
-        begun = table.lower <= np.repeat(x, np.diff(table.start))
-        piece = (table.start[:-1] + np.add.reduceat(begun, table.start[:-1], dtype=np.int64) - 1)[j]
-        lower, upper = model.lower.copy(), model.upper.copy()
-        lower[j] = np.where(table.integer[piece], x[j], table.lower[piece])
-        upper[j] = np.where(table.integer[piece], x[j], table.upper[piece])
-        return lower, upper
+        box = np.array([model.lower, model.upper])
+        box[:, j] = np.array(pieces_around(model.table, x))[:, j]
+        return box[0], box[1]

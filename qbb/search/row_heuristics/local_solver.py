@@ -7,7 +7,7 @@ from qbb.model.standard_form import Model
 from qbb.search.row_heuristics.reduced_gradient import choose_basis, minimise
 
 _ACCURATE = 1e-13  # rows are solved to this share of their size, beyond the rounding of their terms
-_ACCEPTABLE = 1e3  # and count as met within this many times that, which is still inside the gate's tolerance
+_ACCEPTABLE = 1e3  # and count as met within this many times that, which the gate takes for noise
 _PASSES = 3  # each starts from a fresh tableau, and so refines the last; one is usual
 _AT_BOUND = 1e-3  # a variable at a bound is this much less welcome in the basis
 _OVERHEAD = 40_000  # the work of one pass outside its kernels

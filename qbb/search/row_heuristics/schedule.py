@@ -6,6 +6,7 @@ import numpy as np
 
 from qbb.jit import Flag, Random, Vector
 from qbb.model.standard_form import Model, objective
+from qbb.model.table import has_interval
 from qbb.search.row_heuristics.completion import Completion
 from qbb.search.row_heuristics.diving import Diver
 from qbb.search.row_heuristics.tabu import tabu_search
@@ -30,7 +31,7 @@ class RowHeuristics:
         self._walker = Walker(model)
         table, ends = model.table, self._walker.walk.ends
         movable = ends[0] < ends[1]
-        real = np.logical_or.reduceat(~table.integer & (table.lower < table.upper), table.start[:-1])
+        real = has_interval(table)
         self._movable = np.flatnonzero(movable)
         self._has_gaps = bool((movable & (~real | (np.diff(table.start) > 1))).any())
         continuous = np.flatnonzero(movable & real)

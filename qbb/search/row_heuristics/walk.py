@@ -76,7 +76,7 @@ class Walker:
         walk.slope[:] = model.Q @ walk.x + model.q / 2
         walk.rows["activity"] = self._A @ walk.x
         size = self._magnitudes @ np.maximum(np.abs(walk.x), self._unit)
-        walk.rows["tolerance"] = np.minimum(_DRIFT * size, self._negligible)
+        walk.rows["tolerance"] = np.minimum(_DRIFT * size, self._negligible) + model.give
 
     def with_slacks(self, x: Vector) -> Vector:
         """x, with each slack set to the value in its range that suits its row best."""

@@ -1,0 +1,39 @@
+"""Variables that share no product with a free variable and no row, and so are solved outright."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from qbb.jit import EPSILON, Vector
+from qbb.model.exact import two_product
+from qbb.presolve.reduction import Reduction
+
+
+def solve_isolated(reduction: Reduction, q: Vector, q_low: Vector) -> float:
+    """Fix each where a x^2 + (q + q_low) x is least: by the vertex if a > 0, else at an end.
+
+    Returns how much the objective loses because vertices fall between the numbers of float64.
+    """
+    free, a = reduction.free, reduction.Q.diagonal()
+    alone = free & ((reduction.Q != 0) @ free.astype(np.float32) == (a != 0))
+    alone[reduction.rows.column] = False
+    if not alone.any():
+        return 0.0
+    with np.errstate(over="ignore"):
+        vertex = -q / np.where(a > 0, 2 * a, 1.0)
+    below, above = np.where(a > 0, reduction.values_around(vertex), [reduction.lower, reduction.upper])[
+        :, alone
+    ]
+    a, q, q_low, vertex = a[alone], q[alone], q_low[alone], vertex[alone]
+    chord = a * (below + above) + q
+    for j in np.flatnonzero((np.abs(chord) <= 4 * EPSILON * np.abs(q)) & (below < above)):
+        ends = Fraction(below[j]) + Fraction(above[j])
+        chord[j] = Fraction(a[j]) * ends + Fraction(q[j]) + Fraction(q_low[j])
+    best = np.where(chord >= 0, below, above)
+    reduction.lower[alone] = reduction.upper[alone] = best
+
+    inside = (a > 0) & (best == vertex) & reduction.continuous[alone]
+    product, error = two_product(2 * a[inside], best[inside])
+    slope = (product + q[inside]) + (error + q_low[inside])
+    return math.fsum(slope * (slope / (4 * a[inside])))
