@@ -4,11 +4,14 @@ The names in `__all__`, here and in `qbb.adapters`, are the public interface. Ev
 Each is imported on first use, so that the command line can configure BLAS before NumPy loads.
 """
 
+import time
 from functools import partial
 from typing import TYPE_CHECKING
 
 from qbb import lazy
 from qbb._version import __version__ as __version__
+
+_IMPORTED_AT = time.time()  # a source file that is newer may differ from the module that runs
 
 if TYPE_CHECKING:  # the names of _HOMES again, for type checkers and editors
     from qbb.api import solve as solve

@@ -5,6 +5,7 @@ import stat
 from contextlib import suppress
 from pathlib import Path
 
+TEMPORARY_FILES = ".qbb-*.tmp"  # a killed write leaves one beside its target
 _STANDARD_STREAMS = (1, 2)
 
 
@@ -48,7 +49,7 @@ def _standard_stream(status: os.stat_result) -> int | None:
 
 
 def _replace(target: Path, data: bytes, mode: int | None) -> None:
-    temporary = target.with_name(f".qbb-{os.urandom(8).hex()}.tmp")
+    temporary = target.with_name(TEMPORARY_FILES.replace("*", os.urandom(8).hex()))
     try:
         with temporary.open("xb") as file:
             if mode is not None:

@@ -6,22 +6,18 @@ and compiled into them.
 """
 
 import gc
-import hashlib
 import inspect
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
-from types import ModuleType
 from typing import Annotated, Any, TypeAlias, TypeVar, cast, get_origin, get_type_hints
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from qbb.cache.loader import load_or_compile
 
 Vector: TypeAlias = Annotated[NDArray[np.float64], numba.float64[::1]]
 Matrix: TypeAlias = Annotated[NDArray[np.float64], numba.float64[:, ::1]]
@@ -81,11 +77,8 @@ def uniform(state: Random) -> float:
 def _compile(function: Function, fastmath: bool | set[str]) -> Function:
     hints = get_type_hints(function, include_extras=True)
     signature = tuple(_numba_type(hints[name]) for name in inspect.signature(function).parameters)
-    dispatcher = numba.njit(nogil=True, fastmath=fastmath, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # no folder is writable: every process compiles for itself
-        dispatcher._cache = _Cache(function)
     with _collector_paused():
-        dispatcher.compile(signature)
+        dispatcher = load_or_compile(function, signature, nogil=True, fastmath=fastmath, **_OPTIONS)
     dispatcher.disable_compile()
     return cast(Function, dispatcher)
 
@@ -110,41 +103,3 @@ def _numba_type(hint: Any) -> Any:
         return _SCALARS[hint]
     fields = get_type_hints(hint, include_extras=True)  # a NamedTuple
     return numba.types.BaseTuple.from_types([_numba_type(fields[name]) for name in hint._fields], hint)
-
-
-class _Cache(FunctionCache):
-    """numba's cache, which watches a kernel's own file, extended to the files that it imports from.
-
-    Without this, a kernel would keep a stale copy of a routine that has changed in another file.
-    """
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return super()._index_key(signature, codegen), _fingerprint(self._py_func.__module__)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Compiled code needs only numba's runtime. Readying its compiler too would slow start-up."""
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
-
-    def save_overload(self, signature: Any, data: Any) -> None:
-        with suppress(OSError):  # a full disk costs the next run its cache, not this run its answer
-            self.flush()
-            super().save_overload(signature, data)
-
-
-@cache
-def _fingerprint(module_name: str) -> str:
-    """A digest of the source of a module, and of the modules of qbb that it uses, directly or not."""
-    seen, waiting = set(), [module_name]
-    while waiting:
-        name = waiting.pop()
-        if name in seen:
-            continue
-        seen.add(name)
-        for value in list(vars(sys.modules[name]).values()):
-            origin = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
-            if isinstance(origin, str) and origin.startswith("qbb."):
-                waiting.append(origin)
-    sources = (Path(inspect.getfile(sys.modules[name])).read_bytes() for name in sorted(seen))
-    return hashlib.sha256(b"".join(sources)).hexdigest()

@@ -11,17 +11,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import config, extending, types
+from numba import extending, types
 from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import models, register_model
 from numpy.typing import DTypeLike, NDArray
 
+from qbb.cache.target import cpu_features
+
 LANES = 16  # float32 numbers in a vector
 WIDE_LANES = 8  # float64 numbers in a vector
-_TARGET = getattr(config, "CPU_FEATURES", None)  # set where numba compiles for another processor
-_FEATURES = get_host_cpu_features() if _TARGET is None else _TARGET
-TILE = 8 if "+avx512f" in _FEATURES else 4  # vectors in a tile: as many as stay in registers
+TILE = 8 if "+avx512f" in cpu_features() else 4  # vectors in a tile: as many as stay in registers
 TWO_TILES_FIT = TILE == 8
 
 _INT = ir.IntType(32)
