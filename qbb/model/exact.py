@@ -41,7 +41,7 @@ def quadratic_terms(Q: AnyMatrix, q: Array, constant: float, x: Array) -> Array:
     return np.concatenate(([constant, lost], terms.ravel(), *two_product(q, x)))
 
 
-def symmetric_part(Q: AnyMatrix, sign: float) -> tuple[AnyMatrix, AnyMatrix | None]:
+def symmetric_part(Q: AnyMatrix, sign: float) -> "tuple[AnyMatrix, AnyMatrix | None]":
     """sign (Q + Q') / 2 as it is rounded, and the error of that (Knuth's two-sum) if there is any."""
     total = Q + Q.T
     taken = total - Q

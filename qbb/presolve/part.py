@@ -43,7 +43,7 @@ class Part:
     mirrors: list[Mirror]
 
     def admit(self, x: Vector) -> Vector | None:
-        """The gate for candidate solutions: x, rid of noise and with its slacks set, if the user's model allows it.
+        """The gate for candidate solutions: x, rid of noise and with its slacks set, if it is feasible.
 
         A row of the user's that spans several parts holds all over their boxes, so x must be in the box.
         """

@@ -108,11 +108,11 @@ def _with_rounded_sides(rows: Rows, stepped: Mask, reduction: Reduction) -> Rows
         reach=np.where(exact[rows.row], 0.0, rows.reach),
         lower=np.where(exact, sides[0], rows.lower),
         upper=np.where(exact, sides[1], rows.upper),
+        lower_size=np.where(exact, 0.0, rows.lower_size),
+        upper_size=np.where(exact, 0.0, rows.upper_size),
+        cap=np.where(exact, 0.0, rows.cap),
+        lost=np.where(exact, 0.0, rows.lost),
         integer=exact,
-        **{
-            name: np.where(exact, 0.0, getattr(rows, name))
-            for name in ("lower_size", "upper_size", "cap", "lost")
-        },
     )
 
 

@@ -1,6 +1,6 @@
 """Linear rows in compressed form, with the sums over them that presolve needs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -91,7 +91,8 @@ class Rows(NamedTuple):
         more = compress(Constraints(A, lower, upper))
         more = more._replace(start=more.start[1:] + self.start[-1], row=more.row + self.m)
         names = ("start", "row", *_PER_ENTRY, *_PER_ROW)
-        return self._replace(**{name: np.append(getattr(self, name), getattr(more, name)) for name in names})
+        fields: dict[str, Any] = {name: np.append(getattr(self, name), getattr(more, name)) for name in names}
+        return self._replace(**fields)
 
     def dense(self, n: int) -> Matrix:
         """The matrix A, with n columns."""
@@ -118,14 +119,14 @@ class Extreme(NamedTuple):
 def compress(constraints: Constraints) -> Rows:
     """Rows that are to hold exactly."""
     A, lower, upper = constraints
-    row, column, value = (array.copy() for array in entries(A))  # writable, as kernels take them
+    row, column, value = entries(A)
     m = len(lower)
     lower_size, upper_size, cap, lost, give = np.zeros((5, m))
     return Rows(
         start=np.searchsorted(row, np.arange(m + 1)),
-        row=row,
-        column=column,
-        value=value,
+        row=row.copy(),  # writable, as kernels take them
+        column=column.copy(),
+        value=value.copy(),
         reach=np.zeros(len(value)),
         lower=lower.copy(),
         upper=upper.copy(),

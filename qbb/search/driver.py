@@ -151,7 +151,8 @@ class _Solve:
             if saved.presolved.gate.rows.tolerance == tolerance or not self._problem.m:
                 return saved
             warnings.warn(
-                f"{self._file}: it was searched with another feasibility tolerance, so the search starts again",
+                f"{self._file}: it was searched with another feasibility tolerance, "
+                "so the search starts again",
                 stacklevel=6,
             )
         presolved = _presolve_until(self._problem, tolerance, deadline, self._stop)

@@ -135,14 +135,14 @@ class Leeway:
         return _Finding(x, None, np.abs(miss) * ~beyond_noise, model, completion)
 
     def _misses(self, x: Vector, low: Vector, high: Vector) -> tuple[Vector, Mask]:
-        """How far each row lies above its range at x, and which of those that can still move miss it truly."""
+        """How far each row lies above its range at x, and which can still move and miss it beyond noise."""
         rows, at = self._rows, x[self._rows.column]
         miss = np.maximum(excess(rows, at, 1.0), 0.0) - np.maximum(excess(rows, at, -1.0), 0.0)
         movable = rows.total((low < high)[rows.column]) > 0
         return miss, movable & (np.abs(miss) > _NOISE * rows.total(np.abs(rows.value * at)))
 
     def _moved(self, x: Vector, miss: Vector) -> Model:
-        """The model in which the inexact numbers of each row make up its miss at x, each by the same share."""
+        """The model in which a row's inexact numbers make up its miss at x, each by the same share."""
         rows, at = self._rows, x[self._rows.column]
         magnitude, inexact = np.abs(rows.value), np.isinf(rows.reach)
         size = np.maximum(rows.lower_size, rows.upper_size) + rows.total(

@@ -197,7 +197,7 @@ class NodeSolver:
         upper: Vector,
         blurred: bool,
     ) -> list[tuple[Vector, Vector]]:
-        """The children. Where splitting an interval would gain only rounding, a discrete choice comes first."""
+        """The children. A discrete choice comes before an interval whose split gains only rounding."""
         score, z = branching.scores(self._settings.branching, sub, certificate, moments)
         if self._thin is not None:
             futile = (sub.spacing == CONTINUOUS) & (blurred | (sub.radius < self._thin[sub.variable]))
