@@ -11,6 +11,7 @@ from qbb.model.errors import InputError, unknown
 
 LARGEST_INTEGER = 2**53  # beyond it, float64 no longer tells neighbouring integers apart
 MAX_UNION_DEPTH = 32
+INTEGRALITY = 1e-6  # HiGHS and SCIP take an integer variable's bound for the whole number this near to it
 
 
 class Piece(NamedTuple):
@@ -128,13 +129,25 @@ _NAMED = {"binary": Binary, "spin": Spin}
 _KINDS = ("integer", "interval", "values", "union")
 
 
-def ranged(name: str, lower: float, upper: float, integer: bool, semi: bool = False) -> Domain:
-    """The reals or integers between two bounds, and also 0 if the variable `name` is `semi`."""
+def ranged(
+    name: str, lower: float, upper: float, integer: bool, semi: bool = False, *, reach: float = 0.0
+) -> Domain:
+    """The reals or integers between two bounds, and also 0 if the variable `name` is `semi`.
+
+    An integer counts as between the bounds if it misses them by no more than `reach`.
+    """
+    if integer:
+        lower, upper = nearly_whole(lower, reach), nearly_whole(upper, reach)
     try:
         domain = Integer(lower, upper) if integer else Interval(lower, upper)
     except InputError as error:
         raise InputError(f"variable {name:.60}: {error}") from None
     return Union(Values(0), domain) if semi else domain
+
+
+def nearly_whole(bound: float, reach: float) -> float:
+    """The whole number within `reach` of the bound, or else the bound."""
+    return float(round(bound)) if math.isfinite(bound) and abs(bound - round(bound)) <= reach else bound
 
 
 def as_domain(spec: Any, depth: int = 0) -> Domain:
