@@ -4,6 +4,7 @@ import math
 import re
 import tempfile
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,9 +14,10 @@ from numpy.typing import NDArray
 from qbb.formats.reading import Reading
 from qbb.formats.source import check_decoded
 from qbb.model.arrays import AnyMatrix, Array, check_size
-from qbb.model.domains import ranged
+from qbb.model.constraints import Constraints
+from qbb.model.domains import INTEGRALITY, ranged
 from qbb.model.errors import BackendError, InputError
-from qbb.model.problem import Constraints, Problem, Sense
+from qbb.model.problem import Problem, Sense
 
 NUMBER = r"(?>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"  # without its sign
 INFINITE_BOUND = 1e20  # by the custom of both formats, a bound or side of this size is open
@@ -33,6 +35,7 @@ _INFINITE = "at/above tolerance"
 _LITERAL = re.compile(rf"(?<![^\s\[:+-]){NUMBER}")
 _MESSAGE = re.compile(r"^(WARNING|ERROR): +(.*)(?:\n *--> .*:(\d+):\d+$)?", re.MULTILINE)
 _NAMES_SHOWN = 3
+_UNNAMED = "HiGHS_R"  # with its index, what HiGHS calls a row that has no name
 
 
 class Model(NamedTuple):
@@ -68,7 +71,8 @@ def read_model(text: str, extension: str) -> Model:
 def to_reading(model: Model, name: str | None, description: str) -> Reading:
     """The problem that a model stands for. A semi-continuous or semi-integer variable may also be 0."""
     check_size("the model", *model.constraints.A.shape)
-    domains = list(map(ranged, map(repr, model.names), model.lower, model.upper, model.integer, model.semi))
+    columns = map(repr, model.names), model.lower, model.upper, model.integer, model.semi
+    domains = list(map(partial(ranged, reach=INTEGRALITY), *columns))
     problem = Problem(
         model.Q,
         model.q,
@@ -139,6 +143,12 @@ def _of_kind(messages: list[tuple[str, str, str]], wanted: str) -> list[str]:
     ]
 
 
+def _row_names(lp: Any) -> list[str] | None:
+    """The names in the file, if it has any. Among them, a row without a name goes by its index."""
+    names = [name.removeprefix(_UNNAMED) for name in lp.row_names_]
+    return None if all(name.startswith(_UNNAMED) for name in lp.row_names_) else names
+
+
 def _extract(model: Any, warnings: list[str]) -> Model:
     from highspy import HighsVarType, ObjSense
     from scipy.sparse import csc_array, tril
@@ -162,7 +172,10 @@ def _extract(model: Any, warnings: list[str]) -> Model:
         integer=np.isin(kinds, [int(HighsVarType.kInteger), int(HighsVarType.kSemiInteger)]),
         semi=np.isin(kinds, [int(HighsVarType.kSemiContinuous), int(HighsVarType.kSemiInteger)]),
         constraints=Constraints(
-            matrix(lp.a_matrix_, (m, n)), np.array(lp.row_lower_), np.array(lp.row_upper_)
+            matrix(lp.a_matrix_, (m, n)),
+            np.array(lp.row_lower_),
+            np.array(lp.row_upper_),
+            names=_row_names(lp),
         ),
         warnings=warnings,
     )

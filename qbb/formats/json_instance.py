@@ -12,6 +12,7 @@ import numpy as np
 from qbb.formats.reading import VERBS, Reading, agreed_sense
 from qbb.formats.source import MAX_VALUES
 from qbb.model.arrays import AnyMatrix, as_vector, check_size, entries, is_sparse
+from qbb.model.constraints import Constraints, own_sizes
 from qbb.model.domains import Binary, Domain, Spin
 from qbb.model.errors import InputError, unknown
 from qbb.model.problem import Problem, Sense, as_sense
@@ -21,7 +22,7 @@ FORMAT_VERSION = 1
 MAX_CONTAINERS = 5_000_000  # reading a sparse matrix of so many entries takes about 1.3 GB
 
 _KEYS = ("format_version", "name", "sense", "Q", "q", "constant", "domains", "names", "constraints")
-_ROW_KEYS = ("A", "lower", "upper")
+_ROW_KEYS = ("A", "lower", "upper", "sizes", "names")
 _SPARSE_KEYS = ("shape", "entries")
 _COMMENT_LINE = re.compile(r"\n[ \t]*(?:#|//).*")  # no JSON string spans lines, so this is never inside one
 
@@ -94,11 +95,17 @@ def _check_numbers(items: Any, place: str, *, nullable: bool = False) -> None:
         raise InputError(f"{place}[{k}]: expected a number, got {json.dumps(items[k]):.60}")
 
 
-def _rows(block: Any, place: str) -> dict[str, Any]:
+def _rows(block: Any, place: str) -> Constraints:
     _check_keys(block, place, _ROW_KEYS, required=("A",))
     for side in ("lower", "upper"):
         _check_numbers(block.get(side), f"{place}.{side}", nullable=True)
-    return {**block, "A": _matrix(block["A"], f"{place}.A")}
+    if isinstance(block.get("sizes"), list):
+        for k, sizes in enumerate(block["sizes"]):
+            _check_numbers(sizes, f"{place}.sizes[{k}]")
+    A = _matrix(block["A"], f"{place}.A")
+    if "lower" not in block and "upper" not in block:
+        raise InputError(f"{place}: needs 'A', and 'lower' or 'upper'")
+    return Constraints(A, *map(block.get, _ROW_KEYS[1:]))
 
 
 def _matrix(value: Any, place: str) -> Any:
@@ -159,10 +166,18 @@ def render(problem: Problem) -> str:
     if problem.names is not None:
         fields["names"] = json.dumps(problem.names)
     if problem.m:
-        A, lower, upper = problem.constraints
-        sides = f'"lower": {json.dumps(_sides(lower, -1))}, "upper": {json.dumps(_sides(upper, 1))}'
-        fields["constraints"] = f'{{"A": {_render_matrix(A)}, {sides}}}'
+        fields["constraints"] = _render_rows(problem.constraints)
     return "{\n" + ",\n".join(f'  "{key}": {value}' for key, value in fields.items()) + "\n}\n"
+
+
+def _render_rows(constraints: Constraints) -> str:
+    A, lower, upper = constraints
+    fields: dict[str, Any] = {"lower": _sides(lower, -1), "upper": _sides(upper, 1)}
+    if (constraints.sizes != own_sizes([lower, upper])).any():
+        fields["sizes"] = list(map(_numbers, constraints.sizes))
+    if constraints.names is not None:
+        fields["names"] = constraints.names
+    return f'{{"A": {_render_matrix(A)}, {json.dumps(fields)[1:]}'
 
 
 def _render_list(items: Iterable[Any]) -> str:

@@ -6,14 +6,16 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from qbb.formats import algebraic, highs
+from qbb.formats import algebraic, highs, size_notes
 from qbb.formats.algebraic import number
-from qbb.formats.lp_screen import KEYWORD, ONE, SUBSCRIPT, binaries, reveal, screen
+from qbb.formats.lp_screen import KEYWORD, SUBSCRIPT, Screened, binaries, reveal, screen
 from qbb.formats.reading import VERBS, Reading, agreed_sense
 from qbb.formats.records import error_at
-from qbb.model.arrays import dense, entries
+from qbb.model.amount import Amount, moved_sides
+from qbb.model.arrays import entries
+from qbb.model.constraints import Constraints
 from qbb.model.errors import InputError
-from qbb.model.problem import Constraints, Problem, Sense
+from qbb.model.problem import Problem, Sense
 
 _TITLE = re.compile(r"\\ *+(?:Problem name *:|Model )(.*)")
 _BROKEN_NUMBER = re.compile(r"[,;][\d,;]*|nan|inf(inity)?", re.IGNORECASE)  # HiGHS takes these for names
@@ -29,7 +31,8 @@ def parse(text: str, sense: Sense | None) -> Reading:
     """Read an LP file. Its objective is c'x + [ ... ] / 2 + constant, as written."""
     title = _TITLE.search(text)
     name = title[1].strip() if title and title[1].isprintable() else ""
-    text = screen(text)
+    original, screened = text, screen(text)
+    text = screened.text
     try:
         model = highs.read_model(text, "lp")
     except InputError as error:
@@ -37,31 +40,27 @@ def parse(text: str, sense: Sense | None) -> Reading:
     for word in filter(_BROKEN_NUMBER.fullmatch, model.names):
         place = re.search(rf"(?<![^\W\d]){re.escape(word)}(?!\w)", text)
         raise error_at(text, place.start() if place else 0, f"{word!r} is neither a finite number nor a name")
-    model = _restrict_binaries(_move_constants(model), binaries(text))
+    model = _restrict_binaries(model, binaries(text))
     warnings = [*model.warnings, *highs.about(_stray_headers(model), "read as a variable, not as a section")]
     model = model._replace(
         names=list(map(reveal, model.names)),
-        warnings=[reveal(warning) for warning in warnings if ONE not in warning],
+        constraints=size_notes.apply(_move_constants(model.constraints, screened), original),
+        warnings=list(map(reveal, warnings)),
         sense=agreed_sense(model.sense, sense),
     )
     return highs.to_reading(model, name or None, f"LP: {VERBS[model.sense]} the objective as written")
 
 
-def _move_constants(model: highs.Model) -> highs.Model:
-    """Take the variable ONE out of the model, and its coefficients over to the sides of their rows."""
-    if ONE not in model.names:
-        return model
-    keep = np.array([name != ONE for name in model.names])
-    A, lower, upper = model.constraints
-    constants = dense(A[:, ~keep]).ravel()
-    if not np.isfinite(constants).all():
-        raise InputError("a constant on the left of a row is infinite")
-    return model._replace(
-        names=[name for name in model.names if name != ONE],
-        Q=model.Q[keep][:, keep],
-        constraints=Constraints(A[:, keep], lower - constants, upper - constants),
-        **{field: getattr(model, field)[keep] for field in ("q", "lower", "upper", "integer", "semi")},
-    )
+def _move_constants(constraints: Constraints, screened: Screened) -> Constraints:
+    """The rows under the user's names, with the constants on their left taken over to their sides."""
+    A, lower, upper = constraints
+    names = constraints.names and list(map(reveal, constraints.names))
+    if not screened.constants:
+        return Constraints(A, lower, upper, names=names)
+    if screened.rows != len(lower):
+        raise InputError("cannot tell which row a constant belongs to: move the constants to the right")
+    constants = (screened.constants.get(k, Amount()) for k in range(len(lower)))
+    return moved_sides(A, zip(map(Amount.of, lower), constants, map(Amount.of, upper), strict=True), names)
 
 
 def _stray_headers(model: highs.Model) -> list[str]:
@@ -96,9 +95,11 @@ def render(problem: Problem) -> str:
     terms: list[list[str]] = [[] for _ in range(problem.m)]
     for k, j, value in zip(*(part.tolist() for part in entries(problem.constraints.A)), strict=True):
         terms[k].append(_term(value, names[j]))
-    for row in algebraic.rows(problem, "LP"):
+    rows = list(algebraic.rows(problem, "LP"))
+    for row in rows:
         left = terms[row.source] or [f"0 {name}" for name in names[:1]]
         lines += _wrap([f"{row.name}:", *left, f"{row.relation} {number(row.side)}"])
+    lines += size_notes.render(problem.constraints, rows, "\\")
     lines.append("Bounds")
     lines += (f" {number(column.lower)} <= {column.name} <= {number(column.upper)}" for column in columns)
     if integers := [column.name for column in columns if column.integer]:

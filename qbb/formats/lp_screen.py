@@ -5,13 +5,16 @@ once it has given a few other warnings), and takes the header of a section that 
 variable. Every change keeps the lines where they are, so that its errors still name the right one.
 """
 
+import math
 import re
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 from qbb.formats.highs import NUMBER
 from qbb.formats.records import error_at
 from qbb.formats.source import MAX_VALUES
+from qbb.model.amount import Amount
 from qbb.model.arrays import MAX_ROWS, MAX_VARIABLES
 from qbb.model.errors import InputError
 
@@ -21,12 +24,10 @@ KEYWORD = (
 )
 SUBSCRIPT = re.compile(r"\[(?<=[\w\])]\[)[^\s\[\]*^\\]*\]")
 
-# Characters of Unicode's private use area stand in for the punctuation of subscripts, and name a variable
-# that is 1: a constant on the left of a row becomes its coefficient.
+# Characters of Unicode's private use area stand in for the punctuation of subscripts.
 _PRIVATE = 0xF0000
 _HIDE = {ord(mark): _PRIVATE + ord(mark) for mark in "[]+-:/<>="}
 _REVEAL = {hidden: plain for plain, hidden in _HIDE.items()}
-ONE = chr(_PRIVATE)
 
 _COMMENT = re.compile(r"\\.*")
 _TYPESET = str.maketrans("\xa0\u2009\u202f\N{MINUS SIGN}\N{EN DASH}", "   --")
@@ -36,14 +37,27 @@ _UNSUPPORTED = re.compile(
     r"|general[ \t]+constraints?|gencons|pwl(?:obj)?|semi-integers?)[ \t]*(?=\n)",
     re.IGNORECASE,
 )
-_SIDE_OR_CONSTANT = re.compile(rf"[<>=][\s+-]*+{NUMBER}|(?<![^\s:+-])({NUMBER})(?=\s*[-+<>=])")
+_SIDE_OR_CONSTANT = re.compile(rf"[<>=]++[\s+-]*+{NUMBER}?|(?<![^\s:+-])({NUMBER})(?=\s*[-+<>=])")
 _NAME = re.compile(r"(?<![^\s+\-*\[])[^\s\d.+\-*/^<>=:\[\]][^\s+\-*^<>=:\[\]]*+(?![ \t]*:)")
 _BLANK = re.compile(r"\s|\Z")
 _BLOCK = 2**20  # characters that are searched for new names at a time
 
 
-def screen(text: str) -> str:
-    """The text for HiGHS, or an error if it is oversized or has a section that qbb does not solve."""
+class Screened(NamedTuple):
+    """The text for HiGHS, in which every constant on the left of a row is 0.
+
+    Attributes:
+        constants: The sum of those constants, by the index of each row that has any.
+        rows: The number of rows.
+    """
+
+    text: str
+    constants: dict[int, Amount]
+    rows: int
+
+
+def screen(text: str) -> Screened:
+    """Prepare the text, or raise an error if it is oversized or has a section that qbb does not solve."""
     text = _COMMENT.sub("", text)
     if not text.isascii():
         text = text.translate(_TYPESET)
@@ -51,11 +65,7 @@ def screen(text: str) -> str:
     _check_size(text)
     if section := _UNSUPPORTED.search("\n" + text):
         raise error_at(text, section.start(), f"the section {section[1]!r} is not supported")
-    parts, done = [], 0
-    for start, stop in _sections(text, "rows"):
-        parts += [text[done:start], _SIDE_OR_CONSTANT.sub(_times_one, text[start:stop])]
-        done = stop
-    return "".join([*parts, text[done:]])
+    return _take_constants(text)
 
 
 def reveal(text: str) -> str:
@@ -75,8 +85,33 @@ def _sections(text: str, kind: str) -> Iterator[tuple[int, int]]:
             yield header.end(), following.start()
 
 
-def _times_one(match: re.Match[str]) -> str:
-    return f"{match[1]} {ONE}" if match[1] else match[0]
+def _take_constants(text: str) -> Screened:
+    constants: dict[int, Amount] = {}
+    parts, done, row = [], 0, 0
+    for start, stop in _sections(text, "rows"):
+        for match in _SIDE_OR_CONSTANT.finditer(text, start, stop):
+            if not match[1]:
+                row += 1
+                continue
+            signs = _signs_before(text, match.start())
+            first = match.start() - len(signs)
+            if not (signs.strip(" \t") or first <= start or text[first - 1] == ":"):
+                continue  # neither a summand nor the start of a row: HiGHS names the fault
+            value = -float(match[1]) if signs.count("-") % 2 else float(match[1])
+            if math.isinf(value):
+                raise error_at(text, match.start(), "a constant on the left of a row is infinite")
+            constants[row] = constants.get(row, Amount()) + Amount.of(value)
+            parts += [text[done : match.start()], "0"]
+            done = match.end()
+    return Screened("".join([*parts, text[done:]]), constants, row)
+
+
+def _signs_before(text: str, position: int) -> str:
+    """The signs and blanks that stand before a term."""
+    start = position
+    while text[start - 1] in "+-" or text[start - 1].isspace():
+        start -= 1
+    return text[start:position]
 
 
 def _check_size(text: str) -> None:

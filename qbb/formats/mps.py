@@ -6,11 +6,13 @@ from itertools import groupby
 
 import numpy as np
 
-from qbb.formats import algebraic, highs
+from qbb.formats import algebraic, highs, size_notes
 from qbb.formats.algebraic import Column, number
 from qbb.formats.mps_screen import PREFIX, Screen
 from qbb.formats.reading import VERBS, Reading, agreed_sense
+from qbb.model.amount import Amount
 from qbb.model.arrays import entries
+from qbb.model.constraints import Constraints
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem, Sense
 
@@ -44,10 +46,25 @@ def parse(text: str, sense: Sense | None) -> Reading:
         names=names,
         integer=np.array([name in screen.integers for name in names], dtype=bool),
         semi=np.array([name in screen.semis for name in names], dtype=bool),
+        constraints=size_notes.apply(_sized_rows(model.constraints, screen), text),
         sense=agreed_sense(screen.sense, sense),
         warnings=warnings,
     )
     return highs.to_reading(model, screen.name, f"MPS: {VERBS[model.sense]} x'Hx/2 + c'x + constant")
+
+
+def _sized_rows(constraints: Constraints, screen: Screen) -> Constraints:
+    """The rows under the user's names. A side that RANGES derives has the size of both its numbers."""
+    names = [name.removeprefix(PREFIX) for name in constraints.names or ()]
+    sizes = np.array(constraints.sizes)
+    for k, name in enumerate(names):
+        if name in screen.ranges:
+            side, width = screen.sides.get(name, 0.0), abs(screen.ranges[name])
+            if constraints.upper[k] == side:
+                sizes[0, k] = (Amount.of(side) - Amount.of(width)).as_side()[1]
+            if constraints.lower[k] == side:
+                sizes[1, k] = (Amount.of(side) + Amount.of(width)).as_side()[1]
+    return Constraints(*constraints, np.where(np.isfinite(constraints[1:]), sizes, 0.0), names)
 
 
 def _without_prefixes(message: str) -> str:
@@ -65,6 +82,7 @@ def render(problem: Problem) -> str:
     lines += ["COLUMNS", *_column_lines(problem, columns, rows), "RHS"]
     sides = [("obj", -problem.constant), *((row.name, row.side) for row in rows)]
     lines += (_line("", "RHS", name, number(side)) for name, side in sides if side)
+    lines += size_notes.render(problem.constraints, rows, "*")
     lines.append("BOUNDS")
     for column in columns:
         lines += (_line(kind, "BOUND", column.name, value) for kind, value in _bounds(column))

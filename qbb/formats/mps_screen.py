@@ -55,6 +55,8 @@ class Screen:
         semis: The columns with an SC or SI bound.
         bounded: The columns that BOUNDS mentions.
         undeclared: The columns that first appear after COLUMNS.
+        sides: What RHS gives for each row that it mentions.
+        ranges: The same for RANGES.
     """
 
     def __init__(self, text: str) -> None:
@@ -64,6 +66,8 @@ class Screen:
         self.semis: set[str] = set()
         self.bounded: set[str] = set()
         self.undeclared: list[str] = []
+        self.sides: dict[str, float] = {}
+        self.ranges: dict[str, float] = {}
         self._records = Records(text, _RECORD)
         self._sections = {section: io.StringIO() for section in _RESTATED}
         self._section = "NAME"
@@ -180,6 +184,8 @@ class Screen:
             if row not in self._row_kinds:
                 raise self._records.error(f"the row {row!r:.60} is not declared in ROWS")
             value = self._records.number(word, infinite=self._section != "COLUMNS")
+            if self._section != "COLUMNS":
+                (self.sides if self._section == "RHS" else self.ranges)[row] = value
             if self._row_kinds[row] != "N" or row == self._objective:
                 yield f"{PREFIX}{row} {value!r}"
             elif self._section == "COLUMNS":

@@ -16,6 +16,7 @@ from qbb.formats.reading import VERBS, Reading, agreed_sense
 from qbb.formats.records import Records
 from qbb.formats.source import MAX_LINES
 from qbb.model.arrays import MAX_ROWS, MAX_VARIABLES, Array
+from qbb.model.constraints import Constraints
 from qbb.model.domains import Binary, Domain, Integer, Interval, clip
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem, Sense, as_sense
@@ -46,21 +47,22 @@ def parse(text: str, sense: Sense | None) -> Reading:
     infinity = items.number(items.word("the value of infinity"), infinite=True)
     if infinity <= 0:
         raise items.error("the value of infinity must be positive")
-    constraints = (A, *items.bounds("sides", m, infinity)) if has_rows else None
+    lower, upper = items.bounds("sides", m, infinity) if has_rows else (None, None)
     domains = _domains(items, variable_kind, n, infinity)
     items.vector("starting values", n, infinite=True)
     if has_rows:
         items.vector("starting multipliers of constraints", m, infinite=True)
     items.vector("starting multipliers of bounds", n, infinite=True)
     given = dict(items.indexed("names of variables", n))
-    if m:
-        dict(items.indexed("names of constraints", m))
+    given_rows = dict(items.indexed("names of constraints", m)) if m else {}
     for k, line in enumerate(items):
         if (
             k or m or line.split()[0] != "0"
         ):  # without constraints, only the site's dialect counts their names
             raise items.error(f"unexpected {line!r:.60} after the last item")
     names = [given.get(i, f"x{i + 1}") for i in range(n)] if given else None
+    row_names = [given_rows.get(k, f"c{k + 1}") for k in range(m)] if given_rows else None
+    constraints = Constraints(A, lower, upper, names=row_names) if has_rows else None
     problem = Problem(
         H / 2, g, domains, constant=constant, sense=sense, constraints=constraints, names=names, name=name
     )
