@@ -3,6 +3,9 @@
 CVXPY can expand affine expressions only. So each product of two affine expressions L and R is replaced by
 a new variable t. The objective is then affine, with some weights w on t, and w't = L'MR for a matrix M
 that is linear in w.
+
+CVXPY also adds up the constants of a row, which loses their size. So each of them is replaced by a variable
+too, whose coefficients tell what it adds to each row.
 """
 
 from collections.abc import Callable
@@ -13,14 +16,21 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.affine_atom import AffAtom
-from cvxpy.atoms.affine.binary_operators import MulExpression
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
+from cvxpy.atoms.affine.wraps import Wrap
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.quad_form import QuadForm
 from scipy import sparse
 
 from qbb.adapters._shared import unsupported
-from qbb.model.arrays import Array
+from qbb.model.amount import Amount, total
+from qbb.model.arrays import MAX_ROWS, Array, dense
 from qbb.model.errors import InputError
+
+# Atoms that are linear in one argument at a time.
+_SCALINGS = (MulExpression, DivExpression, cp.kron, cp.conv, cp.convolve)
+# Atoms that CVXPY can always evaluate but not always expand: one on constants counts as a single number.
+_OPAQUE = (cp.kron, cp.conv, cp.convolve, cp.cumsum, cp.real, cp.imag, cp.conj, Wrap)
 
 
 class Affine(NamedTuple):
@@ -28,6 +38,13 @@ class Affine(NamedTuple):
 
     A: sparse.csr_array
     b: Array
+
+
+class Body(NamedTuple):
+    """The vector Ax + constants."""
+
+    A: sparse.csr_array
+    constants: list[Amount]
 
 
 class _Product(NamedTuple):
@@ -41,19 +58,21 @@ class _Product(NamedTuple):
 
 def expand(
     objective: cp.Expression, bodies: list[cp.Expression], variables: list[cp.Variable]
-) -> tuple[sparse.csr_array, Array, float, list[Affine]]:
+) -> tuple[sparse.csr_array, Array, float, list[Body]]:
     """Q, q and the constant of a quadratic objective, and the maps of some affine expressions."""
     products: list[_Product] = []
     copies = {variable.id: cp.Variable(variable.shape) for variable in variables}  # without attributes
     lifted = _Lifter(copies, products).lift(objective)
-    bodies = [_Lifter(copies, None, "quadratic constraints").lift(body) for body in bodies]
+    summands: list[tuple[cp.Variable, Array]] = []
+    bodies = [_Lifter(copies, None, "quadratic constraints", summands).lift(body) for body in bodies]
     factors = [factor for product in products for factor in (product.left, product.right)]
-    columns = [*copies.values(), *(product.stand_in for product in products)]
+    stand_ins = [*(product.stand_in for product in products), *(variable for variable, _ in summands)]
+    columns = [*copies.values(), *stand_ins]
     linear, *maps = _affine_maps([lifted, *factors, *bodies], columns)
 
     n = start = sum(variable.size for variable in variables)
     weights = linear.A.toarray().ravel()
-    remaining = (Affine(A[:, :n], b) for A, b in maps)
+    remaining = (Affine(A[:, :n], b) for A, b in maps[: len(factors)])
     Q, q, constant = sparse.csr_array((n, n)), weights[:n].copy(), float(linear.b[0])
     for stand_in, _, _, coupling in products:
         M = sparse.csr_array(
@@ -64,21 +83,34 @@ def expand(
         Q += left.A.T @ M @ right.A
         q += left.A.T @ (M @ right.b) + right.A.T @ (M.T @ left.b)
         constant += float(left.b @ (M @ right.b))
-    return Q, q, constant, list(remaining)
+    values = np.concatenate([np.zeros(start), *(value for _, value in summands)])
+    return Q, q, constant, [_body(body.A, n, values) for body in maps[len(factors) :]]
+
+
+def _body(A: sparse.csr_array, n: int, values: Array) -> Body:
+    """The map of the first n variables, with the others at their `values`."""
+    rest = sparse.csr_array(A[:, n:])
+    pairs = zip(rest.data.tolist(), values[n + rest.indices].tolist(), strict=True)
+    terms = [Amount.of(coefficient) * Amount.of(value) for coefficient, value in pairs]
+    return Body(A[:, :n], [total(terms[start:end]) for start, end in pairwise(rest.indptr.tolist())])
 
 
 class _Lifter(NamedTuple):
-    """Rewrites expressions as affine ones. It collects their `products`, or refuses them if that is None."""
+    """Rewrites expressions as affine ones. It collects their `products`, or refuses them if that is None.
+
+    If it collects `summands`, a variable stands for each constant that is added, and none is left.
+    """
 
     copies: dict[int, cp.Variable]
     products: list[_Product] | None
     refusal: str = "terms of a degree above two"
+    summands: list[tuple[cp.Variable, Array]] | None = None
 
     def lift(self, expression: Any) -> cp.Expression:
         if expression.is_complex():
             raise unsupported(f"complex numbers, such as {expression!s:.80}")
-        if expression.is_constant():
-            return cp.Constant(_value(expression))
+        if expression.is_constant() and not self._looks_into(expression):
+            return self._constant(expression)
         if isinstance(expression, cp.Variable):
             return self.copies[expression.id]
         if (factors := _factors(expression)) is not None:
@@ -86,7 +118,7 @@ class _Lifter(NamedTuple):
         if isinstance(expression, Power) and _value(expression.p) == 1:
             return self.lift(expression.args[0])
         if isinstance(expression, AffAtom):
-            arguments = [self.lift(argument) for argument in expression.args]
+            arguments = self._arguments(expression)
             if (
                 isinstance(expression, cp.cumsum)
                 and expression.ndim <= 2
@@ -98,6 +130,28 @@ class _Lifter(NamedTuple):
                 return rebuilt
         raise unsupported(f"the atom {type(expression).__name__}, as in {expression!s:.80}")
 
+    def _looks_into(self, constant: Any) -> bool:
+        """Whether a constant has summands that count by themselves, and not too many of them."""
+        if self.summands is None or not isinstance(constant, AffAtom) or isinstance(constant, _OPAQUE):
+            return False
+        if any(argument.is_complex() for argument in constant.args):
+            return False
+        return all(constant.args[k].size <= MAX_ROWS for k in _summed(constant))
+
+    def _constant(self, constant: Any) -> cp.Expression:
+        value = _value(constant)
+        if self.summands is None:
+            return cp.Constant(value)
+        values = np.ravel(dense(value) if sparse.issparse(value) else value, order="F").astype(np.float64)
+        if not values.any():
+            return cp.Constant(value)
+        self.summands.append((cp.Variable(constant.shape), values))
+        return self.summands[-1][0]
+
+    def _arguments(self, atom: Any) -> list[cp.Expression]:
+        summed, scales = _summed(atom), self._replace(summands=None)
+        return [(self if k in summed else scales).lift(argument) for k, argument in enumerate(atom.args)]
+
     def _stand_in(self, product: Any, left: Any, right: Any, coupling: Callable[[Array], Any]) -> cp.Variable:
         if self.products is None:
             raise unsupported(f"{self.refusal}, such as {product!s:.80}")
@@ -106,6 +160,18 @@ class _Lifter(NamedTuple):
             _Product(cp.Variable(product.shape), affine.lift(left), affine.lift(right), coupling)
         )
         return self.products[-1].stand_in
+
+
+def _summed(atom: Any) -> range:
+    """Which arguments of an affine atom are summed into its value. The others scale them.
+
+    Of two constant factors, that is the one with more parts, or else the smaller.
+    """
+    if not isinstance(atom, _SCALINGS):
+        return range(len(atom.args))
+    ranks = [(not a.is_constant(), len(a.constants()) + len(a.parameters()), -a.size) for a in atom.args]
+    k = 0 if isinstance(atom, DivExpression) else ranks.index(max(ranks))
+    return range(k, k + 1)
 
 
 def _factors(atom: Any) -> tuple[Any, Any, Callable[[Array], Any]] | None:

@@ -9,9 +9,13 @@ from scipy.sparse import coo_array
 
 import qbb
 from qbb import report
+from qbb.model.arrays import entries as nonzeros
+from qbb.model.constraints import Constraints, as_constraints
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.model.result import Progress, Result
+
+_RESIDUE = 1e-10  # more than the rounding that constants up to 1e5 leave, and well below a side of 1e-9
 
 
 def unsupported(feature: str) -> InputError:
@@ -22,6 +26,18 @@ def unsupported(feature: str) -> InputError:
 def opened(bounds: Any, infinity: float) -> Any:
     """The bounds, made infinite from the size on that their library takes for infinity."""
     return np.where(np.abs(bounds) >= infinity, np.copysign(math.inf, bounds), bounds)
+
+
+def without_residues(rows: Any, n: int) -> Constraints:
+    """The rows over n variables from a library that adds up constants, so that no one knows their size.
+
+    Where no variable is left in a row, a tiny side is the rounding of that sum, and stands for 0.
+    """
+    A, lower, upper = constraints = as_constraints(rows, n)
+    empty = np.ones(len(lower), bool)
+    empty[nonzeros(A)[0]] = False
+    lower, upper = (np.where(empty & (np.abs(side) <= _RESIDUE), 0.0, side) for side in (lower, upper))
+    return Constraints(A, lower, upper, constraints.sizes, constraints.names)
 
 
 def matrix(entries: Iterable[tuple[int, int, float]], shape: tuple[int, int]) -> coo_array:

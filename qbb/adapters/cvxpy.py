@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 import qbb
 from qbb.adapters._shared import distinct_names, solve, unsupported
 from qbb.lazy import needs
+from qbb.model.amount import Amount, moved_sides
 
 with needs("cvxpy", extra="cvxpy"):
     import cvxpy as cp
@@ -16,7 +17,7 @@ with needs("cvxpy", extra="cvxpy"):
     from cvxpy.problems.problem import SolverStats
     from cvxpy.reductions.solution import Solution
 
-    from qbb.adapters._cvxpy_terms import Affine, expand
+    from qbb.adapters._cvxpy_terms import Body, expand
 
 _SIDES = {  # between which each kind of constraint keeps its expression
     Equality: (0.0, 0.0),
@@ -50,22 +51,25 @@ def _solve(problem: cp.Problem, verbose: bool = False, **options: Any) -> float 
 
 def _translate(problem: cp.Problem, variables: list[cp.Variable]) -> qbb.Problem:
     domains = [domain for variable in variables for domain in _domains(variable)]
-    constraints = [*problem.constraints, *(bound for variable in variables for bound in variable.domain)]
+    bounds = [(f"a bound of {variable.name()}", bound) for variable in variables for bound in variable.domain]
+    labelled = [*((f"constraints[{k}]", row) for k, row in enumerate(problem.constraints)), *bounds]
+    labels, constraints = [label for label, _ in labelled], [row for _, row in labelled]
     for constraint in constraints:
         if type(constraint) not in (*_SIDES, FiniteSet):
             raise unsupported(f"{type(constraint).__name__} constraints")
     bodies = [c.expre if isinstance(c, FiniteSet) else c.expr for c in constraints]
     Q, q, constant, maps = expand(problem.objective.expr, bodies, variables)
     rows = []
-    for constraint, body in zip(constraints, maps, strict=True):
+    for label, constraint, body in zip(labels, constraints, maps, strict=True):
         if isinstance(constraint, FiniteSet):
             for i in _selected(body):
                 domains[i] = qbb.Values(
                     value for value in constraint.vec.value.tolist() if value in domains[i]
                 )
         else:
-            lower, upper = _SIDES[type(constraint)]
-            rows.append((body.A, _side(lower, body), _side(upper, body)))
+            names = _entries(label, constraint.expr.shape)
+            lower, upper = map(Amount.of, _SIDES[type(constraint)])
+            rows.append(moved_sides(body.A, ((lower, constant, upper) for constant in body.constants), names))
     return qbb.Problem(
         Q,
         q,
@@ -73,7 +77,7 @@ def _translate(problem: cp.Problem, variables: list[cp.Variable]) -> qbb.Problem
         constant=constant,
         sense="min" if isinstance(problem.objective, cp.Minimize) else "max",
         constraints=rows,
-        names=distinct_names([name for variable in variables for name in _names(variable)]),
+        names=distinct_names([name for v in variables for name in _entries(v.name(), v.shape)]),
     )
 
 
@@ -90,20 +94,21 @@ def _domains(variable: cp.Variable) -> list[qbb.Domain]:
     return domains
 
 
-def _side(limit: float, body: Affine) -> Any:
-    return limit if math.isinf(limit) else limit - body.b
-
-
-def _selected(body: Affine) -> list[int]:
+def _selected(body: Body) -> list[int]:
     """The variables that are the entries of an expression."""
     A = csr_array(body.A)
-    if body.b.any() or (np.diff(A.indptr) != 1).any() or (A.data != 1).any():
+    if (
+        any(constant.value for constant in body.constants)
+        or (np.diff(A.indptr) != 1).any()
+        or (A.data != 1).any()
+    ):
         raise unsupported("a FiniteSet on anything but entries of variables")
     return A.indices.tolist()
 
 
-def _names(variable: cp.Variable) -> list[str]:
-    return [f"{variable.name()}{list(index[::-1]) or ''}" for index in np.ndindex(variable.shape[::-1])]
+def _entries(name: str, shape: tuple[int, ...]) -> list[str]:
+    """The names of the entries of an array, column by column."""
+    return [f"{name}{list(index[::-1]) or ''}" for index in np.ndindex(shape[::-1])]
 
 
 cp.Problem.register_solve("qbb", _solve)

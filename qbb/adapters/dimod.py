@@ -1,16 +1,19 @@
 """An exact dimod sampler for binary and constrained quadratic models."""
 
 import math
-from collections.abc import Hashable
-from dataclasses import fields
+from collections.abc import Callable, Hashable
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 import qbb
-from qbb.adapters._shared import distinct_names, matrix, opened, unsupported
+from qbb.adapters._shared import distinct_names, matrix, opened, unsupported, without_residues
 from qbb.lazy import needs
+from qbb.model.amount import Amount, moved_sides
+from qbb.model.constraints import Constraints
 from qbb.model.domains import ranged
+from qbb.model.result import relative_gap
 
 with needs("dimod", extra="dimod"):
     import dimod
@@ -22,8 +25,9 @@ _INFINITY = {dimod.INTEGER: 2.0**53 - 1, dimod.REAL: 1e30}  # dimod's default bo
 class QbbSampler(dimod.Sampler):
     """Returns one sample of least energy, or the best one found by a limit.
 
-    The parameters are the keywords of `qbb.solve`. The sample set's `info` holds `status`, `bound` (no
-    feasible sample has less energy), `gap`, `nodes` and `seconds`. Without a feasible sample, it is empty.
+    The parameters are the keywords of `qbb.solve`, but `gap` is 0 by default: a constant part of the energy,
+    however large, hides no better sample. The sample set's `info` holds `status`, `bound` (no feasible
+    sample has less energy), `gap`, `nodes` and `seconds`. Without a feasible sample, it is empty.
     """
 
     @property
@@ -49,9 +53,38 @@ class QbbSampler(dimod.Sampler):
         return dimod.SampleSet.from_samples_cqm((samples, labels), cqm, info=info)
 
     def _solve(self, problem: qbb.Problem, parameters: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-        result = qbb.solve(problem, **self.remove_unknown_kwargs(**parameters))
+        known = self.remove_unknown_kwargs(**parameters)
+        options: dict[str, Any] = {"gap": 0.0} | {k: value for k, value in known.items() if value is not None}
+        offset = problem.constant if _is_dwarfed(problem) else 0.0
+        problem.constant -= offset
+        if callable(options.get("callback")):
+            options["callback"] = _seeing_offset(options["callback"], offset)
+        result = _with_offset(qbb.solve(problem, **options), offset)
         info = {name: getattr(result, name) for name in ("status", "bound", "gap", "nodes", "seconds")}
         return np.empty((0, problem.n)) if result.x is None else np.array([result.x]), info
+
+
+def _is_dwarfed(problem: qbb.Problem) -> bool:
+    """Whether the energy is always nearer to 0 without the offset, which then only blurs the search.
+
+    The offset of a penalty is not like that: it cancels the other terms at every good sample.
+    """
+    x = np.array([max(-domain.lower, domain.upper) for domain in problem.domains])
+    if not np.isfinite(x).all():
+        return False
+    return bool(abs(problem.constant) >= 2 * (x @ (abs(problem.Q) @ x) + np.abs(problem.q) @ x))
+
+
+def _with_offset(report: Any, offset: float) -> Any:
+    """A `Result` or `Progress`, in terms of the whole energy."""
+    if not offset:
+        return report
+    objective, bound = None if report.objective is None else report.objective + offset, report.bound + offset
+    return replace(report, objective=objective, bound=bound, gap=relative_gap(objective, bound))
+
+
+def _seeing_offset(callback: Callable[[Any], object], offset: float) -> Callable[[Any], object]:
+    return lambda progress: callback(_with_offset(progress, offset))
 
 
 def _problem(objective: Any, labels: list[Hashable], domains: Any, rows: Any = None) -> qbb.Problem:
@@ -76,15 +109,16 @@ def _domain(cqm: dimod.ConstrainedQuadraticModel, label: Hashable) -> qbb.Domain
     return ranged(repr(label), lower, upper, integer=vartype is not dimod.REAL)
 
 
-def _rows(cqm: dimod.ConstrainedQuadraticModel) -> tuple[Any, list[float], list[float]]:
-    entries, lower, upper = [], [], []
+def _rows(cqm: dimod.ConstrainedQuadraticModel) -> Constraints:
+    entries, sides = [], []
     for k, (label, row) in enumerate(cqm.constraints.items()):
         if row.lhs.is_soft():
             raise unsupported(f"soft constraints, such as {label!r:.60}")
         if any(bias for _, _, bias in row.lhs.iter_quadratic()):
             raise unsupported(f"quadratic constraints, such as {label!r:.60}")
         entries += [(k, cqm.variables.index(variable), bias) for variable, bias in row.lhs.iter_linear()]
-        side = float(row.rhs - row.lhs.offset)
-        lower.append(-math.inf if row.sense is Sense.Le else side)
-        upper.append(math.inf if row.sense is Sense.Ge else side)
-    return matrix(entries, (len(lower), len(cqm.variables))), lower, upper
+        lower = -math.inf if row.sense is Sense.Le else row.rhs
+        upper = math.inf if row.sense is Sense.Ge else row.rhs
+        sides.append((Amount.of(lower), Amount.of(row.lhs.offset), Amount.of(upper)))
+    n, names = len(cqm.variables), list(map(str, cqm.constraints))
+    return without_residues(moved_sides(matrix(entries, (len(sides), n)), sides, names), n)

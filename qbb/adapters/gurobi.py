@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 import qbb
-from qbb.adapters._shared import distinct_names, opened, unsupported
+from qbb.adapters._shared import distinct_names, opened, unsupported, without_residues
 from qbb.lazy import needs
+from qbb.model.constraints import Constraints
 from qbb.model.domains import ranged
 from qbb.model.errors import InputError
 
@@ -41,6 +42,7 @@ _STATUSES = {
     "time_limit": GRB.TIME_LIMIT,
     "node_limit": GRB.NODE_LIMIT,
     "memory_limit": GRB.MEM_LIMIT,
+    "precision_limit": GRB.SUBOPTIMAL,
     "interrupted": GRB.INTERRUPTED,
 }
 
@@ -92,28 +94,29 @@ def _problem(model: Model) -> qbb.Problem:
     variables, rows = model.getVars(), model.getConstrs()
     senses = np.array([row.Sense for row in rows], str)
     sides = opened(np.array([row.RHS for row in rows]), _INFINITY)
+    lower = np.where(senses == GRB.LESS_EQUAL, -np.inf, sides)
+    upper = np.where(senses == GRB.GREATER_EQUAL, np.inf, sides)
+    constraints = Constraints(model.getA(), lower, upper, names=[row.ConstrName for row in rows])
+    reach = model.Params.IntFeasTol
     return qbb.Problem(
         model.getQ(),
         [variable.Obj for variable in variables],
-        [_domain(variable) for variable in variables],
+        [_domain(variable, reach) for variable in variables],
         constant=model.ObjCon,
         sense="max" if model.ModelSense == GRB.MAXIMIZE else "min",
-        constraints=(
-            model.getA(),
-            np.where(senses == GRB.LESS_EQUAL, -np.inf, sides),
-            np.where(senses == GRB.GREATER_EQUAL, np.inf, sides),
-        ),
+        constraints=without_residues(constraints, len(variables)),
         names=distinct_names([variable.VarName for variable in variables]),
     )
 
 
-def _domain(variable: Var) -> qbb.Domain:
+def _domain(variable: Var, reach: float) -> qbb.Domain:
     kind = variable.VType
     lower, upper = opened([variable.LB, variable.UB], _INFINITY)
     if kind == GRB.BINARY:
         lower, upper = max(lower, 0), min(upper, 1)
     integer = kind in (GRB.BINARY, GRB.INTEGER, GRB.SEMIINT)
-    return ranged(variable.VarName, lower, upper, integer, semi=kind in (GRB.SEMICONT, GRB.SEMIINT))
+    semi = kind in (GRB.SEMICONT, GRB.SEMIINT)
+    return ranged(variable.VarName, lower, upper, integer, semi, reach=reach)
 
 
 def _changed_parameters(model: Model) -> dict[str, Any]:

@@ -43,7 +43,10 @@ def max_cut(graph: nx.Graph, weight: str | None = "weight", **options: Any) -> C
     if not isinstance(graph, nx.Graph):
         raise InputError(f"expected a networkx graph, got {graph!r:.60}")
     if graph.is_directed():
-        raise InputError("max_cut does not take a directed graph: pass graph.to_undirected()")
+        raise InputError(
+            "max_cut does not take a directed graph: pass networkx.MultiGraph(graph.edges(data=True)), "
+            "in which opposite arcs add up"
+        )
     index = {node: i for i, node in enumerate(graph)}
     edges = [(u, v, _weight(u, v, data, weight)) for u, v, data in graph.edges(data=True) if u != v]
     Q = matrix(((index[u], index[v], -w / 2) for u, v, w in edges), (len(index), len(index)))

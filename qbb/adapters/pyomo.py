@@ -9,7 +9,9 @@ from typing import Any
 import qbb
 from qbb.adapters._shared import distinct_names, matrix, solve, unsupported
 from qbb.lazy import needs
-from qbb.model.domains import clip
+from qbb.model.amount import moved_sides
+from qbb.model.domains import INTEGRALITY, clip, nearly_whole
+from qbb.model.errors import InputError
 
 with needs("pyomo", extra="pyomo"):
     import pyomo.environ as pyo
@@ -26,6 +28,8 @@ with needs("pyomo", extra="pyomo"):
     from pyomo.repn import generate_standard_repn
     from pyomo.repn.util import categorize_valid_components
 
+    from qbb.adapters._pyomo_rows import linear_row
+
 _UNDERSTOOD = {
     *(pyo.Block, pyo.Var, pyo.Objective, pyo.Constraint),
     *(pyo.Param, pyo.Set, pyo.SetOf, pyo.RangeSet, pyo.Expression, pyo.ExternalFunction, pyo.Suffix),
@@ -38,6 +42,7 @@ _CONDITIONS = {
     "unbounded": TerminationCondition.unbounded,
     "time_limit": TerminationCondition.maxTimeLimit,
     "node_limit": TerminationCondition.iterationLimit,
+    "precision_limit": TerminationCondition.iterationLimit,  # minStepLength is an error to classic Pyomo
     "memory_limit": TerminationCondition.interrupted,
     "interrupted": TerminationCondition.interrupted,
 }
@@ -137,6 +142,7 @@ def _results(result: qbb.Result, model: Any, variables: list[Any]) -> Results:
 
 def _translate(model: Any) -> tuple[qbb.Problem, list[Any]]:
     """The problem, and its variables: those that are in an active component and not fixed."""
+    _check_constructed(model)
     for kind, components in categorize_valid_components(model, valid=_UNDERSTOOD)[1].items():
         raise unsupported(f"a {kind.__name__}, such as {components[0].name}")
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
@@ -154,19 +160,11 @@ def _translate(model: Any) -> tuple[qbb.Problem, list[Any]]:
     linear = dict(zip(map(column, objective.linear_vars), objective.linear_coefs, strict=True))
     pairs = zip(objective.quadratic_vars, objective.quadratic_coefs, strict=True)
     products = [(column(u), column(v), value) for (u, v), value in pairs]
-    entries, lower, upper = [], [], []
-    for k, row in enumerate(model.component_data_objects(pyo.Constraint, active=True)):
-        least, body, most = row.to_bounded_expression(evaluate_bounds=True)
-        terms = generate_standard_repn(body, quadratic=True)
-        if not terms.is_linear() and not terms.is_constant():
-            raise unsupported(
-                f"{'quadratic' if terms.is_quadratic() else 'nonlinear'} constraints, such as {row.name}"
-            )
-        entries += [
-            (k, column(v), value) for v, value in zip(terms.linear_vars, terms.linear_coefs, strict=True)
-        ]
-        lower.append(None if least is None else least - terms.constant)
-        upper.append(None if most is None else most - terms.constant)
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    entries, sides = [], []
+    for k, row in enumerate(map(linear_row, constraints)):
+        entries += [(k, column(variable), value) for variable, value in row.coefficients]
+        sides.append((row.lower, row.constant, row.upper))
 
     variables, n = list(columns), len(columns)
     problem = qbb.Problem(
@@ -175,19 +173,27 @@ def _translate(model: Any) -> tuple[qbb.Problem, list[Any]]:
         [_domain(variable) for variable in variables],
         constant=objective.constant,
         sense="max" if objectives and objectives[0].sense == pyo.maximize else "min",
-        constraints=(matrix(entries, (len(lower), n)), lower, upper),
+        constraints=moved_sides(matrix(entries, (len(sides), n)), sides, [row.name for row in constraints]),
         names=distinct_names([variable.name for variable in variables]),
     )
     return problem, variables
 
 
+def _check_constructed(model: Any) -> None:
+    """Refuse an abstract model, whose components are all empty."""
+    if not hasattr(model, "component_data_objects"):
+        raise InputError(f"expected a Pyomo model, got {model!r:.60}")
+    if not model.is_constructed():
+        raise InputError("the model is abstract, or not constructed: solve what create_instance() returns")
+
+
 def _domain(variable: Any) -> qbb.Domain:
     """The variable's set, which may be any union of ranges and values, within its bounds."""
-    pieces = [_piece(part, variable.name) for part in variable.domain.ranges()]
     lower, upper = variable.bounds
-    return clip(
-        qbb.Union(pieces), -math.inf if lower is None else lower, math.inf if upper is None else upper
-    )
+    bounds = -math.inf if lower is None else lower, math.inf if upper is None else upper
+    whole = [nearly_whole(bound, INTEGRALITY) for bound in bounds]
+    domain = qbb.Union(_piece(part, variable.name) for part in variable.domain.ranges())
+    return clip(domain, *(whole if domain.is_integer else bounds))
 
 
 def _piece(part: Any, name: str) -> qbb.Domain:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 
-from qbb.adapters._shared import opened, solve
+from qbb.adapters._shared import opened, solve, without_residues
 from qbb.model.arrays import as_matrix
-from qbb.model.domains import Domain, ranged
+from qbb.model.domains import INTEGRALITY, Domain, ranged
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.report import OUTCOMES
@@ -19,7 +19,7 @@ _INFINITY = 1e20  # as in HiGHS, behind milp
 _OPTIONS = {"mip_rel_gap": "gap", "mip_abs_gap": "abs_gap"}
 _STATUSES = {
     "optimal": 0,
-    **dict.fromkeys(("time_limit", "node_limit", "memory_limit"), 1),
+    **dict.fromkeys(("time_limit", "node_limit", "memory_limit", "precision_limit"), 1),
     "infeasible": 2,
     "unbounded": 3,
     "interrupted": 4,
@@ -52,8 +52,11 @@ def miqp(
         `success`, `message`, `x`, `fun`, `mip_node_count`, `mip_dual_bound` and `mip_gap`.
     """
     Q = as_matrix(Q, "Q")
-    problem = Problem(Q, c, _domains(integrality, bounds, Q.shape[0]), constraints=_rows(constraints))
-    keywords = {_OPTIONS.get(name, name): value for name, value in (options or {}).items()}
+    n = Q.shape[0]
+    domains = _domains(integrality, bounds, n)
+    problem = Problem(Q, c, domains, constraints=without_residues(_rows(constraints), n))
+    given = {name: value for name, value in (options or {}).items() if value is not None}
+    keywords = {_OPTIONS.get(name, name): value for name, value in given.items()}
     keywords.pop("presolve", None)
     log = print if keywords.pop("disp", False) else None
     result = solve(problem, keywords, log)
@@ -83,7 +86,10 @@ def _domains(integrality: Any, bounds: Any, n: int) -> list[Domain]:
     except (TypeError, ValueError):
         raise InputError(f"bounds: expected a Bounds or (lower, upper), each one number or {n}") from None
     lower, upper = opened(lower, _INFINITY), opened(upper, _INFINITY)
-    return [ranged(f"x[{i}]", lower[i], upper[i], kinds[i] in (1, 3), kinds[i] >= 2) for i in range(n)]
+    return [
+        ranged(f"x[{i}]", lower[i], upper[i], kinds[i] in (1, 3), kinds[i] >= 2, reach=INTEGRALITY)
+        for i in range(n)
+    ]
 
 
 def _rows(constraints: Any) -> list[tuple[Any, Any, Any]]:

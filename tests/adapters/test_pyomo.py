@@ -97,3 +97,13 @@ def test_a_cubic_objective_is_refused():
     model.goal.expr += model.x[0] ** 3
     with pytest.raises(qbb.InputError, match="not quadratic"):
         QbbSolver().solve(model)
+
+
+def test_an_abstract_model_is_refused_and_its_instance_is_solved():
+    model = pyo.AbstractModel()
+    model.x = pyo.Var(domain=pyo.Binary)
+    model.goal = pyo.Objective(rule=lambda model: -model.x)
+    for solver in (QbbSolver(), pyo.SolverFactory("qbb")):
+        with pytest.raises(qbb.InputError, match="create_instance"):
+            solver.solve(model)
+    assert QbbSolver().solve(model.create_instance()).incumbent_objective == -1
