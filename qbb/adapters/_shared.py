@@ -29,14 +29,14 @@ def opened(bounds: Any, infinity: float) -> Any:
 
 
 def without_residues(rows: Any, n: int) -> Constraints:
-    """The rows over n variables from a library that adds up constants, so that no one knows their size.
+    """The rows over n variables, some of whose constants were added up before their size could be seen.
 
-    Where no variable is left in a row, a tiny side is the rounding of that sum, and stands for 0.
+    Where a row holds no variable and only tiny numbers, they are the rounding of such a sum, and stand for 0.
     """
-    A, lower, upper = constraints = as_constraints(rows, n)
-    empty = np.ones(len(lower), bool)
-    empty[nonzeros(A)[0]] = False
-    lower, upper = (np.where(empty & (np.abs(side) <= _RESIDUE), 0.0, side) for side in (lower, upper))
+    A, *sides = constraints = as_constraints(rows, n)
+    residue = np.maximum(np.abs(sides), constraints.sizes) <= _RESIDUE
+    residue[:, nonzeros(A)[0]] = False
+    lower, upper = np.where(residue, 0.0, sides)
     return Constraints(A, lower, upper, constraints.sizes, constraints.names)
 
 

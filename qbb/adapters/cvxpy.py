@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 import qbb
-from qbb.adapters._shared import distinct_names, solve, unsupported
+from qbb.adapters._shared import distinct_names, solve, unsupported, without_residues
 from qbb.lazy import needs
 from qbb.model.amount import Amount, moved_sides
 
@@ -76,7 +76,7 @@ def _translate(problem: cp.Problem, variables: list[cp.Variable]) -> qbb.Problem
         domains,
         constant=constant,
         sense="min" if isinstance(problem.objective, cp.Minimize) else "max",
-        constraints=rows,
+        constraints=without_residues(rows, len(domains)),
         names=distinct_names([name for v in variables for name in _entries(v.name(), v.shape)]),
     )
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 import qbb
-from qbb.adapters._shared import distinct_names, matrix, solve, unsupported
+from qbb.adapters._shared import distinct_names, matrix, solve, unsupported, without_residues
 from qbb.lazy import needs
 from qbb.model.amount import moved_sides
 from qbb.model.domains import INTEGRALITY, clip, nearly_whole
@@ -167,13 +167,14 @@ def _translate(model: Any) -> tuple[qbb.Problem, list[Any]]:
         sides.append((row.lower, row.constant, row.upper))
 
     variables, n = list(columns), len(columns)
+    rows = moved_sides(matrix(entries, (len(sides), n)), sides, [row.name for row in constraints])
     problem = qbb.Problem(
         matrix(products, (n, n)),
         [linear.get(i, 0) for i in range(n)],
         [_domain(variable) for variable in variables],
         constant=objective.constant,
         sense="max" if objectives and objectives[0].sense == pyo.maximize else "min",
-        constraints=moved_sides(matrix(entries, (len(sides), n)), sides, [row.name for row in constraints]),
+        constraints=without_residues(rows, n),
         names=distinct_names([variable.name for variable in variables]),
     )
     return problem, variables

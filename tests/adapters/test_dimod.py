@@ -88,7 +88,5 @@ def test_an_offset_beside_open_and_real_variables():
     cqm.set_objective(i * i - 14.2 * i + 0.3 * r + 1e9)
     cqm.add_constraint(r - 1.7 * i >= 0.1)
     samples = QbbSampler().sample_cqm(cqm)
-    assert (samples.info["status"], samples.first.sample) == (
-        "optimal",
-        {"i": 7, "r": pytest.approx(12, abs=1e-3)},
-    )
+    assert samples.first.sample == {"i": 7, "r": pytest.approx(12, abs=1e-3)}
+    assert samples.info["bound"] - 1e9 == pytest.approx(-46.8, abs=1e-3)

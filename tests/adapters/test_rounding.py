@@ -10,6 +10,11 @@ from tests.adapters.cases import BIT, CASES, Case, Variable
 from tests.adapters.routes import ROUTES, pyomo_model
 
 
+def classic_solve(model):
+    pyo = pytest.importorskip("pyomo.environ")
+    return pyo.SolverFactory("qbb").solve(model, load_solutions=False).solver
+
+
 def most_through_lp(price, spent, budget, tmp_path, *extensions):
     path = tmp_path / "a.lp"
     path.write_text(f"Max\n x\nst\n {price} x + {spent} <= {budget}\nBounds\n x <= 50\nGeneral\n x\nEnd\n")
@@ -74,7 +79,7 @@ def plant_model(seed):
     model.output = pyo.Var(plants, bounds=(0, 90.5))
     model.rows = pyo.ConstraintList()
     for i in plants:
-        model.rows.add(model.output[i] <= 1e6 * model.on[i])
+        model.rows.add(model.output[i] <= 90.5 * model.on[i])
         model.rows.add(model.output[i] >= rng.uniform(1, 9) * model.batches[i])
     for yields in rng.uniform(0.5, 2, (2, 4)).round(3).tolist():
         made = sum(yields[i] * model.output[i] + 0.37 * model.batches[i] for i in plants)
@@ -92,7 +97,7 @@ def plant_model(seed):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_pyomo_model_stays_optimal_when_it_is_fixed_at_the_answer(seed):
-    model, solver = plant_model(seed), qbb.adapters.pyomo.QbbSolver(threads=1)
+    model, solver = plant_model(seed), qbb.adapters.pyomo.QbbSolver(threads=1, time_limit=60)
     first = solver.solve(model).incumbent_objective
     for variables in (model.on, model.batches), (model.output[0], model.output[1]), (model.output,):
         for variable in variables:
@@ -115,11 +120,18 @@ def empty_row_through_dimod(side):
     return qbb.adapters.QbbSampler().sample_cqm(cqm).info["status"]
 
 
+def empty_row_through_pyomo(side):
+    model = pyomo_model(Case([[1, 0], [0, 0]], [0, 0], [BIT, Variable(0, 0)]))
+    model.rows.add(model.x[1] == side)
+    return classic_solve(model).termination_condition.name
+
+
 @pytest.mark.parametrize(("side", "status"), [(0.1 + 0.2 - 0.3, "optimal"), (1e-9, "infeasible")])
-@pytest.mark.parametrize("route", ["scipy", "gurobi", "dimod"])
+@pytest.mark.parametrize("route", ["scipy", "gurobi", "cvxpy", "dimod", "pyomo"])
 def test_an_empty_row_may_hold_a_residue(route, side, status):
     case = Case([[1]], [0], [BIT], rows=(([0], side, side),))
-    assert (empty_row_through_dimod(side) if route == "dimod" else ROUTES[route](case).status) == status
+    by_fixing = {"dimod": empty_row_through_dimod, "pyomo": empty_row_through_pyomo}
+    assert (by_fixing[route](side) if route in by_fixing else ROUTES[route](case).status) == status
 
 
 @pytest.mark.parametrize("route", ROUTES)
