@@ -104,7 +104,7 @@ def _scaled_part(node: Any) -> tuple[Any, Any] | None:
 
 def _check_linear(body: Any, name: str) -> None:
     terms = generate_standard_repn(body, quadratic=True)
-    if not terms.is_linear() and not terms.is_constant():
+    if terms.nonlinear_expr is not None or any(terms.quadratic_coefs):
         raise unsupported(
             f"{'quadratic' if terms.is_quadratic() else 'nonlinear'} constraints, such as {name}"
         )
