@@ -44,7 +44,7 @@ def _solve(problem: cp.Problem, verbose: bool = False, **options: Any) -> float 
     worst = math.inf if isinstance(problem.objective, cp.Minimize) else -math.inf
     value = {cp.INFEASIBLE: worst, cp.UNBOUNDED: -worst}.get(status, result.objective)
     problem.unpack(Solution(status, value, values, {}, {}))
-    proof = {"status": result.status, "bound": result.bound, "gap": result.gap}
+    proof = {"status": result.status, "bound": result.bound, "gap": result.gap, "message": result.message}
     problem._solver_stats = SolverStats("qbb", result.seconds, num_iters=result.nodes, extra_stats=proof)
     return problem.value
 

@@ -19,6 +19,7 @@ with needs("dimod", extra="dimod"):
     import dimod
     from dimod.sym import Sense
 
+_INFO = ("status", "bound", "gap", "nodes", "seconds", "message")
 _INFINITY = {dimod.INTEGER: 2.0**53 - 1, dimod.REAL: 1e30}  # dimod's default bounds, which stand for none
 
 
@@ -27,7 +28,8 @@ class QbbSampler(dimod.Sampler):
 
     The parameters are the keywords of `qbb.solve`, but `gap` is 0 by default: a constant part of the energy,
     however large, hides no better sample. The sample set's `info` holds `status`, `bound` (no feasible
-    sample has less energy), `gap`, `nodes` and `seconds`. Without a feasible sample, it is empty.
+    sample has less energy), `gap`, `nodes`, `seconds` and `message`. Without a feasible sample, the set is
+    empty.
     """
 
     @property
@@ -60,7 +62,7 @@ class QbbSampler(dimod.Sampler):
         if callable(options.get("callback")):
             options["callback"] = _seeing_offset(options["callback"], offset)
         result = _with_offset(qbb.solve(problem, **options), offset)
-        info = {name: getattr(result, name) for name in ("status", "bound", "gap", "nodes", "seconds")}
+        info = {name: getattr(result, name) for name in _INFO}
         return np.empty((0, problem.n)) if result.x is None else np.array([result.x]), info
 
 

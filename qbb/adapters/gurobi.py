@@ -52,7 +52,7 @@ class Solution:
     """The attributes that `Model.optimize` would set, which gurobipy lets no one else write.
 
     `Status` is a constant such as `GRB.OPTIMAL`, and `X` has the value of each `Var`. Without a feasible
-    point, `X` is empty and `ObjVal` is None.
+    point, `X` is empty and `ObjVal` is None. `Message` is that of qbb's result.
     """
 
     Status: int
@@ -62,6 +62,7 @@ class Solution:
     NodeCount: int
     Runtime: float
     X: dict[Var, float]
+    Message: str = ""
 
 
 def solve_gurobi(model: Model, **options: Any) -> Solution:
@@ -82,6 +83,7 @@ def solve_gurobi(model: Model, **options: Any) -> Solution:
         NodeCount=result.nodes,
         Runtime=result.seconds,
         X={} if result.x is None else dict(zip(model.getVars(), result.x.tolist(), strict=True)),
+        Message=result.message,
     )
 
 

@@ -23,12 +23,14 @@ class Cut:
         value: The weight of the edges between the two sides.
         partition: The two sets of nodes.
         bound: No cut is heavier than this.
+        message: What is known about the cause of the status, or "".
     """
 
     status: Status
     value: float
     partition: tuple[set[Hashable], set[Hashable]]
     bound: float
+    message: str = ""
 
 
 def max_cut(graph: nx.Graph, weight: str | None = "weight", **options: Any) -> Cut:
@@ -55,7 +57,11 @@ def max_cut(graph: nx.Graph, weight: str | None = "weight", **options: Any) -> C
     side = set() if result.x is None else {node for node, i in index.items() if result.x[i] > 0}
     value = math.fsum(w for u, v, w in edges if (u in side) != (v in side))
     return Cut(
-        status=result.status, value=value, partition=(side, set(graph) - side), bound=max(result.bound, value)
+        status=result.status,
+        value=value,
+        partition=(side, set(graph) - side),
+        bound=max(result.bound, value),
+        message=result.message,
     )
 
 

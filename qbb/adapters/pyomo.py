@@ -18,7 +18,7 @@ with needs("pyomo", extra="pyomo"):
     from pyomo.common.collections import ComponentMap
     from pyomo.common.timing import HierarchicalTimer
     from pyomo.contrib.solver.common import util
-    from pyomo.contrib.solver.common.base import Availability, SolverBase
+    from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
     from pyomo.contrib.solver.common.config import BranchAndBoundConfig
     from pyomo.contrib.solver.common.factory import SolverFactory
     from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
@@ -49,7 +49,6 @@ _CONDITIONS = {
 _MOST_VALUES = 100_000  # of a range whose step is not 1, which has to be listed
 
 
-@SolverFactory.register("qbb", doc="Global optima of nonconvex integer quadratic programs")
 class QbbSolver(SolverBase):
     """Solves models with a quadratic objective and linear constraints.
 
@@ -78,12 +77,27 @@ class QbbSolver(SolverBase):
         results.timing_info.start_timestamp, results.timing_info.timer = started, timer
         results.timing_info.wall_time = (datetime.now(UTC) - started).total_seconds()
         if config.raise_exception_on_nonoptimal_result and result.status != "optimal":
-            raise util.NoOptimalSolutionError
+            raise _explained(util.NoOptimalSolutionError, result)
         if config.load_solutions:
             if result.x is None:
-                raise util.NoFeasibleSolutionError
+                raise _explained(util.NoFeasibleSolutionError, result)
             results.solution_loader.load_solution()
         return results
+
+
+class _ClassicSolver(LegacySolverWrapper, QbbSolver):
+    """The solver in the classic interface, with qbb's message as the termination message."""
+
+    def _map_results(self, model: Any, results: Results) -> tuple[Any, Any]:
+        classic, solution = super()._map_results(model, results)
+        if results.extra_info.message:
+            classic.solver.termination_message = results.extra_info.message
+        return classic, solution
+
+
+SolverFactory.register("qbb", doc="Global optima of nonconvex integer quadratic programs")(
+    QbbSolver, _ClassicSolver
+)
 
 
 class _Loader(SolutionLoader):
@@ -122,10 +136,15 @@ def _log(streams: Sequence[Any]) -> Any:
     return write_line if streams else None
 
 
+def _explained(error: Any, result: qbb.Result) -> Exception:
+    """One of Pyomo's errors, with the cause if qbb knows it."""
+    return error(f"{error.default_message}\nqbb: {result.message}") if result.message else error()
+
+
 def _results(result: qbb.Result, model: Any, variables: list[Any]) -> Results:
     results = Results()
     results.termination_condition = _CONDITIONS[result.status]
-    results.extra_info.nodes = result.nodes
+    results.extra_info.nodes, results.extra_info.message = result.nodes, result.message
     if util.get_objective(model) is not None:
         results.incumbent_objective, results.objective_bound = result.objective, result.bound
     if result.x is None:

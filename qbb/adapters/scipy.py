@@ -63,7 +63,7 @@ def miqp(
     return OptimizeResult(
         status=_STATUSES[result.status],
         success=result.status == "optimal",
-        message=f"{result.status}: {OUTCOMES[result.status]}",
+        message=f"{result.status}: {result.message or OUTCOMES[result.status]}",
         x=result.x,
         fun=result.objective,
         mip_node_count=result.nodes,

@@ -144,11 +144,18 @@ def test_a_small_side_of_a_row_with_variables_is_kept():
     assert result.fun == 2
 
 
+@pytest.mark.parametrize("route", ROUTES)
+def test_the_feasibility_tolerance_is_passed_on(route):
+    case = Case([[0]], [1], [Variable(0, 9)], rows=(([0.33334], 0, 1),), sense="max")
+    assert ROUTES[route](case).objective == 2
+    assert ROUTES[route](case, feasibility_tolerance=1e-4).objective == 3
+
+
 class TestThePrecisionLimit:
     @pytest.fixture(autouse=True)
     def stop_short(self, monkeypatch):
         def solve(*arguments, solve=qbb.solve, **options):
-            return dataclasses.replace(solve(*arguments, **options), status="precision_limit")
+            return dataclasses.replace(solve(*arguments, **options), status="precision_limit", message="why")
 
         monkeypatch.setattr(qbb, "solve", solve)
 
@@ -163,4 +170,31 @@ class TestThePrecisionLimit:
         with gp.Env(params={"OutputFlag": 0}) as env, gp.Model(env=env) as model:
             model.addVar(ub=2, obj=-1)
             solution = qbb.adapters.solve_gurobi(model)
-        assert (solution.Status, solution.ObjVal) == (gp.GRB.SUBOPTIMAL, -2)
+        assert (solution.Status, solution.ObjVal, solution.Message) == (gp.GRB.SUBOPTIMAL, -2, "why")
+
+    def test_scipy_shows_the_message(self):
+        assert qbb.adapters.miqp([[1]], bounds=(0, 1)).message == "precision_limit: why"
+
+    def test_pyomo_shows_the_message(self):
+        model = pyomo_model(CASES["asymmetric"])
+        from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+
+        solver = qbb.adapters.pyomo.QbbSolver()
+        assert classic_solve(model).termination_message == "why"
+        assert solver.solve(model, raise_exception_on_nonoptimal_result=False).extra_info.message == "why"
+        with pytest.raises(NoOptimalSolutionError, match="qbb: why"):
+            solver.solve(model)
+
+    def test_cvxpy_shows_the_message(self):
+        cp = pytest.importorskip("cvxpy")
+        problem = cp.Problem(cp.Minimize(cp.Variable(boolean=True)))
+        qbb.adapters.cvxpy._solve(problem)
+        assert problem.solver_stats.extra_stats["message"] == "why"
+
+    def test_dimod_shows_the_message(self):
+        pytest.importorskip("dimod")
+        assert qbb.adapters.QbbSampler().sample_ising({"a": 1}, {}).info["message"] == "why"
+
+    def test_networkx_shows_the_message(self):
+        cut = qbb.adapters.max_cut(pytest.importorskip("networkx").path_graph(3))
+        assert (cut.status, cut.value, cut.message) == ("precision_limit", 2, "why")
