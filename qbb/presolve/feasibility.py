@@ -118,6 +118,14 @@ def allowances(rows: Rows, size: Vector) -> Vector:
     return result
 
 
+@routine
+def _magnitude(j: int, lower: Vector, upper: Vector, width: Vector) -> float:
+    largest, distance = max(-lower[j], upper[j]), max(lower[j], -upper[j])
+    if width[j] > 0:
+        return min(largest, max(_HORIZON, 2 * distance))
+    return largest if largest < np.inf else max(_HORIZON**2, 2 * distance)
+
+
 @kernel
 def give_over(rows: Rows, lower: Vector, upper: Vector, width: Vector) -> Vector:
     """The give of each row over a box. `width` is positive for the continuous variables."""
@@ -128,11 +136,3 @@ def give_over(rows: Rows, lower: Vector, upper: Vector, width: Vector) -> Vector
             size += data_size(rows, k, _magnitude(rows.column[k], lower, upper, width))
         give[r] = rows.lost[r] + allowance(rows, r, size)
     return give
-
-
-@routine
-def _magnitude(j: int, lower: Vector, upper: Vector, width: Vector) -> float:
-    largest, distance = max(-lower[j], upper[j]), max(lower[j], -upper[j])
-    if width[j] > 0:
-        return min(largest, max(_HORIZON, 2 * distance))
-    return largest if largest < np.inf else max(_HORIZON**2, 2 * distance)
