@@ -10,15 +10,12 @@ import numpy as np
 
 from qbb.jit import EPSILON, Flag, Mask, Matrix, Vector
 from qbb.model.arrays import dense
-from qbb.presolve.open_bounds.feasible_point import feasible_point
 from qbb.presolve.open_bounds.linear_program import LinearProgram, combination, proven_least, usable
 from qbb.presolve.open_bounds.polyhedron import narrow_by_rows
+from qbb.presolve.open_bounds.witness import Witness, find_witness, gradient
 from qbb.presolve.propagation import propagate
 from qbb.presolve.reduction import Reduction
 
-_NUDGE = (
-    1e-6  # x meets the rows only within the gate's tolerance: a point that meets them exactly is this near
-)
 _PENALTIES = (1.0, 1e4)  # weights of the squared equalities, against the largest entry of Q
 _MOST_ERROR = 1e-2  # a factor whose relative error may be greater does not show that a matrix is convex
 
@@ -52,11 +49,11 @@ def narrow_by_objective(region: Reduction, stop: Flag) -> None:
         target[bowl.curved] -= bowl.root.T @ (bowl.root @ slope[bowl.curved])
     elif np.isinf(_greatest_fall(region, target)):
         return
-    x = feasible_point(region, target, stop)
-    if x is not None and bowl is not None:
-        _narrow_to_ellipsoid(region, bowl, x, stop)
-    if x is not None and region.wide.any():
-        _narrow_to_half_space(region, x, stop)
+    witness = find_witness(region, target, stop)
+    if witness is not None and bowl is not None:
+        _narrow_to_ellipsoid(region, bowl, witness, stop)
+    if witness is not None and region.wide.any():
+        _narrow_to_half_space(region, witness, stop)
 
 
 def _find_bowl(region: Reduction) -> Bowl | None:
@@ -87,38 +84,26 @@ def _find_bowl(region: Reduction) -> Bowl | None:
     return None
 
 
-def _gradient(region: Reduction, x: Vector) -> tuple[Vector, Vector, float]:
-    """g at x, a bound on its rounding error, and how much worse an exactly feasible point near x may be."""
-    magnitudes = abs(region.Q)
-    g = 2 * (region.Q @ x) + region.q
-    error = (len(x) + 2) * EPSILON * (2 * (magnitudes @ np.abs(x)) + np.abs(region.q))
-    nudge = _nudge(region, x)
-    return g, error, float((np.abs(g) + error + magnitudes @ nudge) @ nudge)
-
-
-def _nudge(region: Reduction, x: Vector) -> Vector:
-    return _NUDGE * np.minimum(region.gate.width, np.maximum(np.abs(x), 1.0))
-
-
 def _reach(region: Reduction, x: Vector) -> Vector:
     """The greatest |d_j| in the box."""
     return np.maximum(region.upper - x, x - region.lower)
 
 
-def _narrow_to_ellipsoid(region: Reduction, bowl: Bowl, x: Vector, stop: Flag) -> None:
+def _narrow_to_ellipsoid(region: Reduction, bowl: Bowl, witness: Witness, stop: Flag) -> None:
     """Bound the curved variables N, whatever the bounded variables B do within their reach.
 
     With u = R g_N / 2 and W = R P_NB, completing the square makes the objective's growth
 
         |inverse(R') d_N + u + W d_B|^2 - u'u + d_B'(P_BB - W'W) d_B + (g_B - 2 W'u)'d_B.
     """
+    x, nudge, room = witness
     cost, least = _linear_minorant(region, bowl.linear, x, stop)
     if least == -np.inf:
         return
-    g, g_error, room = _gradient(region, x)
-    g, g_error = g - cost, g_error + EPSILON * np.abs(cost)
+    g, g_error = gradient(region, x)
+    g, g_error = g - cost, g_error + EPSILON * (np.abs(g) + np.abs(cost))
     room += cost @ x - least + len(x) * EPSILON * (np.abs(cost) @ np.abs(x))
-    room += np.sum((np.abs(bowl.penalty @ x - bowl.side) + np.abs(bowl.penalty) @ _nudge(region, x)) ** 2)
+    room += np.sum((np.abs(bowl.penalty @ x - bowl.side) + np.abs(bowl.penalty) @ nudge) ** 2)
 
     N, B, R = bowl.curved, ~(bowl.curved | bowl.linear), bowl.root
     reach = _reach(region, x)[B]
@@ -161,15 +146,22 @@ def _greatest_fall(region: Reduction, x: Vector) -> float:
     terms = np.abs(dense(region.Q))
     np.fill_diagonal(terms, -region.Q.diagonal())
     deficit = np.array([math.fsum(row[row != 0].tolist()) for row in terms])
-    return float(deficit[deficit > 0] @ _reach(region, x)[deficit > 0] ** 2) * (1 + _NUDGE)
+    return float(deficit[deficit > 0] @ _reach(region, x)[deficit > 0] ** 2) * (1 + (len(x) + 8) * EPSILON)
 
 
-def _narrow_to_half_space(region: Reduction, x: Vector, stop: Flag) -> None:
-    """Add g'd <= -(the least d'Qd) as a row for a while, and take the bounds that the rows then imply."""
-    g, g_error, room = _gradient(region, x)
-    room += _greatest_fall(region, x) + float(g_error @ np.where(region.open, 0.0, _reach(region, x)))
-    inexact = region.open & (abs(region.Q) @ np.abs(x) > 0)
-    if np.isinf(room) or not g.any() or np.any(g_error[inexact] > _NUDGE**2 * np.abs(g[inexact])):
+def _narrow_to_half_space(region: Reduction, witness: Witness, stop: Flag) -> None:
+    """Add g'd <= -(the least d'Qd) as a row for a while, and take the bounds that the rows then imply.
+
+    Toward an open end, any error in g could outweigh the rest. So g is tilted to be too low that way,
+    which cannot be done for both ends at once.
+    """
+    x, _, room = witness
+    g, error = gradient(region, x)
+    below, above = x - region.lower, region.upper - x
+    g = g + np.where(np.isinf(below), error, 0.0) - np.where(np.isinf(above), error, 0.0)
+    reach = np.where(region.open, 2 * np.minimum(below, above), _reach(region, x))
+    room += _greatest_fall(region, x) + 2 * float(error[error > 0] @ np.abs(reach[error > 0]))
+    if np.isinf(room) or not g.any():
         return
     side = g @ x + room + len(x) * EPSILON * (np.abs(g) @ np.abs(x))
     unit, rows = np.ldexp(1.0, np.frexp(np.abs(g).max())[1]), region.rows

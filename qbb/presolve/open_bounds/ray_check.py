@@ -1,6 +1,7 @@
 """The proof of "unbounded": a feasible point and a ray, checked on the user's data in rational arithmetic.
 
-A rational ray has a multiple that is whole, so it serves integer variables too.
+A rational ray has a multiple that is whole, so it serves integer variables too. The objective must fall
+by clearly more than the data's doubt: a direction that is flat but for rounding is no ray.
 """
 
 from collections import defaultdict
@@ -10,18 +11,20 @@ from typing import TypeAlias
 
 import numpy as np
 
-from qbb.jit import Indices, Vector
-from qbb.model.arrays import AnyMatrix, entries
+from qbb.jit import Indices, Matrix, Vector
+from qbb.model.arrays import AnyMatrix, dense, entries
+from qbb.presolve.open_bounds.doubt import Doubt, is_whole, product_sizes
 from qbb.presolve.reduction import Reduction
 
 Exact: TypeAlias = dict[int, Fraction]  # a sparse vector
 
 _ZERO = 1e-9  # a proposed ray is taken to keep a row, or to be flat, within this share of the terms
 _MARGIN = 1e-7  # the slope must be negative by this share of its terms, since the point has a tolerance
+_CLEAR = 100  # a fall must be this many times its doubt, which is only an estimate
 _MAX_WORK = 200_000  # operations on fractions to make one ray exact
 
 
-def proves_unbounded(reduction: Reduction, x: Vector, proposal: Vector) -> bool:
+def proves_unbounded(reduction: Reduction, doubt: Doubt, x: Vector, proposal: Vector) -> bool:
     """Whether x is feasible, and along a ray near the proposal the objective falls without end."""
     problem, Q = reduction.problem, reduction.Q
     d = np.where(np.abs(proposal) > _ZERO * np.abs(proposal).max(), proposal, 0.0)
@@ -41,7 +44,10 @@ def proves_unbounded(reduction: Reduction, x: Vector, proposal: Vector) -> bool:
     if curvature >= -level:
         equations += _lines(Q, np.flatnonzero((d != 0) & (np.abs(bend) <= _ZERO * bend_terms)), d)
     ray = _exact_solution(equations, {j: Fraction(d[j]) for j in np.flatnonzero(d).tolist()})
-    return bool(ray) and _stays_feasible(reduction, x, ray) and _falls(reduction, x, ray)
+    if not ray or not _stays_feasible(reduction, x, ray):
+        return False
+    steered = not is_whole(entries(A[np.flatnonzero(tight)][:, list(ray)])[2]).all()
+    return _falls(reduction, doubt._replace(A=doubt.A * steered), x, ray)
 
 
 def _stays_feasible(reduction: Reduction, x: Vector, ray: Exact) -> bool:
@@ -58,23 +64,43 @@ def _stays_feasible(reduction: Reduction, x: Vector, ray: Exact) -> bool:
     return all(kept) and reduction.gate.admits(x)
 
 
-def _falls(reduction: Reduction, x: Vector, ray: Exact) -> bool:
-    """Whether d'Qd < 0, or else it is 0 and the slope at x is negative."""
-    problem, d = reduction.problem, np.zeros(len(x))
-    d[list(ray)] = [float(step) for step in ray.values()]
-    if d @ (reduction.Q @ d) < -_ZERO * (np.abs(d) @ (abs(reduction.Q) @ np.abs(d))):
+def _falls(reduction: Reduction, doubt: Doubt, x: Vector, ray: Exact) -> bool:
+    """Whether d'Qd is negative beyond its doubt; or else it is not positive, and the slope at x is.
+
+    `doubt.A` is that of the rows that steer the ray, and so of every term along it.
+    """
+    problem, support = reduction.problem, np.array(list(ray))
+    d, diagonal = np.array([float(step) for step in ray.values()]), np.abs(reduction.Q.diagonal())
+    Q, q, size = dense(reduction.Q[:, support]), reduction.q[support], np.abs(d)
+    sizes = product_sizes(Q, diagonal, diagonal[support])
+    bend_doubt = _CLEAR * (_entry_doubts(2 * Q, sizes, doubt.Q) + doubt.A * np.abs(Q)) @ size
+    curvature_doubt = float(bend_doubt[support] @ size)
+    if d @ Q[support] @ d < -_ZERO * (size @ np.abs(Q[support]) @ size) - curvature_doubt:
         return True
     bend = _product(problem.Q, ray)  # (Q + Q') d
     for j, value in _product(problem.Q.T, ray).items():
         bend[j] += value
-    curvature = sum(bend[j] * step for j, step in ray.items())
-    if curvature:
-        return reduction.sign * (1 if curvature > 0 else -1) < 0
+    curvature = int(reduction.sign) * sum(bend[j] * step for j, step in ray.items()) / 2
+    if curvature > 0 or curvature < -curvature_doubt:
+        return curvature < 0
     terms = [value * Fraction(x[j]) for j, value in bend.items()]
     terms += [Fraction(problem.q[j]) * step for j, step in ray.items()]
-    doubt = np.minimum(reduction.gate.width, np.maximum(np.abs(x), 1.0))
-    margin = _MARGIN * sum(abs(float(value)) * doubt[j] for j, value in bend.items())
+    scale = np.minimum(reduction.gate.width, np.maximum(np.abs(x), 1.0))
+    margin = _MARGIN * sum(abs(float(value)) * scale[j] for j, value in bend.items())
+    margin += _CLEAR * (_entry_doubts(q, np.abs(q), doubt.q) + doubt.A * np.abs(q)) @ size
+    margin += 2 * bend_doubt @ np.abs(x)
+    if any(bend[j] for j in ray):
+        # The curvature may as well be +doubt. Then a slope that least squares could have is no proof.
+        curved = diagonal[support] > 0
+        slopes = (np.abs(q) + 2 * np.abs(x) @ np.abs(Q))[curved] / np.sqrt(diagonal[support][curved])
+        margin += np.sqrt(_CLEAR * curvature_doubt) * slopes.max(initial=0.0)
     return bool(reduction.sign * float(sum(terms)) < -margin)
+
+
+def _entry_doubts(values: Matrix, sizes: Matrix, level: float) -> Matrix:
+    """The doubt of each value. Among rounded values, one that is very large is whole by force."""
+    exact = is_whole(values) & ((level * np.abs(values) < 1) | is_whole(values).all())
+    return np.where(exact, 0.0, level * sizes)
 
 
 def _exact_entries(matrix: AnyMatrix, columns: Indices) -> Iterator[tuple[int, int, Fraction]]:

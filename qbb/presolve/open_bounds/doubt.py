@@ -1,0 +1,77 @@
+"""How far the user's numbers may lie from the ones that they stand for.
+
+A whole number is exact. Any other is the result of some sums in float64, or has been cut to the digits
+that a file keeps. X'X is singular for collinear X, but the floats that stand for it are not: their least
+eigenvalue has either sign. So neither a ray nor a bound may rest on what is smaller than this doubt.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qbb.jit import EPSILON, Indices, Mask, Matrix, Vector
+from qbb.model.arrays import AnyMatrix, entries
+from qbb.model.domains import LARGEST_INTEGER
+from qbb.presolve.reduction import Reduction
+
+ROUNDED = 32 * EPSILON  # what a long sum in float64 may lose, against its terms
+_CANCELLED = 8  # q may lose this much more: it is often X'y, and the size of those terms is unknown
+_KEPT_DIGITS = (12, 13, 14)  # writers keep at least 12, so shorter numbers are meant as they stand
+_FACTORS = (1.0, 2.0, 4.0, 0.5)  # by which readers and writers convert between x'Qx, x'Qx / 2 and triangles
+_SAMPLE = 1000  # long numbers whose digits are counted
+
+
+class Doubt(NamedTuple):
+    """The doubt of a problem's data, for some of its variables.
+
+    Attributes:
+        Q, q, A: The relative doubt of those entries that are not whole.
+        q_size: The terms that each linear coefficient sums, once the fixed variables are substituted.
+        stated_rows: The user's A, whose whole numbers no scaling has hidden.
+    """
+
+    Q: float
+    q: float
+    A: float
+    q_size: Vector
+    stated_rows: AnyMatrix
+
+    def on(self, variables: Indices) -> "Doubt":
+        """The same for fewer variables."""
+        return self._replace(q_size=self.q_size[variables], stated_rows=self.stated_rows[:, variables])
+
+
+def doubt_of(reduction: Reduction) -> Doubt:
+    """The doubt for all of the user's variables."""
+    problem, fixed = reduction.problem, np.where(reduction.free, 0.0, np.abs(reduction.lower))
+    A = problem.constraints.A
+    of_Q = _relative_doubt(entries(problem.Q)[2])
+    of_q = max(_relative_doubt(problem.q), of_Q, _CANCELLED * ROUNDED)
+    q_size = np.abs(reduction.q) + 2 * (abs(reduction.Q) @ fixed)
+    return Doubt(of_Q, of_q, _relative_doubt(entries(A)[2]), q_size, A)
+
+
+def is_whole(values: Vector) -> Mask:
+    """Which values are whole, and small enough for that to be no accident of float64."""
+    return (values == np.rint(values)) & (np.abs(values) <= LARGEST_INTEGER)
+
+
+def product_sizes(Q: Matrix, left: Vector, right: Vector) -> Matrix:
+    """What each entry's doubt is relative to, where `left` and `right` are Q_ii and Q_jj for its place.
+
+    An inner product of two columns is rounded against their lengths, however much of it cancels.
+    """
+    return np.where(Q != 0, np.maximum(np.abs(Q), np.outer(np.abs(left) ** 0.5, np.abs(right) ** 0.5)), 0.0)
+
+
+def _relative_doubt(values: Vector) -> float:
+    """Half a unit in the last place, if the longest value has as many digits as a file keeps."""
+    values = np.abs(values[~is_whole(values)])
+    mantissas = 10 ** (_KEPT_DIGITS[0] - 2) * (values / 10 ** np.floor(np.log10(values)).clip(-300))
+    long = values[np.abs(mantissas - np.rint(mantissas)) > ROUNDED * mantissas]
+    digits = max(map(_digits, long[:: len(long) // _SAMPLE + 1].tolist()), default=0)
+    return 5 * 10.0**-digits if digits in _KEPT_DIGITS else ROUNDED
+
+
+def _digits(value: float) -> int:
+    return min(len(repr(f * value).partition("e")[0].replace(".", "").strip("0")) for f in _FACTORS)

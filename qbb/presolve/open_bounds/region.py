@@ -1,0 +1,49 @@
+"""Pieces of a problem, as problems of their own."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qbb.jit import Flag, Indices, Mask, Vector
+from qbb.model.domains import Domain, clip
+from qbb.model.problem import Problem
+from qbb.presolve import components
+from qbb.presolve.reduction import Reduction, Stopped
+
+
+def regions(reduction: Reduction, wanted: Mask, stop: Flag) -> Iterator[tuple[Indices, Reduction]]:
+    """Each component that holds a wanted variable, and the numbers of its variables."""
+    if not wanted.any():
+        return
+    labels = components.label_components(reduction)
+    chosen = np.unique(labels[wanted])
+    labels = np.where(np.isin(labels, chosen), np.searchsorted(chosen, labels), -1)
+    for block in components.split(reduction, labels, reduction.linear_terms()):
+        heed(stop)
+        box = reduction.lower[block.variables], reduction.upper[block.variables]
+        yield block.variables, subproblem(reduction, block, *box)
+
+
+def subproblem(parent: Reduction, block: components.Block, lower: Vector, upper: Vector) -> Reduction:
+    """A block of the parent over a box, which may reach beyond a domain that is a single piece."""
+    variables, Q, q, rows = block
+    domains = [
+        _with_ends(parent.problem.domains[j], low, high)
+        for j, low, high in zip(variables.tolist(), lower.tolist(), upper.tolist(), strict=True)
+    ]
+    sides = rows.lower - rows.give, rows.upper + rows.give
+    region = Reduction(Problem(Q, q, domains, constraints=(rows.dense(len(q)), *sides)))
+    region.rows = rows
+    return region
+
+
+def heed(stop: Flag) -> None:
+    """Raise Stopped if the flag is set."""
+    if stop[0]:
+        raise Stopped
+
+
+def _with_ends(domain: Domain, lower: float, upper: float) -> Domain:
+    if len(domain.pieces) > 1:
+        return clip(domain, lower, upper)
+    return Domain([domain.pieces[0]._replace(lower=lower, upper=upper)])
