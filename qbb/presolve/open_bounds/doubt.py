@@ -5,6 +5,7 @@ that a file keeps. X'X is singular for collinear X, but the floats that stand fo
 eigenvalue has either sign. So neither a ray nor a bound may rest on what is smaller than this doubt.
 """
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ ROUNDED = 32 * EPSILON  # what a long sum in float64 may lose, against its terms
 _CANCELLED = 8  # q may lose this much more: it is often X'y, and the size of those terms is unknown
 _KEPT_DIGITS = (12, 13, 14)  # writers keep at least 12, so shorter numbers are meant as they stand
 _FACTORS = (1.0, 2.0, 4.0, 0.5)  # by which readers and writers convert between x'Qx, x'Qx / 2 and triangles
+_RUN = re.compile("0{5}|9{5}")  # marks a sum such as 1e9 + 0.01, which is long without having been cut
 _SAMPLE = 1000  # long numbers whose digits are counted
 
 
@@ -25,30 +27,33 @@ class Doubt(NamedTuple):
     """The doubt of a problem's data, for some of its variables.
 
     Attributes:
-        Q, q, A: The relative doubt of those entries that are not whole.
-        q_size: The terms that each linear coefficient sums, once the fixed variables are substituted.
+        Q, A: The relative doubt of those entries that are not whole.
+        q: The doubt of each linear coefficient, once the fixed variables are substituted.
         stated_rows: The user's A, whose whole numbers no scaling has hidden.
     """
 
     Q: float
-    q: float
     A: float
-    q_size: Vector
+    q: Vector
     stated_rows: AnyMatrix
 
     def on(self, variables: Indices) -> "Doubt":
         """The same for fewer variables."""
-        return self._replace(q_size=self.q_size[variables], stated_rows=self.stated_rows[:, variables])
+        return self._replace(q=self.q[variables], stated_rows=self.stated_rows[:, variables])
 
 
 def doubt_of(reduction: Reduction) -> Doubt:
-    """The doubt for all of the user's variables."""
+    """The doubt for all of the user's variables.
+
+    In |Xx - y|^2 the constant is y'y. So it tells how large the terms of q were, even if they all cancelled.
+    """
     problem, fixed = reduction.problem, np.where(reduction.free, 0.0, np.abs(reduction.lower))
     A = problem.constraints.A
     of_Q = _relative_doubt(entries(problem.Q)[2])
     of_q = max(_relative_doubt(problem.q), of_Q, _CANCELLED * ROUNDED)
-    q_size = np.abs(reduction.q) + 2 * (abs(reduction.Q) @ fixed)
-    return Doubt(of_Q, of_q, _relative_doubt(entries(A)[2]), q_size, A)
+    terms = np.abs(reduction.q) + 2 * (abs(reduction.Q) @ fixed)
+    lengths = 2 * np.sqrt(np.abs(reduction.Q.diagonal())) * max(reduction.sign * problem.constant, 0.0) ** 0.5
+    return Doubt(of_Q, _relative_doubt(entries(A)[2]), of_q * terms + ROUNDED * lengths, A)
 
 
 def is_whole(values: Vector) -> Mask:
@@ -74,4 +79,6 @@ def _relative_doubt(values: Vector) -> float:
 
 
 def _digits(value: float) -> int:
-    return min(len(repr(f * value).partition("e")[0].replace(".", "").strip("0")) for f in _FACTORS)
+    forms = (repr(f * value).partition("e")[0].replace(".", "").strip("0") for f in _FACTORS)
+    shortest = min(forms, key=len)
+    return 0 if _RUN.search(shortest) else len(shortest)

@@ -59,7 +59,7 @@ def _pin(region: Reduction, doubt: Doubt, sides: Sides, narrow: Narrower, stop: 
     dropped = _slackened(region, doubt, sides, movable, stop)
     if dropped is None:
         return False
-    kept = (sides.near & ~dropped).any(axis=0)
+    kept = np.logical_or(*(sides.near & ~dropped))
     lines = lines_of(region, doubt, movable & ~kept[:n], sides.G[n:][kept[n:]], slope=True)
     basis = null_basis(region, doubt, lines, ~region.continuous, stop)
     if not len(basis.pivots):
@@ -89,7 +89,7 @@ def _pin(region: Reduction, doubt: Doubt, sides: Sides, narrow: Narrower, stop: 
 def _slackened(region: Reduction, doubt: Doubt, sides: Sides, movable: Mask, stop: Flag) -> Mask | None:
     """The near sides that a direction slackens at no cost. None if every direction has a cost."""
     n, near = len(region.q), sides.near
-    closed = near.all(axis=0)
+    closed = near[0] & near[1]
     lines = lines_of(region, doubt, movable & ~closed[:n], sides.G[n:][closed[n:]], slope=True)
     null = nearly_null(lines)
     heed(stop)
@@ -100,7 +100,7 @@ def _slackened(region: Reduction, doubt: Doubt, sides: Sides, movable: Mask, sto
     rates = normals @ null
     length = np.linalg.norm(rates, axis=1)
     felt = length > NOISE * np.linalg.norm(normals, axis=1)
-    slackened, m, k = np.zeros_like(near), np.count_nonzero(felt), null.shape[1]
+    slackened, m, k = np.zeros_like(near), int(felt.sum()), null.shape[1]
     if m:
         A = np.hstack((rates[felt] / length[felt, None], -np.eye(m)))
         lower, upper = np.repeat([[-_LONGEST, 0.0], [_LONGEST, 1.0]], (k, m), axis=1)

@@ -66,7 +66,7 @@ def lines_of(region: Reduction, doubt: Doubt, moving: Mask, A: Matrix, *, slope:
     values, doubts = [Q, A], [doubt.Q * product_sizes(Q, diagonal, diagonal[variables]), doubt.A * np.abs(A)]
     if slope:
         values.append(region.q[None, variables])
-        doubts.append(doubt.q * np.maximum(doubt.q_size, np.abs(region.q))[None, variables])
+        doubts.append(doubt.q[None, variables])
     value, size = np.vstack(values), np.vstack(doubts)
     value, size = value[size.any(axis=1)], size[size.any(axis=1)]
     unit = _units(size, diagonal[variables])
@@ -107,7 +107,7 @@ def null_basis(region: Reduction, doubt: Doubt, lines: Lines, integer: Mask, sto
     """
     null, integer = nearly_null(lines), integer[lines.variables]
     pivots = _pivots(null, integer)
-    scaled = np.linalg.solve(null[pivots].T, null.T).T
+    scaled: Matrix = np.linalg.solve(null[pivots].T, null.T).T
     scaled[pivots] = np.eye(len(pivots))
     scaled[np.ix_(integer, ~integer[pivots])] = 0.0
     directions = np.zeros((len(region.q), len(pivots)))

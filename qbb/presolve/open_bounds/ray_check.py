@@ -73,7 +73,7 @@ def _falls(reduction: Reduction, doubt: Doubt, x: Vector, ray: Exact) -> bool:
     d, diagonal = np.array([float(step) for step in ray.values()]), np.abs(reduction.Q.diagonal())
     Q, q, size = dense(reduction.Q[:, support]), reduction.q[support], np.abs(d)
     sizes = product_sizes(Q, diagonal, diagonal[support])
-    bend_doubt = _CLEAR * (_entry_doubts(2 * Q, sizes, doubt.Q) + doubt.A * np.abs(Q)) @ size
+    bend_doubt = _CLEAR * (_unless_whole(2 * Q, doubt.Q * sizes) + doubt.A * np.abs(Q)) @ size
     curvature_doubt = float(bend_doubt[support] @ size)
     if d @ Q[support] @ d < -_ZERO * (size @ np.abs(Q[support]) @ size) - curvature_doubt:
         return True
@@ -87,7 +87,7 @@ def _falls(reduction: Reduction, doubt: Doubt, x: Vector, ray: Exact) -> bool:
     terms += [Fraction(problem.q[j]) * step for j, step in ray.items()]
     scale = np.minimum(reduction.gate.width, np.maximum(np.abs(x), 1.0))
     margin = _MARGIN * sum(abs(float(value)) * scale[j] for j, value in bend.items())
-    margin += _CLEAR * (_entry_doubts(q, np.abs(q), doubt.q) + doubt.A * np.abs(q)) @ size
+    margin += _CLEAR * (_unless_whole(q, doubt.q[support]) + doubt.A * np.abs(q)) @ size
     margin += 2 * bend_doubt @ np.abs(x)
     if any(bend[j] for j in ray):
         # The curvature may as well be +doubt. Then a slope that least squares could have is no proof.
@@ -97,10 +97,10 @@ def _falls(reduction: Reduction, doubt: Doubt, x: Vector, ray: Exact) -> bool:
     return bool(reduction.sign * float(sum(terms)) < -margin)
 
 
-def _entry_doubts(values: Matrix, sizes: Matrix, level: float) -> Matrix:
-    """The doubt of each value. Among rounded values, one that is very large is whole by force."""
-    exact = is_whole(values) & ((level * np.abs(values) < 1) | is_whole(values).all())
-    return np.where(exact, 0.0, level * sizes)
+def _unless_whole(values: Matrix, doubts: Matrix) -> Matrix:
+    """The doubts, but 0 for whole values. Among rounded values, one that is very large is whole by force."""
+    whole = is_whole(values)
+    return np.where(whole & ((doubts < 1) | whole.all()), 0.0, doubts)
 
 
 def _exact_entries(matrix: AnyMatrix, columns: Indices) -> Iterator[tuple[int, int, Fraction]]:
