@@ -2,15 +2,16 @@
 
 The gate's tolerance can let a point be better than any that meets the rows exactly, and by much where rows
 are nearly parallel. A box cut to that point's level might hold no exact point. So Newton's method first
-takes the continuous variables to within the rows' rounding, and the inverse of the tight rows then says
-how far off an exact point can be.
+takes the continuous variables to within the rows' rounding. If the tight rows A then miss their sides by
+r, they hold exactly at a distance of |pinv(A)| |r| at most. Where the bounds or other rows stop Newton's
+method, the gate's point stands: it is feasible by definition.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qbb.jit import EPSILON, Flag, Vector
+from qbb.jit import EPSILON, Flag, Matrix, Vector
 from qbb.presolve.open_bounds.feasible_point import feasible_point
 from qbb.presolve.open_bounds.region import heed
 from qbb.presolve.reduction import Reduction
@@ -22,7 +23,7 @@ _LEAST_NUDGE = 1e-6  # of a variable's scale: the search has no use for a box th
 
 
 class Witness(NamedTuple):
-    """A point that meets the rows exactly lies within `nudge` of x, and is worse by at most `excess`."""
+    """x is feasible. Its tight rows hold exactly within `nudge` of it, at a cost of at most `excess`."""
 
     x: Vector
     nudge: Vector
@@ -32,10 +33,9 @@ class Witness(NamedTuple):
 def find_witness(region: Reduction, target: Vector, stop: Flag) -> Witness | None:
     """A witness near the target, or None if none was found."""
     x = feasible_point(region, target, stop)
-    settled = None if x is None else _settled(region, x, stop)
-    if settled is None:
+    if x is None:
         return None
-    x, nudge = settled
+    x, nudge = _settled(region, x, stop)
     nudge = np.maximum(nudge, _LEAST_NUDGE * np.minimum(region.gate.width, _scale(region, x)))
     g, error = gradient(region, x)
     return Witness(x, nudge, float((np.abs(g) + error + abs(region.Q) @ nudge) @ nudge))
@@ -54,32 +54,33 @@ def _scale(region: Reduction, x: Vector) -> Vector:
     return np.maximum(np.abs(x), np.where(root > most, most / np.maximum(root, EPSILON**4), 1.0))
 
 
-def _settled(region: Reduction, x: Vector, stop: Flag) -> tuple[Vector, Vector] | None:
-    """x with its rows met to their rounding, and how far each variable is then in doubt."""
+def _settled(region: Reduction, x: Vector, stop: Flag) -> tuple[Vector, Vector]:
+    """x with its rows met to their rounding if that can be done, and how far each variable is in doubt."""
     rows = region.rows.take(np.flatnonzero(region.rows.total(region.continuous[region.rows.column])))
-    loose, tight = region.continuous & region.free, np.zeros(rows.m, bool)
+    loose, tight, iterates = region.continuous & region.free, np.zeros(rows.m, bool), []
     for _ in range(_STEPS):
         heed(stop)
         activity = rows.activity(x[rows.column])
         level = _MET * rows.total(np.abs(rows.value * x[rows.column]))
         miss = np.clip(activity, rows.lower, rows.upper) - activity
-        tight |= np.minimum(activity - rows.lower, rows.upper - activity) < level
-        if not tight.any():
+        if not miss.any():
             return x, np.zeros(len(x))
-        met = np.all(np.abs(miss) <= level + rows.give)
-        if met and not np.any(miss):
-            return x, np.zeros(len(x))
-        A = rows.take(np.flatnonzero(tight)).dense(len(x)) * loose
-        used = np.flatnonzero(A.any(axis=0))
-        length = np.linalg.norm(A, axis=1).clip(EPSILON**4)
-        inverse = np.linalg.pinv(A[:, used] / length[:, None], _DEPENDENT) / length
-        move = np.zeros(len(x))
-        if met:
-            move[used] = 2 * np.abs(inverse) @ (np.abs(miss) + level)[tight]
-            return x, move
-        move[used] = inverse @ miss[tight]
+        tight |= np.minimum(activity - rows.lower, rows.upper - activity) <= level
+        inverse = _inverse(rows.take(np.flatnonzero(tight)).dense(len(x)) * loose)
+        iterates.append((x, 2 * np.abs(inverse) @ (np.abs(miss) + level)[tight]))  # 2 for the inverse's error
+        if np.all(np.abs(miss) <= level):
+            return iterates[-1]
+        move = inverse @ miss[tight]
         goal = x + move
-        goal[np.abs(goal) <= _MET * np.abs(move).max()] = 0.0  # a row whose terms all vanish has no rounding
+        goal[loose & (np.abs(goal) <= _MET * np.abs(move).max())] = 0.0  # a row of zeros has no rounding
         x = region.nearest(goal)
         loose &= x == goal
-    return None
+    return iterates[0]
+
+
+def _inverse(A: Matrix) -> Matrix:
+    """The pseudo-inverse, with the rows weighing alike. It is exactly 0 for a variable that is in none."""
+    used, length = np.flatnonzero(A.any(axis=0)), np.linalg.norm(A, axis=1).clip(EPSILON**4)
+    inverse = np.zeros(A.T.shape)
+    inverse[used] = np.linalg.pinv(A[:, used] / length[:, None], _DEPENDENT) / length
+    return inverse
