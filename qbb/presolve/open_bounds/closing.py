@@ -1,11 +1,12 @@
 """Finite bounds for the variables that have none; or else a proof of "unbounded", or a refusal."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NoReturn
 
 import numpy as np
 
-from qbb.jit import Flag, Indices, Vector
+from qbb.jit import Flag, Indices, Mask, Vector
 from qbb.model.errors import InputError
 from qbb.presolve.gate import variable_name
 from qbb.presolve.open_bounds.doubt import Doubt, doubt_of
@@ -15,13 +16,19 @@ from qbb.presolve.open_bounds.flat import pin_flat_directions
 from qbb.presolve.open_bounds.level_set import narrow_by_objective
 from qbb.presolve.open_bounds.null_space import Undecided
 from qbb.presolve.open_bounds.polyhedron import MANY, narrow_by_rows
-from qbb.presolve.open_bounds.ray_check import proves_unbounded
+from qbb.presolve.open_bounds.ray_check import proves_unbounded, seems_unbounded
 from qbb.presolve.open_bounds.rays import propose_rays
 from qbb.presolve.open_bounds.region import regions
+from qbb.presolve.open_bounds.sides import TOO_LARGE, fits
 from qbb.presolve.reduction import Reduction, Unbounded
 
 _PROGRESS = 0.01  # another round follows one that cut a finite range to this share
 _NAMED = 10  # variables in a refusal
+_NOISE = 1e-9  # an entry of a proposed ray below this share of the largest is meant to be 0
+
+_NO_POINT = "no feasible point was found to derive them from"
+_NOT_IMPLIED = "neither the rows nor the objective imply any"
+_UNPROVEN_RAY = "the objective seems to fall without end along them, but rounding leaves that in doubt"
 
 
 def narrow_wide_ranges(reduction: Reduction, stop: Flag) -> bool:
@@ -64,28 +71,33 @@ def refuse_open(reduction: Reduction, stop: Flag) -> NoReturn:
     for variables, region in regions(reduction, reduction.free, stop):
         point = feasible_point(region, np.zeros(len(variables)), stop)
         if point is None:
-            raise _refusal(
-                reduction, np.flatnonzero(reduction.open), "no feasible point was found to derive them from"
-            )
+            raise _refusal(reduction, reduction.open, _NO_POINT)
         x[variables] = point
         if region.open.any():
             opened.append((variables, region))
+    falling = np.zeros(len(x), bool)
     for variables, region in opened:
-        _look_for_ray(reduction, doubt, x, variables, region, stop)
+        for start, d in _seeming_rays(reduction, x, variables, region, stop):
+            if proves_unbounded(reduction, doubt, start, d):
+                raise Unbounded(start)
+            falling |= d != 0
     for variables, region in opened:
         try:
             pin_flat_directions(region, doubt.on(variables), _narrow, stop)
         except Undecided as undecided:
-            named = variables[undecided.variables]
-            if reduction.open[named].any():
-                raise _refusal(reduction, named[reduction.open[named]], undecided.cause) from None
-    raise _refusal(reduction, np.flatnonzero(reduction.open), "neither the rows nor the objective imply any")
+            named = np.isin(np.arange(len(x)), variables[undecided.variables])
+            if np.any(named & reduction.open):
+                raise _refusal(reduction, named, undecided.cause) from None
+    if np.any(falling & reduction.open):
+        raise _refusal(reduction, falling, _UNPROVEN_RAY)
+    tried = all(fits(region) for _, region in opened)
+    raise _refusal(reduction, reduction.open, _NOT_IMPLIED if tried else TOO_LARGE)
 
 
-def _look_for_ray(
-    reduction: Reduction, doubt: Doubt, x: Vector, variables: Indices, region: Reduction, stop: Flag
-) -> None:
-    """Try rays in one component, from the feasible point x and from points that make them steeper."""
+def _seeming_rays(
+    reduction: Reduction, x: Vector, variables: Indices, region: Reduction, stop: Flag
+) -> Iterator[tuple[Vector, Vector]]:
+    """Rays in one component, from the feasible point x and from points that make them steeper."""
     own, d, start = x[variables], np.zeros(len(x)), x.copy()
     corners = [np.where(np.isinf(ends), own, ends) for ends in (region.lower, region.upper)]
     points = [
@@ -93,16 +105,16 @@ def _look_for_ray(
         *(point for corner in corners if (point := feasible_point(region, corner, stop)) is not None),
     ]
     for ray in propose_rays(region, points, stop):
-        d[variables], bend = ray, region.Q @ ray
+        d[variables], bend = np.where(np.abs(ray) > _NOISE * np.abs(ray).max(), ray, 0.0), region.Q @ ray
         steepest = region.nearest(np.where(bend > 0, corners[0], np.where(bend < 0, corners[1], own)))
         for point in (*points, steepest) if ray.any() else ():
             start[variables] = point
-            if proves_unbounded(reduction, doubt, start, d):
-                raise Unbounded(start)
+            if seems_unbounded(reduction, start, d):
+                yield start, d
 
 
-def _refusal(reduction: Reduction, variables: Indices, reason: str) -> InputError:
-    needs = []
+def _refusal(reduction: Reduction, blamed: Mask, reason: str) -> InputError:
+    needs, variables = [], np.flatnonzero(blamed & reduction.open)
     for j in variables[:_NAMED].tolist():
         ends = {"lower": reduction.lower[j], "upper": reduction.upper[j]}
         sides = " and ".join(side for side, end in ends.items() if np.isinf(end))

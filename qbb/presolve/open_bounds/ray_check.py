@@ -24,24 +24,23 @@ _CLEAR = 100  # a fall must be this many times its doubt, which is only an estim
 _MAX_WORK = 200_000  # operations on fractions to make one ray exact
 
 
-def proves_unbounded(reduction: Reduction, doubt: Doubt, x: Vector, proposal: Vector) -> bool:
-    """Whether x is feasible, and along a ray near the proposal the objective falls without end."""
-    problem, Q = reduction.problem, reduction.Q
-    d = np.where(np.abs(proposal) > _ZERO * np.abs(proposal).max(), proposal, 0.0)
-    bend, bend_terms = Q @ d, abs(Q) @ np.abs(d)
-    curvature, level = d @ bend, _ZERO * (np.abs(d) @ bend_terms)
-    if curvature > level or (curvature >= -level and 2 * bend @ x + reduction.q @ d >= 0):
-        return False
+def seems_unbounded(reduction: Reduction, x: Vector, d: Vector) -> bool:
+    """Whether, in float64, d keeps the rows, and the objective falls along it from x."""
+    Q, (A, lower, upper) = reduction.Q, reduction.problem.constraints
+    bend, level = Q @ d, _ZERO * (np.abs(d) @ (abs(Q) @ np.abs(d)))
+    falls = d @ bend < -level or (d @ bend <= level and 2 * bend @ x + reduction.q @ d < 0)
+    change, levels = A @ d, _ZERO * (abs(A) @ np.abs(d))
+    leaves = ((change > levels) & (upper < np.inf)) | ((change < -levels) & (lower > -np.inf))
+    return bool(falls and not leaves.any())
 
-    A, lower, upper = problem.constraints
-    change, level_of_rows = A @ d, _ZERO * (abs(A) @ np.abs(d))
-    if np.any((change > level_of_rows) & (upper < np.inf)) or np.any(
-        (change < -level_of_rows) & (lower > -np.inf)
-    ):
-        return False
-    tight = (np.abs(change) <= level_of_rows) & (np.isfinite(lower) | np.isfinite(upper))
+
+def proves_unbounded(reduction: Reduction, doubt: Doubt, x: Vector, d: Vector) -> bool:
+    """Whether x is feasible, and along a ray near d the objective falls without end."""
+    Q, (A, lower, upper) = reduction.Q, reduction.problem.constraints
+    bend, bend_terms = Q @ d, abs(Q) @ np.abs(d)
+    tight = (np.abs(A @ d) <= _ZERO * (abs(A) @ np.abs(d))) & (np.isfinite(lower) | np.isfinite(upper))
     equations = _lines(A, np.flatnonzero(tight), d)
-    if curvature >= -level:
+    if d @ bend >= -_ZERO * (np.abs(d) @ bend_terms):
         equations += _lines(Q, np.flatnonzero((d != 0) & (np.abs(bend) <= _ZERO * bend_terms)), d)
     ray = _exact_solution(equations, {j: Fraction(d[j]) for j in np.flatnonzero(d).tolist()})
     if not ray or not _stays_feasible(reduction, x, ray):

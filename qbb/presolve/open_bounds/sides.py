@@ -13,6 +13,11 @@ _FAR = 5e5  # a range that is wide has an end beyond this, which may well stand 
 _MAX_VARIABLES = 2000
 _MAX_ROWS = 4000
 
+TOO_LARGE = (
+    f"none were found, and with over {_MAX_VARIABLES} connected variables or {_MAX_ROWS} rows "
+    "the objective must be strictly convex to imply any"
+)
+
 
 class Sides(NamedTuple):
     """lower <= Gx <= upper, where the first rows of G are the identity.
@@ -36,10 +41,15 @@ class Sides(NamedTuple):
         return np.isfinite([self.lower, self.upper]) & ~self.far
 
 
+def fits(region: Reduction) -> bool:
+    """Whether the region is small enough to be factorised densely."""
+    return len(region.q) <= _MAX_VARIABLES and region.rows.m <= _MAX_ROWS
+
+
 def readings(region: Reduction) -> Iterator[Sides]:
     """The system with its far sides standing for infinity, and then as it is. Nothing if it is too large."""
     rows, n = region.rows, len(region.q)
-    if n > _MAX_VARIABLES or rows.m > _MAX_ROWS or not region.wide.any():
+    if not fits(region) or not region.wide.any():
         return
     G, give = np.vstack((np.eye(n), rows.dense(n))), np.concatenate((np.zeros(n), rows.give))
     lower, upper = np.concatenate((region.lower, rows.lower)), np.concatenate((region.upper, rows.upper))
