@@ -27,7 +27,7 @@ _NAMED = 10  # variables in a refusal
 _NOISE = 1e-9  # an entry of a proposed ray below this share of the largest is meant to be 0
 
 _NO_POINT = "no feasible point was found to derive them from"
-_NOT_IMPLIED = "neither the rows nor the objective imply any"
+_NOT_IMPLIED = "neither the rows nor the objective were found to imply any"
 _UNPROVEN_RAY = "the objective seems to fall without end along them, but rounding leaves that in doubt"
 
 
@@ -49,6 +49,7 @@ def narrow_wide_ranges(reduction: Reduction, stop: Flag) -> bool:
 
 
 def _pinned(region: Reduction, doubt: Doubt, stop: Flag) -> bool:
+    """Whether flat directions were pinned. One that is undecided matters only if a bound stays open."""
     with suppress(Undecided):
         return pin_flat_directions(region, doubt, _narrow, stop)
     return False

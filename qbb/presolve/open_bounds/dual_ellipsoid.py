@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.jit import EPSILON, Flag, Matrix, Vector
+from qbb.jit import EPSILON, Flag, Mask, Matrix, Vector
 from qbb.model.arrays import dense
 from qbb.presolve.open_bounds.central_path import Centre, Program, central_path
 from qbb.presolve.open_bounds.doubt import Doubt
@@ -30,6 +30,8 @@ from qbb.presolve.reduction import Reduction
 _INTERIOR = 1e-9  # of their size, by which the sides are relaxed so that the path has room
 _STIFF = 1e3  # the weight of an equality in K, against the other terms on its variables
 _MOST_ERROR = 1e-2  # the relative error of K's axes, by which the box is also widened
+_ERROR_SHARE = 0.25  # of the gap: half of what the theorem allows, since the equalities' give takes a share
+_INSIDE = 1.75  # of the gap: between the 1.5 that the known point can have and the 2 of K's boundary
 _ROOM = 0.1  # of the natural length, that a continuous variable keeps: the search polishes only a wide box
 
 
@@ -78,10 +80,8 @@ def _narrow(region: Reduction, doubt: Doubt, sides: Sides, stop: Flag) -> bool:
     witness = find_witness(region, target, stop)
     if witness is None:
         return False
-    known, level = (
-        (witness.x - relaxation.origin)[free] / relaxation.unit,
-        _level(region, relaxation, witness),
-    )
+    known = (witness.x - relaxation.origin)[free] / relaxation.unit
+    level = _level(region, relaxation, witness)
     box = np.full((2, len(known)), [[-np.inf], [np.inf]])
     for centre in path:
         heed(stop)
@@ -97,11 +97,12 @@ def _narrow(region: Reduction, doubt: Doubt, sides: Sides, stop: Flag) -> bool:
     return True
 
 
-def _equalities(region: Reduction, sides: Sides) -> np.ndarray:
+def _equalities(region: Reduction, sides: Sides) -> Mask:
     return (sides.lower == sides.upper) & sides.G[:, region.free].any(axis=1)
 
 
 def _relaxation(region: Reduction, sides: Sides, minorant: Minorant) -> Relaxation:
+    """Expand the minorant about the point of the box that is nearest to 0."""
     free, Q, (R, weight, alpha, unit) = region.free, dense(region.Q), minorant
     origin, unit = np.clip(0.0, region.lower, region.upper), unit[free]
     rounding = (len(origin) + len(weight) + 4) * EPSILON
@@ -141,10 +142,8 @@ def _level(region: Reduction, relaxation: Relaxation, witness: Witness) -> float
     """An upper bound on the optimum, less the objective at the origin."""
     Q, origin = region.Q, relaxation.origin
     d, reach = witness.x - origin, np.abs(witness.x - origin) + witness.nudge
-    slope, terms = (
-        Q @ (witness.x + origin) + region.q,
-        abs(Q) @ (reach + 2 * np.abs(origin)) + np.abs(region.q),
-    )
+    slope = Q @ (witness.x + origin) + region.q
+    terms = abs(Q) @ (reach + 2 * np.abs(origin)) + np.abs(region.q)
     return float(slope @ d + (len(d) + 4) * EPSILON * (terms @ reach) + witness.excess)
 
 
@@ -186,6 +185,6 @@ def _box(relaxation: Relaxation, centre: Centre, known: Vector, level: float) ->
     error = (
         abs(r @ middle) + radius * np.linalg.norm(r @ axes) + (r_error + relaxation.P_error @ reach) @ reach
     )
-    if error > gap / 4 or np.sum((M @ (known - c) + a) ** 2) > 1.75 * gap:
+    if not (error <= _ERROR_SHARE * gap and np.sum((M @ (known - c) + a) ** 2) <= _INSIDE * gap):
         return None
     return c + middle + np.outer([-1.0, 1.0], spread + 4 * EPSILON * size)

@@ -1,6 +1,7 @@
 """Bounds on the points that are no worse than a feasible point x: an ellipsoid, or a half-space.
 
 Everything here is written in the displacement d from x, along which the objective grows by d'Qd + g'd.
+This takes one Cholesky factor, and so it is tried before the central path, which takes dozens.
 """
 
 import math

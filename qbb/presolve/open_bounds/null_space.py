@@ -107,7 +107,7 @@ def null_basis(region: Reduction, doubt: Doubt, lines: Lines, integer: Mask, sto
     """
     null, integer = nearly_null(lines), integer[lines.variables]
     pivots = _pivots(null, integer)
-    scaled: Matrix = np.linalg.solve(null[pivots].T, null.T).T
+    scaled = np.linalg.solve(null[pivots].T, null.T).T.astype(np.float64)
     scaled[pivots] = np.eye(len(pivots))
     scaled[np.ix_(integer, ~integer[pivots])] = 0.0
     directions = np.zeros((len(region.q), len(pivots)))
