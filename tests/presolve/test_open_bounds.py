@@ -93,10 +93,10 @@ def test_a_ray_without_an_integer_point_is_not_unbounded():
 
 
 def test_a_refusal_names_the_variables_and_their_open_sides():
-    with pytest.raises(
-        qbb.InputError, match=r"needed for 'a' \(lower and upper\), 'b' \(lower and upper\): neither"
-    ):
-        solve([[1, -6, 0], [0, 9, 0], [0, 0, 1]], [1, -3, 0], [FREE, FREE, FREE], names=["a", "b", "c"])
+    Q = [[1, 3, 0], [0, 1, 0], [0, 0, 1]]  # indefinite, and yet bounded below on the cone of the rows
+    rows = ([[2, -1, 0], [-1, 2, 0]], -1, None)
+    with pytest.raises(qbb.InputError, match=r"needed for 'a' \(upper\), 'b' \(upper\): neither"):
+        solve(Q, [1, -3, 0], FREE, rows, names=["a", "b", "c"])
 
 
 def test_a_stop_before_the_bounds_are_known_is_a_time_limit():
