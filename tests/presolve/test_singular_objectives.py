@@ -211,3 +211,15 @@ def check_planted(seed):
 
 def test_planted_optima_are_kept():
     assert Counter(check_planted(seed) for seed in range(100))["optimal"] >= 95
+
+
+def test_a_flat_direction_in_a_cone_without_an_objective():
+    domains = [Integer(), Interval(-3, None), Integer(-1, None)]
+    rows = ([[-1, -1, 3], [1, -3, -2]], [3, 0], [np.inf, 0])
+    assert_optimum(qbb.Problem(np.zeros((3, 3)), None, domains, constraints=rows), 0)
+
+
+def test_twelve_digits_are_recognised_where_their_halves_have_eleven():
+    a = np.array([0.4032941837, -0.3828219417])
+    problems = [least_squares([a * (1 + k * 1e-3)], [0.02], FREE, 12) for k in range(30)]
+    assert all(solve(problem).status == "optimal" for problem in problems)

@@ -79,6 +79,7 @@ def _relative_doubt(values: Vector) -> float:
 
 
 def _digits(value: float) -> int:
+    """How many digits a long value was written with. Halving it may shorten it by chance."""
     forms = (repr(f * value).partition("e")[0].replace(".", "").strip("0") for f in _FACTORS)
     shortest = min(forms, key=len)
-    return 0 if _RUN.search(shortest) else len(shortest)
+    return 0 if _RUN.search(shortest) else max(len(shortest), _KEPT_DIGITS[0])

@@ -23,6 +23,7 @@ from qbb.presolve.open_bounds.linear_program import LinearProgram
 from qbb.presolve.open_bounds.null_space import NOISE, Basis, Undecided, lines_of, nearly_null, null_basis
 from qbb.presolve.open_bounds.region import heed, subproblem
 from qbb.presolve.open_bounds.sides import Sides, readings
+from qbb.presolve.propagation import propagate
 from qbb.presolve.reduction import Infeasible, Reduction
 
 _LONGEST = 1e5  # a direction that must be longer than this to slacken a side by 1 does not count
@@ -74,6 +75,7 @@ def _pin(region: Reduction, doubt: Doubt, sides: Sides, narrow: Narrower, stop: 
     if dropped.any():
         relaxed = _relaxed(region, sides, dropped, basis, low, high)
         try:
+            propagate(relaxed, stop)
             narrow(relaxed, doubt, stop)
         except Infeasible:
             return False
