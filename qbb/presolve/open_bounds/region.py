@@ -27,17 +27,15 @@ def regions(reduction: Reduction, wanted: Mask, stop: Flag) -> Iterator[tuple[In
 def subproblem(parent: Reduction, block: components.Block, lower: Vector, upper: Vector) -> Reduction:
     """A block of the parent over a box, which may reach beyond a domain that is a single piece.
 
-    Its gate gets none of the rows' give. A point that only the give lets in may be one that the user's
-    gate rejects, and its value would then be no bound on the optimum.
+    Its gate judges the block's rows, which carry the allowances of the user's.
     """
     variables, Q, q, rows = block
     domains = [
         _with_ends(parent.problem.domains[j], low, high)
         for j, low, high in zip(variables.tolist(), lower.tolist(), upper.tolist(), strict=True)
     ]
-    sides = np.minimum(rows.lower, rows.upper), np.maximum(rows.lower, rows.upper)
-    region = Reduction(Problem(Q, q, domains, constraints=(rows.dense(len(q)), *sides)))
-    region.rows = rows
+    region = Reduction(Problem(Q, q, domains))
+    region.gate, region.rows = region.gate._replace(rows=rows), rows
     return region
 
 
