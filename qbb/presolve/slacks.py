@@ -31,7 +31,8 @@ def standardise(rows: Rows, lower: Vector, upper: Vector, width: Vector) -> Stan
     if not rows.m:
         return StandardRows(np.zeros((0, n)), np.zeros(0), np.zeros(0, np.int64), [], rows)
     least, most = (extreme(rows, lower, upper, sign) for sign in (-1.0, 1.0))
-    low, high = (np.clip(side, least.activity, most.activity) for side in (rows.lower, rows.upper))
+    limits = _outward(rows, least.end, -np.inf), _outward(rows, most.end, np.inf)
+    low, high = np.clip(rows.lower, *limits), np.clip(rows.upper, *limits)
     rows = rows._replace(lower=low, upper=high, give=give_over(rows, lower, upper, width))
 
     A, kept = rows.dense(n), low < high
@@ -49,3 +50,9 @@ def standardise(rows: Rows, lower: Vector, upper: Vector, width: Vector) -> Stan
         (Integer if integer[r] else Interval)(low[r] - b[r], high[r] - b[r]) for r in ranged
     ]
     return StandardRows(np.hstack((A, columns)), b, slack, domains, rows.take(np.flatnonzero(kept)))
+
+
+def _outward(rows: Rows, x: Vector, toward: float) -> Vector:
+    """The activities at x, which is for each entry, rounded in one direction."""
+    activity, error = rows.activity_and_error(x, np.zeros(rows.m))
+    return np.where(error > 0, np.nextafter(activity + np.copysign(error, toward), toward), activity)

@@ -4,13 +4,14 @@ import numpy as np
 
 from qbb.bounding.certificate import Certificate
 from qbb.bounding.separators.lowrank.separator import Moments
-from qbb.bounding.subproblem import TWO_VALUES, Subproblem, gap_of
-from qbb.jit import Vector, kernel
+from qbb.bounding.subproblem import CONTINUOUS, TWO_VALUES, Subproblem, gap_of
+from qbb.jit import EPSILON, Vector, kernel
 from qbb.model.table import neighbours
 
 # A rule that sees no reason to branch still must, and then takes the variable with the largest terms.
 _FALLBACK = 1e-9
 _SPLIT_WORTH = 0.6  # splitting a range does less than fixing a variable does
+_THIN = 1e-4  # of an interval's unit: far above any give, and too narrow to matter while choices remain
 _CENTRAL = 0.8  # a split stays this near the centre of a range, so that both children are smaller
 
 
@@ -28,6 +29,18 @@ def scores(
         return distance + 1e-6 * np.abs(d) * (1 - z**2) / (np.abs(d).max() + 1e-300), z
     envelope_gap = np.where(d > 0, 1 - z**2, lower_gap) if moments is None else moments.variance
     return envelope_gap * (sub.radius**2 if rule == "envelope" else np.abs(d)), z
+
+
+def with_choices_first(score: Vector, sub: Subproblem, n: int, unit: Vector | float) -> Vector:
+    """The scores, changed so that any choice among the first n variables comes before a thin interval.
+
+    An interval that is thin against its `unit` may be no more than a row's give, which no split removes.
+    """
+    thin = (sub.spacing == CONTINUOUS) & (sub.radius < _THIN * unit)
+    choices = (sub.spacing != CONTINUOUS) & (sub.variable >= 0) & (sub.variable < n)
+    if not (thin.any() and choices.any()):
+        return score
+    return np.where(thin, 0.0, np.maximum(score, choices * EPSILON * (score.max() or 1.0)))
 
 
 @kernel

@@ -16,7 +16,7 @@ from qbb.model.standard_form import Model
 from qbb.model.table import pieces_around
 from qbb.presolve.feasibility import give_over
 from qbb.presolve.reduction import Stopped
-from qbb.presolve.rows import excess
+from qbb.presolve.rows import ROUNDING, excess
 from qbb.search.row_heuristics.completion import Completion
 from qbb.search.tree import Tree
 from qbb.search.witness import least_violation, refutes
@@ -132,7 +132,8 @@ class Leeway:
             return _Finding(x, miss=np.abs(miss))
         model = self._moved(x, miss * beyond_noise)
         completion = Completion(model, np.flatnonzero(self._width), self._random, self._stop)
-        return _Finding(x, None, np.abs(miss) * ~beyond_noise, model, completion)
+        rounding = ROUNDING * self._rows.total(np.abs(self._rows.value * x[self._rows.column]))
+        return _Finding(x, None, np.where(beyond_noise, rounding, np.abs(miss)), model, completion)
 
     def _misses(self, x: Vector, low: Vector, high: Vector) -> tuple[Vector, Mask]:
         """How far each row lies above its range at x, and which can still move and miss it beyond noise."""

@@ -99,6 +99,20 @@ def precisions(parts: Sequence[Part], default_gap: bool) -> list[Precision]:
     return result
 
 
+def interval_units(part: Part) -> Vector | None:
+    """For each variable of the model with an interval, its stated range, up to 1. None if there are none."""
+    model, n = part.model, len(part.variables)
+    width = np.append(part.gate.width[:n], (model.upper - model.lower)[n:]) * has_interval(model.table)
+    return np.minimum(width, 1.0) if width.any() else None
+
+
+def is_speck(sub: Subproblem, unit: Vector | None) -> bool:
+    """Whether a node holds only intervals, all too narrow for rows to tell their points apart."""
+    if unit is None or sub.spacing[1:].any():
+        return False
+    return bool(np.all((sub.radius <= _HELD * (np.abs(sub.centre) + unit[sub.variable]))[1:]))
+
+
 def shortfall_cause(problem: Problem, x: Vector | None, gap: float) -> str:
     """Why a search ended by itself with this gap open around the point x, and what the user can do."""
     if x is None:

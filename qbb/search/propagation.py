@@ -3,7 +3,7 @@
 import numpy as np
 
 from qbb.jit import EPSILON, Flag, Vector, kernel, routine
-from qbb.model.standard_form import Model
+from qbb.model.standard_form import Model, add_product
 from qbb.model.table import nearest, neighbours
 
 _MAX_PASSES = 20
@@ -27,26 +27,30 @@ def narrow(model: Model, j: int, low: float, high: float, lower: Vector, upper: 
 
 @routine
 def _through_row(model: Model, r: int, lower: Vector, upper: Vector) -> int:
-    """Each term of a row lies between the right side less the most, and the least, of the other terms."""
-    a, least, most, size, terms = model.A[r], -model.b[r], -model.b[r], abs(model.b[r]), 8
+    """Each term of a row lies between the right side less the most, and the least, of the other terms.
+
+    The sums are kept in double precision: a big-M term would otherwise blur the rest of its row.
+    """
+    a, spilt = model.A[r], 0.0
+    least, least_low, most, most_low = -model.b[r], 0.0, -model.b[r], 0.0
     for j in range(len(a)):
         if a[j] != 0:
-            u, v = a[j] * lower[j], a[j] * upper[j]
-            least, most, size, terms = (
-                least + min(u, v),
-                most + max(u, v),
-                size + max(abs(u), abs(v)),
-                terms + 1,
-            )
-    error = terms * EPSILON * size + model.give[r]
-    room_above, room_below = error - least, error + most
+            first, last = (lower[j], upper[j]) if a[j] > 0 else (upper[j], lower[j])
+            least, least_low = add_product(least, least_low, a[j], first)
+            most, most_low = add_product(most, most_low, a[j], last)
+            spilt += abs(least_low) + abs(most_low)
+    error = (model.give[r] + 2 * EPSILON * spilt) * (1 + 4 * EPSILON)
+    room_above, room_below = error - (least + least_low), error + (most + most_low)
     if room_above < 0 or room_below < 0:
         return _INFEASIBLE
     result = _UNCHANGED
     for j in range(len(a)):
         if abs(a[j]) * (upper[j] - lower[j]) > min(room_above, room_below):
             up, down = (room_above, room_below) if a[j] > 0 else (room_below, room_above)
-            change = narrow(model, j, upper[j] - down / abs(a[j]), lower[j] + up / abs(a[j]), lower, upper)
+            scale = (1 + 8 * EPSILON) / abs(a[j])
+            low, high = upper[j] - (down + EPSILON * error) * scale, lower[j] + (up + EPSILON * error) * scale
+            low, high = low - EPSILON * abs(low) * (down > 0), high + EPSILON * abs(high) * (up > 0)
+            change = narrow(model, j, low, high, lower, upper)
             if change == _INFEASIBLE:
                 return change
             result = max(result, change)

@@ -3,15 +3,13 @@
 import math
 from collections.abc import Iterable
 
-import numpy as np
-
 from qbb.bounding import methods
 from qbb.bounding.certificate import Certificate
 from qbb.bounding.pool import Frame, Pool
 from qbb.bounding.separators.lowrank.separator import LowRankSeparator, Moments, is_coarse
-from qbb.bounding.subproblem import CONTINUOUS, Subproblem, model_point, objective_range, restrict_model
+from qbb.bounding.subproblem import Subproblem, model_point, objective_range, restrict_model
 from qbb.bounding.tightening import tighten
-from qbb.jit import EPSILON, Flag, Random, Vector, random_state
+from qbb.jit import Flag, Random, Vector, random_state
 from qbb.model.domains import Domain
 from qbb.model.settings import Settings
 from qbb.model.standard_form import Model
@@ -19,12 +17,12 @@ from qbb.search import branching
 from qbb.search.finisher import Finisher
 from qbb.search.heuristics import Heuristics
 from qbb.search.node import Inheritance, Node, Outcome
+from qbb.search.precision import interval_units, is_speck
 from qbb.search.propagation import propagate
 from qbb.search.tree import Tree
 from qbb.stopwatch import Stopwatch
 
 _EMPTY = Outcome([])  # the node holds no optimal point
-_THIN = 1e-4  # of its domain, or of 1: an interval this narrow is likely no more than a row's give
 
 
 def prepare(settings: Settings, rows: bool, domains: Iterable[Domain] | None = None) -> None:
@@ -75,10 +73,8 @@ class NodeSolver:
             from qbb.search.leeway import Leeway
 
             self._leeway = Leeway(tree, random, stop)
-        width = np.zeros(len(self._model.q))
         self._n = len(tree.part.variables)  # the slacks follow
-        width[: self._n] = tree.part.gate.width[: self._n]
-        self._thin = _THIN * np.minimum(width, 1.0) if width.any() else None
+        self._unit = interval_units(tree.part)
 
     def solve(self, node: Node) -> Outcome:
         """Close the node, or replace it by smaller ones."""
@@ -126,16 +122,14 @@ class NodeSolver:
             if finished is not None:
                 return Outcome([], finished)
 
-        witnessed = self._leeway is None or self._leeway.examine(
+        tree, leeway = self._tree, self._leeway
+        witnessed = leeway is None or leeway.examine(
             lower, upper, model_point(sub, certificate.w, lower, upper)
         )
         if witnessed is None:
             return Outcome([], closed_bound)
-        tree = self._tree
-        blurred = not witnessed or tree.cutoff - bound <= tree.precision.blur(
-            sub, certificate, ceiling - floor
-        )
-        if blurred:
+        blurred = tree.cutoff - bound <= tree.precision.blur(sub, certificate, ceiling - floor)
+        if blurred or not witnessed or (leeway is not None and is_speck(sub, self._unit)):
             tree.blurred += 1
             if tree.blurred > tree.precision.patience(sub, tree.value, bound):
                 return Outcome([], min(bound, closed_bound))
@@ -197,13 +191,12 @@ class NodeSolver:
         upper: Vector,
         blurred: bool,
     ) -> list[tuple[Vector, Vector]]:
-        """The children. A discrete choice comes before an interval whose split gains only rounding."""
+        """The boxes of the children, the more promising first."""
         score, z = branching.scores(self._settings.branching, sub, certificate, moments)
-        if self._thin is not None:
-            futile = (sub.spacing == CONTINUOUS) & (blurred | (sub.radius < self._thin[sub.variable]))
-            choices = (sub.spacing != CONTINUOUS) & (sub.variable < self._n) & (sub.variable >= 0)
-            if futile.any() and choices.any():
-                score = np.where(futile, 0.0, np.maximum(score, choices * EPSILON * (score.max() or 1.0)))
+        if self._unit is not None:
+            score = branching.with_choices_first(
+                score, sub, self._n, math.inf if blurred else self._unit[sub.variable]
+            )
         j, below, above, down_first = branching.choose_split(sub, score, z, lower, upper)
         if j < 0:
             return [(lower, upper)]
