@@ -6,13 +6,14 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from itertools import combinations
 from random import Random
 
 import numpy as np
 
 from qbb.model.domains import Binary, Domain, Integer, Interval, Spin, Union, Values, clip
 from scripts import stress_draws as draw
-from scripts.stress_case import DEFAULT_TOLERANCE, Case, Known, Row, corners
+from scripts.stress_case import DEFAULT_TOLERANCE, Case, Known, Row, corners, has_interval
 from scripts.stress_referee import witnesses
 
 RESOLVED = 2.0**48  # a discrete model is extreme if its terms add up to more steps than this
@@ -335,15 +336,29 @@ def generate(family: str, seed: int, tolerance: float | None = None) -> Case:
     case = FAMILIES[family](random)
     case = case.select(random.sample(range(case.n), case.n))
     drawn = random.choices((DEFAULT_TOLERANCE, 0.0, 1e-6), (8, 1, 1))[0]
+    tolerance = drawn if tolerance is None else tolerance
     return replace(
         case.negated() if random.random() < 0.3 else case,
+        extreme=case.extreme or (tolerance == 0 and _has_twin_rows(case)),
         rows=tuple(random.choice((row, Row(0 - row.a, 0 - row.upper, 0 - row.lower))) for row in case.rows),
         sparse=random.random() < 0.25,
-        tolerance=drawn if tolerance is None else tolerance,
+        tolerance=tolerance,
         node_limit=random.choices((None, 1, 2, 5), (7, 1, 1, 1))[0],
         heuristics=random.random() < 0.5,
         enumeration=random.random() < 0.6,
     )
+
+
+def _has_twin_rows(case: Case) -> bool:
+    """Whether two rows on several continuous variables are multiples but for their last digits.
+
+    Only a tolerance makes them one row. Without it, float64 cannot tell where they cross.
+    """
+    real = [has_interval(domain) for domain in case.domains]
+    for pair in combinations([row.a[real] for row in case.rows if np.count_nonzero(row.a[real]) > 1], 2):
+        if np.linalg.matrix_rank(np.array(pair), rtol=1e-10) < np.linalg.matrix_rank(np.array(pair)):
+            return True
+    return False
 
 
 def _mixed_domains(random: Random, real: Callable[[Random], Domain], count: int) -> list[Domain]:

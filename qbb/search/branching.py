@@ -11,7 +11,7 @@ from qbb.model.table import neighbours
 # A rule that sees no reason to branch still must, and then takes the variable with the largest terms.
 _FALLBACK = 1e-9
 _SPLIT_WORTH = 0.6  # splitting a range does less than fixing a variable does
-_THIN = 1e-4  # of an interval's unit: far above any give, and too narrow to matter while choices remain
+_SLIGHT = 1e-3  # of the largest variable's terms: an interval with smaller products can wait
 _CENTRAL = 0.8  # a split stays this near the centre of a range, so that both children are smaller
 
 
@@ -31,16 +31,19 @@ def scores(
     return envelope_gap * (sub.radius**2 if rule == "envelope" else np.abs(d)), z
 
 
-def with_choices_first(score: Vector, sub: Subproblem, n: int, unit: Vector | float) -> Vector:
-    """The scores, changed so that any choice among the first n variables comes before a thin interval.
+def without_futile(score: Vector, sub: Subproblem, n: int, blurred: bool) -> Vector:
+    """The scores, less those of intervals that are not worth splitting, if any other variable is.
 
-    An interval that is thin against its `unit` may be no more than a row's give, which no split removes.
+    A split of an interval tightens only its products. In a blurred node, it gains only rounding. Variables
+    from the n-th on are slacks, which are no choice of their own.
     """
-    thin = (sub.spacing == CONTINUOUS) & (sub.radius < _THIN * unit)
-    choices = (sub.spacing != CONTINUOUS) & (sub.variable >= 0) & (sub.variable < n)
-    if not (thin.any() and choices.any()):
+    magnitude, interval = np.abs(sub.C), sub.spacing == CONTINUOUS
+    products = magnitude[:, 1:].sum(axis=1)
+    futile = interval & (blurred | (products <= _SLIGHT * (products + magnitude[0])[1:].max()))
+    others = ~futile & (sub.variable >= 0) & (sub.variable < n)
+    if not (futile.any() and others.any()):
         return score
-    return np.where(thin, 0.0, np.maximum(score, choices * EPSILON * (score.max() or 1.0)))
+    return np.where(futile, 0.0, np.maximum(score, others * EPSILON * (score.max() or 1.0)))
 
 
 @kernel

@@ -131,7 +131,8 @@ class Forest:
             if tree.closed_bound < math.inf
             and (
                 tree.x is None
-                or tree.value - tree.closed_bound > self._tolerance + tree.precision.forgiven(tree.value)
+                or tree.value - tree.closed_bound
+                > self._tolerance + tree.precision.accepted(tree.value, exhausted=True)
             )
         ]
         for tree in coarse:
@@ -166,5 +167,4 @@ class Forest:
 
 def _excess(tree: Tree, exhausted: bool) -> float:
     """How much of a tree's gap its precision does not account for."""
-    accounted = tree.precision.forgiven(tree.value) if exhausted else tree.precision.sought(tree.value)
-    return (tree.value - tree.bound) + tree.rounding - accounted
+    return (tree.value - tree.bound) + tree.rounding - tree.precision.accepted(tree.value, exhausted)

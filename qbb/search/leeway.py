@@ -1,9 +1,10 @@
 """How far a node may miss its rows.
 
-While discrete choices remain, a node covers every point within the rows' give, so that no choice is lost to
-the last digits of the data. Once all are made, that would keep the gap open by whatever the give is worth.
-There the node solves the rows exactly: as they are stated, if a point is known to meet them, and otherwise
-with their inexact numbers moved just enough to hold at the point that comes nearest.
+A node covers every point within the rows' give, so that no optimum is lost to the last digits of the data.
+But continuous variables would then keep the gap open by whatever the give is worth. So a node whose discrete
+choices are all made, and that misses the cutoff by no more than that, is solved again with exact rows: as
+they are stated, if a point is known to meet them, and otherwise with their inexact numbers moved just
+enough to hold at the point that comes nearest.
 """
 
 from contextlib import suppress
@@ -17,12 +18,14 @@ from qbb.model.table import pieces_around
 from qbb.presolve.feasibility import give_over
 from qbb.presolve.reduction import Stopped
 from qbb.presolve.rows import ROUNDING, excess
+from qbb.search.node import Standing
 from qbb.search.row_heuristics.completion import Completion
 from qbb.search.tree import Tree
 from qbb.search.witness import least_violation, refutes
 
 _NOISE = 2e-13  # a row that is missed by this share of its terms is met, as well as a linear solve can
 _COVERED = 0.25  # of the give. A choice is refuted only with this to spare, and the gate admits all of it
+_SWAY = 200  # the give is worth up to this many moves by T of each value: thin boxes go without rows
 _MEMORY = 2_000_000  # numbers that the findings may hold; they can be found again
 
 
@@ -51,7 +54,7 @@ class Leeway:
         self._inexact, self._continuous = bool(self._model.give.any()), bool(self._width.any())
         self._findings: dict[bytes, _Finding] = {}
 
-    def model_for(self, lower: Vector, upper: Vector) -> Model | None:
+    def model_for(self, lower: Vector, upper: Vector, exactly: bool) -> Model | None:
         """The model that bounds a box, or None if the box is proven to hold no feasible point."""
         if not (self._inexact or self._findings):
             return self._model
@@ -60,33 +63,35 @@ class Leeway:
         finding = _Finding() if region is None else self._recall(*region) or _Finding()
         if finding.y is not None and refutes(self._rows, finding.y, lower[:n], upper[:n], _COVERED * give):
             return None
-        if finding.miss is not None:
+        if exactly and finding.miss is not None:
             give = np.minimum(give, finding.miss)
         return (finding.model or self._model)._replace(give=give)
 
-    def examine(self, lower: Vector, upper: Vector, relaxed: Vector) -> bool | None:
-        """Look closer at a node that is about to be split, if its discrete choices are all made.
-
-        Returns whether a feasible point with those choices is known, or None if there is proven to be none.
-        """
+    def examine(self, lower: Vector, upper: Vector, relaxed: Vector) -> Standing:
+        """Look closer at a node that is about to be split, and offer the tree any points that this finds."""
         region = self._region(lower, upper)
         if region is None:
-            return True
+            return Standing.OPEN
+        self._tree.offer(relaxed)  # rows that nearly depend on each other can defeat a local solve
         finding = self._recall(*region)
         if finding is None or finding.x is None:
             if self._misses_a_fixed_row(*region):
-                return None
+                return Standing.REFUTED
             with suppress(Stopped):
                 finding = self._find(*(region if finding is None else (lower[: self._n], upper[: self._n])))
                 self._remember(region[0], finding)
         if finding is None or finding.x is None:
-            return None if self.model_for(lower, upper) is None else False
+            return Standing.UNDECIDED if self.model_for(lower, upper, False) else Standing.REFUTED
         if finding.completion is not None:
             x = finding.x.copy()
             x[: self._n] = relaxed[: self._n]
             if finding.completion.complete(x):
                 self._tree.offer(x)
-        return True
+        return Standing.WITNESSED
+
+    def may_explain(self, shortfall: float, error: float, leverage: float) -> bool:
+        """Whether the give may be all that keeps a node open, by its certificate's error and leverage."""
+        return self._inexact and shortfall <= 2 * error + _SWAY * self._rows.tolerance * leverage
 
     def _region(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector] | None:
         """The box of all points with the node's discrete choices, or None if some are still to be made."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import NamedTuple
 
 from qbb.bounding.pool import Frame, Pool, WarmFactor
@@ -36,6 +37,15 @@ class Node:
     bound: float
     share: float = 1.0
     inheritance: Inheritance | None = None
+
+
+class Standing(Enum):
+    """What is known of the discrete choices in a node."""
+
+    OPEN = auto()  # some are still to be made
+    WITNESSED = auto()  # a feasible point has them
+    REFUTED = auto()  # no feasible point of the node has them
+    UNDECIDED = auto()
 
 
 class Outcome(NamedTuple):

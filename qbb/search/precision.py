@@ -1,9 +1,10 @@
 """What the search does at the limits of float64.
 
-A relative gap means nothing near an objective of 0, and no bound is sharper than its own rounding. So each
-part has an absolute gap that it aims for, and a wider one that is excused once many nodes have come within
-their rounding of the cutoff and no nearer. If even that stays open, such nodes are closed at their own
-bounds, so that the search ends with the status "precision_limit". The bound is true in every case.
+A relative gap means nothing near an objective of 0, and no bound is sharper than its own rounding. A node is
+*blurred* if it misses the cutoff by no more than that rounding, or than a gap that is tiny for the
+objective's scale. Splitting often helps all the same, so blurred nodes are only counted at first. Once there
+have been many, they are closed at their own bounds, and the search ends. The result is optimal if the gap
+that is left is excused, and else has the status "precision_limit". Its bound is true in either case.
 """
 
 import math
@@ -21,8 +22,8 @@ from qbb.presolve.gate import variable_name
 from qbb.presolve.part import Part
 
 # Shares of the influence of the least influential variable, where the objective is continuous:
-_AIM = 1e-9  # the gap that is aimed for,
-_FINEST_AIM = 1e-13  # the least that the steps of discrete variables can bring that down to,
+_TINY = 1e-9  # the gap that is tiny,
+_FINEST = 1e-13  # the least that the steps of discrete variables can bring that down to,
 _EXCUSED = 1e-6  # and the gap that is excused
 
 _STEP_SHARE = 0.25  # of a discrete objective's step: no better point hides in a gap of this size
@@ -30,50 +31,50 @@ _LAST_DIGITS = 16 * EPSILON  # of a value
 _MASTER = 1e-10  # about how well a master solves a node with intervals, against the objective's range there
 _HELD = 1e4 * EPSILON  # how well rows place a continuous variable, against its value
 _FEW_VALUES = 1e-3  # a variable whose values lie further apart than this, in a node's units, is soon fixed
+_SPECK = 1e-3  # of its gap: a node whose objective varies less is open only because its rows are undecided
 
-# Blurred nodes before the next is closed: for an excused gap; for one beyond that, or else where discrete
-# variables could still be fixed; and for both. Tightening and branching often sharpen the bounds.
-_PATIENCE = (100, 5_000, 100_000)
+# Blurred nodes before the next is closed, if its gap is tiny, excused, or neither. Discrete variables that
+# could still be fixed move a node that is not excused, or whose objective is continuous, one place on.
+_PATIENCE = (20, 100, 1_000, 100_000)
 
 
 class Precision(NamedTuple):
     """How finely the gap of one part is closed, where the user's gaps ask for more.
 
     Attributes:
-        aim, excused: Absolute gaps. Both are 0 if the user states one.
+        tiny: The default absolute gap.
+        excused: What that grows to once the search has run out of nodes. Both are 0 if the user states a gap.
         grain: The step of a discrete objective, or 0.
         continuous: Whether the objective depends on a variable that has an interval.
     """
 
-    aim: float = 0.0
+    tiny: float = 0.0
     excused: float = 0.0
     grain: float = 0.0
     continuous: bool = False
 
-    def sought(self, value: float) -> float:
-        """The gap that the search closes around an incumbent of this value."""
-        return self.aim + self._last_digits(value)
+    def accepted(self, value: float, exhausted: bool) -> float:
+        """The gap that counts as closed around an incumbent of this value."""
+        return (self.excused if exhausted else self.tiny) + self.last_digits(value)
 
-    def forgiven(self, value: float) -> float:
-        """The gap that counts as closed once the search has run out of nodes."""
-        return self.excused + self._last_digits(value)
-
-    def blur(self, sub: Subproblem, certificate: Certificate, span: float) -> float:
-        """By about how much rounding weakens a node's bound. The objective spans `span` over the node."""
+    def blurs(self, sub: Subproblem, certificate: Certificate, span: float, shortfall: float) -> bool:
+        """Whether a node is blurred, where its objective spans `span` and its bound misses by `shortfall`."""
         blur = 2 * certificate.error + _LAST_DIGITS * abs(sub.constant) + len(sub.C) ** 2 * EPSILON * span
         if self.continuous:
-            slopes = np.abs(sub.C[0] / sub.radius) * (sub.spacing == CONTINUOUS)
-            blur += _MASTER * span + _HELD * float(slopes @ np.abs(sub.centre))
-        return blur
+            blur += self.tiny + _MASTER * span + _HELD * leverage(sub)
+        return shortfall <= blur or (span < _SPECK * shortfall and not sub.spacing[1:].any())
 
     def patience(self, sub: Subproblem, value: float, bound: float) -> int:
         """How many blurred nodes must have been met before this one is closed at its bound."""
-        beyond = value == math.inf or value - bound > self.forgiven(value)
+        if value < math.inf and value - bound <= self.accepted(value, exhausted=False):
+            return _PATIENCE[0]
+        beyond = value == math.inf or value - bound > self.accepted(value, exhausted=True)
         spacing = sub.spacing[1:]
         has_choices = bool(np.any((spacing > _FEW_VALUES) | (spacing < 0)))
-        return _PATIENCE[beyond + (has_choices and (beyond or self.continuous))]
+        return _PATIENCE[1 + beyond + (has_choices and (beyond or self.continuous))]
 
-    def _last_digits(self, value: float) -> float:
+    def last_digits(self, value: float) -> float:
+        """The gap that no search is asked to close: a value's last digits, unless they hold a step."""
         digits = _LAST_DIGITS * abs(value)
         return min(digits, _STEP_SHARE * self.grain) if self.grain else digits
 
@@ -92,25 +93,17 @@ def precisions(parts: Sequence[Part], default_gap: bool) -> list[Precision]:
         if not real:
             result.append(Precision(0.0, safe or _LAST_DIGITS * least, part.grain))
             continue
-        aim = _AIM * least
+        tiny = _TINY * least
         if safe and not part.gate.width[: len(part.variables)].all():
-            aim = min(aim, max(safe, _FINEST_AIM * least))
-        result.append(Precision(aim, _EXCUSED * least, continuous=True))
+            tiny = min(tiny, max(safe, _FINEST * least))
+        result.append(Precision(tiny, _EXCUSED * least, continuous=True))
     return result
 
 
-def interval_units(part: Part) -> Vector | None:
-    """For each variable of the model with an interval, its stated range, up to 1. None if there are none."""
-    model, n = part.model, len(part.variables)
-    width = np.append(part.gate.width[:n], (model.upper - model.lower)[n:]) * has_interval(model.table)
-    return np.minimum(width, 1.0) if width.any() else None
-
-
-def is_speck(sub: Subproblem, unit: Vector | None) -> bool:
-    """Whether a node holds only intervals, all too narrow for rows to tell their points apart."""
-    if unit is None or sub.spacing[1:].any():
-        return False
-    return bool(np.all((sub.radius <= _HELD * (np.abs(sub.centre) + unit[sub.variable]))[1:]))
+def leverage(sub: Subproblem) -> float:
+    """About what it does to the objective if each continuous variable moves by its own size."""
+    slopes = 2 * np.abs(sub.C[0] / sub.radius) * (sub.spacing == CONTINUOUS)
+    return float(slopes @ np.abs(sub.centre))
 
 
 def shortfall_cause(problem: Problem, x: Vector | None, gap: float) -> str:

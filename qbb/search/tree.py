@@ -31,7 +31,7 @@ class Tree:
         cutoff: A node whose bound reaches this holds nothing worth finding. It only ever falls.
         closed_bound: The least bound of what has been closed.
         rounding: How far below `value` the rounding of values may hide a point.
-        blurred: How many nodes have come within their own rounding of the cutoff, and stayed open.
+        blurred: How many nodes have been blurred, as `precision` has it.
         nodes: How many nodes have been solved.
     """
 
@@ -81,7 +81,7 @@ class Tree:
         """Prune whatever cannot beat the incumbent by more than `tolerance`."""
         if self.x is None:
             return
-        tolerance = max(tolerance, self.precision.sought(self.value))
+        tolerance = max(tolerance, self.precision.last_digits(self.value))
         cutoff, proven = cutoff_for(self.value, self._error, tolerance, self.part.step)
         if cutoff < self.cutoff:
             self.cutoff, self._pruned_bound = cutoff, proven

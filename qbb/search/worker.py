@@ -13,11 +13,12 @@ from qbb.jit import Flag, Random, Vector, random_state
 from qbb.model.domains import Domain
 from qbb.model.settings import Settings
 from qbb.model.standard_form import Model
+from qbb.model.table import has_interval
 from qbb.search import branching
 from qbb.search.finisher import Finisher
 from qbb.search.heuristics import Heuristics
-from qbb.search.node import Inheritance, Node, Outcome
-from qbb.search.precision import interval_units, is_speck
+from qbb.search.node import Inheritance, Node, Outcome, Standing
+from qbb.search.precision import leverage
 from qbb.search.propagation import propagate
 from qbb.search.tree import Tree
 from qbb.stopwatch import Stopwatch
@@ -74,16 +75,18 @@ class NodeSolver:
 
             self._leeway = Leeway(tree, random, stop)
         self._n = len(tree.part.variables)  # the slacks follow
-        self._unit = interval_units(tree.part)
+        self._has_intervals = bool(has_interval(self._model.table).any())
 
     def solve(self, node: Node) -> Outcome:
         """Close the node, or replace it by smaller ones."""
-        stop = self._stop
         self._heuristics.explore()
         self._lap("heuristics")
+        return self._solve(node, exactly=False)
 
-        lower, upper = node.lower.copy(), node.upper.copy()
-        model = self._narrow(lower, upper)
+    def _solve(self, node: Node, exactly: bool) -> Outcome:
+        """`exactly` says that the rows go without their give."""
+        stop, lower, upper = self._stop, node.lower.copy(), node.upper.copy()
+        model = self._narrow(lower, upper, exactly)
         if model is None:
             return _EMPTY
         if not (lower < upper)[: self._n].any():
@@ -122,14 +125,21 @@ class NodeSolver:
             if finished is not None:
                 return Outcome([], finished)
 
-        tree, leeway = self._tree, self._leeway
-        witnessed = leeway is None or leeway.examine(
-            lower, upper, model_point(sub, certificate.w, lower, upper)
-        )
-        if witnessed is None:
-            return Outcome([], closed_bound)
-        blurred = tree.cutoff - bound <= tree.precision.blur(sub, certificate, ceiling - floor)
-        if blurred or not witnessed or (leeway is not None and is_speck(sub, self._unit)):
+        tree, standing = self._tree, Standing.OPEN
+        if self._leeway is not None:
+            standing = self._leeway.examine(lower, upper, model_point(sub, certificate.w, lower, upper))
+            if standing is Standing.REFUTED:
+                return Outcome([], closed_bound)
+            if (
+                standing is Standing.WITNESSED
+                and not exactly
+                and self._leeway.may_explain(tree.cutoff - bound, certificate.error, leverage(sub))
+            ):
+                return self._solve(
+                    Node(node.lower, node.upper, bound, node.share, node.inheritance), exactly=True
+                )
+        blurred = tree.precision.blurs(sub, certificate, ceiling - floor, tree.cutoff - bound)
+        if blurred or standing is Standing.UNDECIDED:
             tree.blurred += 1
             if tree.blurred > tree.precision.patience(sub, tree.value, bound):
                 return Outcome([], min(bound, closed_bound))
@@ -143,13 +153,13 @@ class NodeSolver:
             [Node(*box, bound, node.share / len(boxes), inheritance) for box in boxes], closed_bound
         )
 
-    def _narrow(self, lower: Vector, upper: Vector) -> Model | None:
+    def _narrow(self, lower: Vector, upper: Vector, exactly: bool) -> Model | None:
         """Propagate in place. Return the model that bounds what is left, or None if nothing is."""
         if self._leeway is None:
             return self._model if propagate(self._model, lower, upper, self._stop) else None
         model: Model | None = self._model
         for _ in range(2):  # a smaller box has less give
-            before, model = model, self._leeway.model_for(lower, upper)
+            before, model = model, self._leeway.model_for(lower, upper, exactly)
             if model is None or not propagate(model, lower, upper, self._stop):
                 return None
             if model is before:
@@ -193,10 +203,8 @@ class NodeSolver:
     ) -> list[tuple[Vector, Vector]]:
         """The boxes of the children, the more promising first."""
         score, z = branching.scores(self._settings.branching, sub, certificate, moments)
-        if self._unit is not None:
-            score = branching.with_choices_first(
-                score, sub, self._n, math.inf if blurred else self._unit[sub.variable]
-            )
+        if self._has_intervals:
+            score = branching.without_futile(score, sub, self._n, blurred)
         j, below, above, down_first = branching.choose_split(sub, score, z, lower, upper)
         if j < 0:
             return [(lower, upper)]
