@@ -1,6 +1,7 @@
 """Rounding in a model's own numbers changes neither its status nor its optimum."""
 
 import dataclasses
+from math import inf
 
 import numpy as np
 import pytest
@@ -134,9 +135,25 @@ def test_an_empty_row_may_hold_a_residue(route, side, status):
     assert (by_fixing[route](side) if route in by_fixing else ROUTES[route](case).status) == status
 
 
-@pytest.mark.parametrize("route", ROUTES)
+def bare_row_through_dimod(side):
+    dimod = pytest.importorskip("dimod")
+    cqm = dimod.ConstrainedQuadraticModel()
+    cqm.add_constraint(dimod.Integer("x", upper_bound=0) >= side)
+    return qbb.adapters.QbbSampler().sample_cqm(cqm).info["status"]
+
+
+def bare_row_through_pyomo(side):
+    model = pyomo_model(Case([[1]], [0], [Variable(-1, 0)]))
+    model.rows.add(model.x[0] >= side)
+    return classic_solve(model).termination_condition.name
+
+
+@pytest.mark.parametrize("route", [route for route in ROUTES if route != "classic pyomo"])
 def test_zero_does_not_meet_a_small_side(route):
-    assert ROUTES[route](Case([[1]], [0], [Variable(0, 0)], rows=(([1], 1e-9, 1),))).status == "infeasible"
+    """The routes of Pyomo and dimod add 1 to each side, and 1 does meet 1.000000001."""
+    case = Case([[1]], [0], [Variable(0, 0)], rows=(([1], 1e-9, inf),))
+    bare = {"dimod": bare_row_through_dimod, "pyomo": bare_row_through_pyomo}
+    assert (bare[route](1e-9) if route in bare else ROUTES[route](case).status) == "infeasible"
 
 
 def test_a_small_side_of_a_row_with_variables_is_kept():

@@ -56,7 +56,7 @@ def test_the_stated_inequality_holds_at_every_point():
     """Tightening and enumeration rest on all of it, not only on the bound."""
     for seed in range(42):
         node = cases.random_node(seed)
-        bound, surface, w, slope, least, H, _ = cases.certificate_of(node, seed)
+        bound, _, surface, w, slope, least, H, _ = cases.certificate_of(node, seed)
         z = cases.in_z(node.sub, node.points)
         terms, move = (2 * slope * z - surface.d * z**2 - least)[:, 1:], (z - w)[:, 1:]
         squares = np.einsum("pi,pi->p", move @ H[1:, 1:], move)

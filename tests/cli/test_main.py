@@ -80,6 +80,7 @@ def test_each_setting_has_a_flag_with_its_default():
     assert parse(["x"])[1] == qbb.Settings()
     values = {name: choices[-1] for name, choices in CHOICES.items()} | {
         "checkpoint": "c",
+        "feasibility_tolerance": 1e-7,
         "scheduler": "local",
     }
     values = {field.name: 7 for field in fields(qbb.Settings) if field.name != "pool_reuse"} | values

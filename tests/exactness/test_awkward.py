@@ -71,14 +71,15 @@ def test_a_bound_that_would_overflow_is_refused():
         qbb.solve(problem)
 
 
-def test_a_box_far_from_the_origin_is_solved_or_refused():
+def test_a_box_far_from_the_origin_is_solved_or_ends_with_a_true_bound():
     weights = np.triu(np.random.default_rng(0).integers(-5, 6, (6, 6)), 1)
     laplacian = np.diag((weights + weights.T).sum(axis=1)) - weights - weights.T
     optimum = cases.values_at(laplacian, np.zeros(6), 0, cases.grid([[0, 1]] * 6)).min()
     near, far = (qbb.Problem(laplacian, None, qbb.Integer(start, start + 1)) for start in (2**36, 2**52))
     cases.assert_proves(qbb.solve(near), near, optimum)
-    with pytest.raises(qbb.InputError, match="shift it toward 0"):
-        qbb.solve(far)
+    result = qbb.solve(far, threads=1)
+    assert result.status == "precision_limit" and "shift or rescale" in result.message
+    assert result.bound <= optimum <= result.objective == cases.rational_value(far, result.x)
 
 
 def test_a_gap_that_rounding_leaves_wide_is_not_optimal():
@@ -87,15 +88,17 @@ def test_a_gap_that_rounding_leaves_wide_is_not_optimal():
         return qbb.Problem(np.zeros((3, 3)), [1, -1, 1e-4], domains, constraints=([[1, -1, 0.25]], 0.5, None))
 
     cases.assert_proves(qbb.solve(problem(1e6)), problem(1e6), 0.2501)
-    with pytest.raises(qbb.QbbError, match="float64 cannot close the gap"):
-        qbb.solve(problem(1e11))
+    result = qbb.solve(problem(1e11), threads=1)
+    assert result.status == "precision_limit" and "rounding hides" in result.message
+    assert result.bound <= 0.2501 and result.objective == pytest.approx(0.2501, abs=1e-4)
 
 
-def test_a_wide_valley_closes_with_the_fallback_gap_unless_a_gap_is_asked_for():
+def test_a_wide_valley_closes_with_the_excused_gap_unless_a_gap_is_asked_for():
     rng = np.random.default_rng(0)
     A, x = rng.normal(size=(6, 13)), rng.uniform(-5, 5, 13)
     problem = qbb.Problem(A.T @ A, -2 * A.T @ A @ x, qbb.Interval(-100, 100), constant=x @ A.T @ A @ x)
     result = qbb.solve(problem, threads=1, node_limit=300)
-    assert (result.status, result.gap) == ("optimal", 0)
+    assert result.status == "optimal"
+    assert result.gap == (result.objective - result.bound) / abs(result.objective)
     assert -1e-5 < result.bound <= result.objective < 1e-8
     assert qbb.solve(problem, threads=1, node_limit=300, abs_gap=1e-10).status == "node_limit"

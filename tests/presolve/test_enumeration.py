@@ -53,7 +53,7 @@ def test_a_feasible_start_is_projected_to_one_that_is_no_worse(seeds):
         problem, feasible = random_discrete(seed)
         presolved = run_presolve(problem)
         for start in feasible[:: 1 + len(feasible) // 4]:
-            presolved.check(start)
+            assert np.array_equal(presolved.checked_start(start), start), seed
             points = [
                 part.admit(x) for part, x in zip(presolved.parts, presolved.project(start), strict=True)
             ]

@@ -7,37 +7,47 @@ import pytest
 
 import qbb
 from qbb import Binary, Integer, Interval
+from qbb.presolve.gate import build_gate
 from tests.presolve.cases import run_presolve
 
 
-def accepts(domains, a, lower, upper, x):
-    """Whether the row admits x. A last variable, which can always mend the row, keeps it feasible."""
-    n = len(a) + 1
-    spare = qbb.Values(-1e30, 0, 1e30, *[(side - np.dot(a, x)) / a[0] for side in (lower, upper) if side])
-    problem = qbb.Problem(np.zeros((n, n)), None, [*domains, spare], constraints=([[*a, a[0]]], lower, upper))
-    try:
-        run_presolve(problem).check(np.array([*x, 0.0]))
-    except qbb.InputError:
-        return False
-    return True
+def accepts(domains, a, lower, upper, x, tolerance):
+    problem = qbb.Problem(np.zeros((len(a), len(a))), None, domains, constraints=([a], lower, upper))
+    return build_gate(problem, tolerance).admits(np.array(x, float))
 
 
 @pytest.mark.parametrize("scale", [1, 1e-12, 1 / 3, 1e12])
 @pytest.mark.parametrize(
-    ("domains", "a", "lower", "upper", "x", "expected"),
+    ("domains", "a", "lower", "upper", "x", "tolerance", "expected"),
     [
-        ([Binary(), Binary()], [0.1, 0.2], 0.3, 0.3, [1, 1], True),
-        ([Binary(), Binary()], [0.1, 0.2], 0.3 + 1e-13, 1, [1, 1], False),
-        ([Binary(), Binary()], [1e10, 1], 0, 1e10, [1, 1], False),
-        ([Binary(), Interval(0, 1)], [1e10, 1], 0, 1e10, [1, 1e-3], False),
-        ([Binary(), Interval(0, 1e9)], [-1e9, 1], -1e9, 0, [0, 1e-6], False),
-        ([Interval(0, 1)] * 2, [1, 1], 1, 1, [0.5, 0.5 + 1e-10], True),
-        ([Interval(0, 1)] * 2, [1, 1], 1, 1, [0.5, 0.5 + 1e-8], False),
-        ([Interval(1e6, 1e6 + 6)] * 2, [1, -1], 1, 1, [1e6 + 1, 1e6 + 1e-6], False),
+        ([Binary(), Binary()], [0.1, 0.2], 0.3, 0.3, [1, 1], 0, True),
+        ([Binary(), Binary()], [0.1, 0.2], 0.3 + 1e-13, 1, [1, 1], 0, False),
+        ([Binary(), Binary()], [0.1, 0.2], 0.3 + 1e-13, 1, [1, 1], 1e-9, True),
+        ([Binary(), Binary()], [0.1, 0.2], 0.3 + 1e-8, 1, [1, 1], 1e-9, False),
+        ([Binary(), Binary()], [1e10, 1], 0, 1e10, [1, 1], 1e-9, False),
+        ([Binary(), Interval(0, 1)], [1e10, 1], 0, 1e10, [1, 1e-3], 0, False),
+        ([Binary(), Interval(0, 1e9)], [-1e9, 1], -1e9, 0, [0, 1e-6], 1e-9, False),
+        ([Interval(0, 1)] * 2, [1, 1], 1, 1, [0.5, 0.5 + 1e-10], 1e-9, True),
+        ([Interval(0, 1)] * 2, [1, 1], 1, 1, [0.5, 0.5 + 1e-8], 1e-9, False),
+        ([Interval(1e6, 1e6 + 6)] * 2, [1, -1], 1, 1, [1e6 + 1, 1e6 + 1e-6], 0, False),
     ],
 )
-def test_the_tolerance_does_not_depend_on_a_rows_scale(domains, a, lower, upper, x, expected, scale):
-    assert accepts(domains, np.array(a) * scale, lower * scale, upper * scale, x) == expected
+def test_the_tolerance_does_not_depend_on_a_rows_scale(
+    domains, a, lower, upper, x, tolerance, expected, scale
+):
+    assert accepts(domains, np.array(a) * scale, lower * scale, upper * scale, x, tolerance) == expected
+
+
+@pytest.mark.parametrize(("scale", "expected"), [(1, False), (1e12, False), (1e-12, True), (1 / 3, True)])
+@pytest.mark.parametrize(
+    ("domains", "a", "side", "x"),
+    [
+        ([Binary(), Interval(0, 1)], [1e10, 1], 1e10, [1, 1e-3]),
+        ([Interval(1e6, 1e6 + 6)] * 2, [1, -1], 1, [1e6 + 1, 1e6 + 1e-6]),
+    ],
+)
+def test_large_terms_widen_the_allowance_only_if_they_are_not_whole(domains, a, side, x, scale, expected):
+    assert accepts(domains, np.array(a) * scale, side * scale, side * scale, x, 1e-9) == expected
 
 
 @pytest.fixture
@@ -66,4 +76,4 @@ def test_admit_sets_the_slack_and_counts_fixed_variables(presolved):
 )
 def test_a_bad_start_is_refused_by_name(presolved, start, message):
     with pytest.raises(qbb.InputError, match=message):
-        presolved.check(np.array(start))
+        presolved.checked_start(np.array(start))

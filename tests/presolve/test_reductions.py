@@ -67,7 +67,10 @@ def test_a_singleton_row_that_ends_in_a_gap_holds_after_a_stop():
     problem = qbb.Problem(
         np.zeros((2, 2)), [-1, 0], domains, constraints=([[1, 2], [0, -1]], None, [2.5, -1])
     )
-    assert run_presolve(problem, stopped=True).restore([]).tolist() == [0, 1]
+    presolved = run_presolve(problem, stopped=True)
+    points = [part.admit(x) for part, x in zip(presolved.parts, presolved.project(np.zeros(2)), strict=True)]
+    assert presolved.restore(points).tolist() == [0, 1]
+    assert all(part.admit(part.model.upper) is None for part in presolved.parts)
 
 
 def test_dependent_equalities_go_or_conflict():
