@@ -113,3 +113,14 @@ def assert_proves(result, problem, optimum, slack=0.0):
     assert result.objective == problem.evaluate(result.x)
     assert abs(result.objective - optimum) <= 1e-6 * abs(optimum) + slack
     assert sign * (result.bound - optimum) <= 1e-12 * abs(optimum) + slack
+
+
+def linear(q, domains, A, lower, upper, **fields):
+    """A problem with rows and no products."""
+    return qbb.Problem(np.zeros((len(q), len(q))), q, domains, constraints=(A, lower, upper), **fields)
+
+
+def between_floats():
+    """A convex problem whose minimiser (20/19, -18/19) float64 does not hold, and its exact optimum."""
+    problem = qbb.Problem([[10, 9], [9, 10]], [-4, 0], qbb.Interval(-2, 2), constant=2, names=["a", "b"])
+    return problem, Fraction(-2, 19)

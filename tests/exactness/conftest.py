@@ -16,3 +16,10 @@ def finishing(request, monkeypatch):
     """With and without enumeration, which would otherwise end every small problem at its root."""
     if request.param == "branching":
         monkeypatch.setattr(Finisher, "finish", lambda *_: None)
+
+
+@pytest.fixture(params=["heuristics", "blind"])
+def sight(request):
+    """With and without heuristics."""
+    if request.param == "blind":
+        request.getfixturevalue("blind")

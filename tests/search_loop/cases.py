@@ -6,6 +6,7 @@ import numpy as np
 
 import qbb
 from qbb.model.arrays import dense
+from qbb.presolve.part import Part
 from qbb.search.finisher import Finisher
 from qbb.search.heuristics import Heuristics
 from scripts import generate
@@ -17,6 +18,11 @@ def handicap(set_attribute=setattr):
     """Leave the work to the tree. Without heuristics and enumeration, a lost node is a lost optimum."""
     for owner, name in ((Heuristics, "explore"), (Heuristics, "round"), (Finisher, "finish")):
         set_attribute(owner, name, lambda *_: None)
+
+
+def open_the_gates(monkeypatch):
+    """Make every part admit any candidate."""
+    monkeypatch.setattr(Part, "admit", lambda _, x: np.array(x, float))
 
 
 def plain():
