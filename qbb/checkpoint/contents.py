@@ -18,6 +18,7 @@ from qbb.model.result import Sample
 from qbb.model.settings import Settings
 from qbb.model.standard_form import Model, build_model
 from qbb.presolve.components import members
+from qbb.presolve.feasibility import give_over
 from qbb.presolve.gate import build_gate, narrow_gate
 from qbb.presolve.part import Part
 from qbb.presolve.presolve import Presolved
@@ -30,7 +31,7 @@ from qbb.search.tree import Snapshot
 FORMAT = 1
 
 _BLOCK = 4096  # boxes converted at a time, to keep the copies small
-_ALLOWANCES = ("reach", "lower_size", "upper_size", "cap", "lost", "give")  # absent, the rows are exact
+_ALLOWANCES = ("reach", "lower_size", "upper_size", "cap", "lost")
 
 
 class Checkpoint(NamedTuple):
@@ -85,10 +86,11 @@ def decode(header: dict[str, Any], arrays: Arrays, problem: Problem) -> Checkpoi
     for reader, own, rows in zip(readers, variables, _own_rows(gate.rows, variables, problem.n), strict=True):
         own_gate, others = narrow_gate(problem.domains, gate, own, rows)
         model, step = _decode_model(reader), reader.number("step")
+        own_rows = _decode_rows(reader, model, own_gate.width[: len(own)], gate.rows.tolerance)
         parts.append(
             Part(
-                model=model,
-                rows=_decode_rows(reader, model, len(own), gate.rows.tolerance),
+                model=model._replace(give=own_rows.give),
+                rows=own_rows,
                 step=step,
                 grain=float(reader.optional("grain", np.array(step))),
                 variables=own,
@@ -176,18 +178,19 @@ def _decode_model(reader: _Reader) -> Model:
     return model._replace(
         Q_low=reader.floats("Q_low", n, n) if f"{reader.prefix}Q_low" in reader.arrays else model.Q_low,
         q_low=reader.optional("q_low", model.q_low),
-        give=reader.optional("give", model.give),
     )
 
 
-def _decode_rows(reader: _Reader, model: Model, n: int, tolerance: float) -> Rows:
-    """The model's rows on its first n variables, which are no slacks."""
+def _decode_rows(reader: _Reader, model: Model, width: Vector, tolerance: float) -> Rows:
+    """The model's rows without their slacks. If the file has no allowances, they get their rounding."""
     lower, upper = (
         model.b + np.where(model.slack >= 0, end[model.slack], 0.0) for end in (model.lower, model.upper)
     )
-    rows = compress(Constraints(model.A[:, :n], lower, upper))
+    rows = compress(Constraints(model.A[:, : len(width)], lower, upper))
+    rows = rows._replace(reach=rows.reach + np.inf, lower_size=np.abs(lower), upper_size=np.abs(upper))
     stored: dict[str, Any] = {name: reader.optional(name, getattr(rows, name)) for name in _ALLOWANCES}
-    return rows._replace(tolerance=tolerance, **stored)
+    rows = rows._replace(tolerance=tolerance, **stored)
+    return rows._replace(give=give_over(rows, model.lower, model.upper, width))
 
 
 def _decode_mirrors(reader: _Reader, n: int) -> list[Mirror]:

@@ -60,6 +60,7 @@ def settle_forced(reduction: Reduction) -> None:
         room = np.where(np.isfinite(corner.activity), rows.lost - excess(rows, end, sign), np.inf)[rows.row]
         size = rows.side(sign)[1] + rows.total(a * np.minimum(np.abs(end), rows.reach))
         settled = reduction.continuous[rows.column] & (room <= _SPREAD * ROUNDING * a * np.abs(end))
+        settled &= room <= ROUNDING / 2 * size[rows.row]
         settled &= allowances(rows, size)[rows.row] <= a * _doubt(reduction, end)
         j = rows.column[settled]
         reduction.lower[j] = end[settled]

@@ -82,9 +82,12 @@ class Forest:
         """Whether the gap is closed. More is forgiven if the search has run out of nodes."""
         with self.lock:
             state = self.state()
-            return state.points is not None and self._gap.allowed(state.value) >= sum(
-                max(_excess(tree, exhausted), 0.0) for tree in self.trees
-            )
+            if state.points is None:
+                return False
+            excess = sum(max(_excess(tree, exhausted), 0.0) for tree in self.trees)
+            if self._gap.stated:
+                excess += max(self._rounding - EPSILON * abs(state.value), 0.0)
+            return excess <= self._gap.allowed(state.value)
 
     def extra_roots(self) -> int:
         """How many roots are still to be solved without counting as a node."""

@@ -10,10 +10,15 @@ _SAFETY = 0.99  # prune a little short of the gap, so that rounding cannot leave
 
 
 class Gap(NamedTuple):
-    """The relative and the absolute gap. Meeting either is enough."""
+    """The relative and the absolute gap. Meeting either is enough.
+
+    Attributes:
+        stated: Whether the user has stated the absolute gap, so that no rounding is excused beyond it.
+    """
 
     relative: float
     absolute: float
+    stated: bool = False
 
     def allowed(self, value: float) -> float:
         """How far the bound may lie below an incumbent of this value.
@@ -29,7 +34,7 @@ class Gap(NamedTuple):
 
 def requested_gap(settings: Settings) -> Gap:
     """The gap that the settings state. Without an absolute one, each part's `Precision` stands in."""
-    return Gap(float(settings.gap), float(settings.abs_gap or 0.0))
+    return Gap(float(settings.gap), float(settings.abs_gap or 0.0), settings.abs_gap is not None)
 
 
 def resolves_steps(value: float, error: float, step: float) -> bool:

@@ -27,7 +27,7 @@ _FINEST = 1e-13  # the least that the steps of discrete variables can bring that
 _EXCUSED = 1e-6  # and the gap that is excused
 
 _STEP_SHARE = 0.25  # of a discrete objective's step: no better point hides in a gap of this size
-_LAST_DIGITS = 16 * EPSILON  # of a value
+_LAST_DIGITS = 16 * EPSILON  # of a value. Twice as much is accepted, since the value is rounded too
 _MASTER = 1e-10  # about how well a master solves a node with intervals, against the objective's range there
 _HELD = 1e4 * EPSILON  # how well rows place a continuous variable, against its value
 _FEW_VALUES = 1e-3  # a variable whose values lie further apart than this, in a node's units, is soon fixed
@@ -55,20 +55,31 @@ class Precision(NamedTuple):
 
     def accepted(self, value: float, exhausted: bool) -> float:
         """The gap that counts as closed around an incumbent of this value."""
-        return (self.excused if exhausted else self.tiny) + self.last_digits(value)
+        return (self.excused if exhausted else self.tiny) + 2 * self.last_digits(value)
 
-    def blurs(self, sub: Subproblem, certificate: Certificate, span: float, shortfall: float) -> bool:
-        """Whether a node is blurred, where its objective spans `span` and its bound misses by `shortfall`."""
+    def excuses(self, value: float, bound: float) -> bool:
+        """Whether a node could be closed at this bound, and the result still be optimal."""
+        return value < math.inf and value - bound <= self.accepted(value, exhausted=True)
+
+    def blurs(
+        self, sub: Subproblem, certificate: Certificate, span: float, shortfall: float, conceded: float
+    ) -> bool:
+        """Whether a node is blurred, where its objective spans `span` and its bound misses by `shortfall`.
+
+        Nodes that miss by `conceded` have been closed already.
+        """
         blur = 2 * certificate.error + _LAST_DIGITS * abs(sub.constant) + len(sub.C) ** 2 * EPSILON * span
         if self.continuous:
-            blur += self.tiny + _MASTER * span + _HELD * leverage(sub)
-        return shortfall <= blur or (span < _SPECK * shortfall and not sub.spacing[1:].any())
+            slopes = 2 * np.abs(sub.C[0] / sub.radius) * (sub.spacing == CONTINUOUS)
+            blur += self.tiny + _MASTER * span + _HELD * float(slopes @ np.abs(sub.centre))
+        undecided = shortfall <= conceded or span < _SPECK * shortfall
+        return shortfall <= blur or (undecided and not sub.spacing[1:].any())
 
     def patience(self, sub: Subproblem, value: float, bound: float) -> int:
         """How many blurred nodes must have been met before this one is closed at its bound."""
         if value < math.inf and value - bound <= self.accepted(value, exhausted=False):
             return _PATIENCE[0]
-        beyond = value == math.inf or value - bound > self.accepted(value, exhausted=True)
+        beyond = not self.excuses(value, bound)
         spacing = sub.spacing[1:]
         has_choices = bool(np.any((spacing > _FEW_VALUES) | (spacing < 0)))
         return _PATIENCE[1 + beyond + (has_choices and (beyond or self.continuous))]
@@ -76,7 +87,7 @@ class Precision(NamedTuple):
     def last_digits(self, value: float) -> float:
         """The gap that no search is asked to close: a value's last digits, unless they hold a step."""
         digits = _LAST_DIGITS * abs(value)
-        return min(digits, _STEP_SHARE * self.grain) if self.grain else digits
+        return min(digits, _STEP_SHARE * self.grain / 2) if self.grain else digits
 
 
 def precisions(parts: Sequence[Part], default_gap: bool) -> list[Precision]:
@@ -98,12 +109,6 @@ def precisions(parts: Sequence[Part], default_gap: bool) -> list[Precision]:
             tiny = min(tiny, max(safe, _FINEST * least))
         result.append(Precision(tiny, _EXCUSED * least, continuous=True))
     return result
-
-
-def leverage(sub: Subproblem) -> float:
-    """About what it does to the objective if each continuous variable moves by its own size."""
-    slopes = 2 * np.abs(sub.C[0] / sub.radius) * (sub.spacing == CONTINUOUS)
-    return float(slopes @ np.abs(sub.centre))
 
 
 def shortfall_cause(problem: Problem, x: Vector | None, gap: float) -> str:

@@ -18,7 +18,6 @@ from qbb.search import branching
 from qbb.search.finisher import Finisher
 from qbb.search.heuristics import Heuristics
 from qbb.search.node import Inheritance, Node, Outcome, Standing
-from qbb.search.precision import leverage
 from qbb.search.propagation import propagate
 from qbb.search.tree import Tree
 from qbb.stopwatch import Stopwatch
@@ -84,7 +83,7 @@ class NodeSolver:
         return self._solve(node, exactly=False)
 
     def _solve(self, node: Node, exactly: bool) -> Outcome:
-        """`exactly` says that the rows go without their give."""
+        """`exactly` says that the rows go without the tolerance."""
         stop, lower, upper = self._stop, node.lower.copy(), node.upper.copy()
         model = self._narrow(lower, upper, exactly)
         if model is None:
@@ -130,19 +129,15 @@ class NodeSolver:
             standing = self._leeway.examine(lower, upper, model_point(sub, certificate.w, lower, upper))
             if standing is Standing.REFUTED:
                 return Outcome([], closed_bound)
-            if (
-                standing is Standing.WITNESSED
-                and not exactly
-                and self._leeway.may_explain(tree.cutoff - bound, certificate.error, leverage(sub))
-            ):
-                return self._solve(
-                    Node(node.lower, node.upper, bound, node.share, node.inheritance), exactly=True
-                )
-        blurred = tree.precision.blurs(sub, certificate, ceiling - floor, tree.cutoff - bound)
-        if blurred or standing is Standing.UNDECIDED:
-            tree.blurred += 1
-            if tree.blurred > tree.precision.patience(sub, tree.value, bound):
-                return Outcome([], min(bound, closed_bound))
+            may_be_give = standing is not Standing.OPEN and not exactly
+            if may_be_give and tree.cutoff - bound <= self._leeway.worth(model, sub, certificate.error):
+                return self._solve_exactly(Node(lower, upper, bound, node.share, node.inheritance))
+        conceded = tree.cutoff - tree.closed_bound
+        blurred = tree.precision.blurs(sub, certificate, ceiling - floor, tree.cutoff - bound, conceded)
+        if (blurred or standing is Standing.UNDECIDED) and self._gives_up(
+            sub, certificate, bound, lower, upper
+        ):
+            return Outcome([], min(bound, closed_bound))
 
         inheritance = None
         if self._settings.pool_reuse:
@@ -153,14 +148,33 @@ class NodeSolver:
             [Node(*box, bound, node.share / len(boxes), inheritance) for box in boxes], closed_bound
         )
 
+    def _solve_exactly(self, node: Node) -> Outcome:
+        """What this closes may hold points within the tolerance, so it counts as closed at the cutoff."""
+        cutoff, outcome = self._tree.cutoff, self._solve(node, exactly=True)
+        return outcome._replace(closed_bound=min(outcome.closed_bound, cutoff))
+
+    def _gives_up(
+        self, sub: Subproblem, certificate: Certificate, bound: float, lower: Vector, upper: Vector
+    ) -> bool:
+        """Count a blurred node, and say whether to close it.
+
+        If its gap would not be excused, its relaxed point is offered as a last resort. That may use up the
+        tolerance, but rows that nearly depend on each other can defeat every local solve.
+        """
+        tree = self._tree
+        if not tree.precision.excuses(tree.value, bound):
+            tree.offer(model_point(sub, certificate.w, lower, upper))
+        tree.blurred += 1
+        return tree.blurred > tree.precision.patience(sub, tree.value, bound)
+
     def _narrow(self, lower: Vector, upper: Vector, exactly: bool) -> Model | None:
         """Propagate in place. Return the model that bounds what is left, or None if nothing is."""
         if self._leeway is None:
             return self._model if propagate(self._model, lower, upper, self._stop) else None
-        model: Model | None = self._model
+        model = self._model
         for _ in range(2):  # a smaller box has less give
             before, model = model, self._leeway.model_for(lower, upper, exactly)
-            if model is None or not propagate(model, lower, upper, self._stop):
+            if not propagate(model, lower, upper, self._stop):
                 return None
             if model is before:
                 break

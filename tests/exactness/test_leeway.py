@@ -44,11 +44,11 @@ def record(monkeypatch, owner, name):
     return returned
 
 
-def test_a_choice_within_the_tolerance_is_solved_on_moved_rows(sight, monkeypatch):
-    moved, problem = record(monkeypatch, leeway.Leeway, "_moved"), problem_with(1.1000000005)
+def test_a_choice_within_the_tolerance_is_solved(sight):
+    problem = problem_with(1.1000000005)
     result = solve(problem)
     assert_proves(result, problem, WITHOUT_Y)
-    assert moved and result.x[3] == 0
+    assert result.x[3] == 0
 
 
 def test_no_miss_within_the_tolerance_loses_the_choice():
