@@ -17,15 +17,17 @@ _RUNAWAY = 1e6  # conflicting rows can push a bound toward an open end without l
 
 def propagate(reduction: Reduction, stop: Flag) -> None:
     """Narrow the box to what the rows allow. No point that is within their give is lost."""
-    rows = reduction.rows
+    rows, before = reduction.rows, np.array([reduction.lower, reduction.upper])
     order = np.flatnonzero(np.column_stack((rows.upper, -rows.lower)).ravel() < np.inf)
     for _ in range(_MAX_PASSES):
         moved, failed = _one_pass(rows, order, reduction.gate.table, reduction.lower, reduction.upper)
         if failed >= 0:
             raise Infeasible(rows.origin[failed])
         if moved == 0 or stop[0]:
-            return
+            break
         order = order[::-1].copy()  # a chain of rows then settles in two passes, whichever way it runs
+    after = np.array([reduction.lower, reduction.upper])
+    reduction.margins = np.where(after != before, after, reduction.margins)
 
 
 @kernel

@@ -48,6 +48,7 @@ class Reduction:
         Q: Symmetric, and sparse if the user's is.
         Q_low: What rounding took from Q in making it symmetric, or None if nothing.
         lower, upper: Values of the domains, or infinite.
+        margins: The last lower and upper bounds that propagation gave. Each lies a little outside its row.
         gate: The user's domains and rows.
     """
 
@@ -60,6 +61,7 @@ class Reduction:
         table = self.gate.table
         self.lower: Vector = table.lower[table.start[:-1]]
         self.upper: Vector = table.upper[table.start[1:] - 1]
+        self.margins = np.full((2, problem.n), np.nan)
         self.rows = _uncrossed(self.gate.rows)
         self.rows.give[:] = give_over(self.rows, self.lower, self.upper, self.gate.width)
 

@@ -62,6 +62,8 @@ def settle_forced(reduction: Reduction) -> None:
         settled = reduction.continuous[rows.column] & (room <= _SPREAD * ROUNDING * a * np.abs(end))
         settled &= room <= ROUNDING / 2 * size[rows.row]
         settled &= allowances(rows, size)[rows.row] <= a * _doubt(reduction, end)
+        on_margin = (reduction.margins[:, rows.column] == end).any(axis=0) & reduction.continuous[rows.column]
+        settled &= rows.total(on_margin)[rows.row] == 0  # the row that gave such an end may reject it
         j = rows.column[settled]
         reduction.lower[j] = end[settled]
         reduction.upper[j] = reduction.lower[j]

@@ -5,6 +5,7 @@ import numpy as np
 from qbb.bounding.certificate import Certificate
 from qbb.bounding.separators.lowrank.separator import Moments
 from qbb.bounding.subproblem import CONTINUOUS, TWO_VALUES, Subproblem, gap_of
+from qbb.bounding.surface import Surface
 from qbb.jit import EPSILON, Vector, kernel
 from qbb.model.table import neighbours
 
@@ -12,6 +13,7 @@ from qbb.model.table import neighbours
 _FALLBACK = 1e-9
 _SPLIT_WORTH = 0.6  # splitting a range does less than fixing a variable does
 _SLIGHT = 1e-3  # of the largest variable's terms: an interval with smaller products can wait
+_EXACT = 1e-6  # of a variable's products: a surface that adds less to them has them as they are
 _CENTRAL = 0.8  # a split stays this near the centre of a range, so that both children are smaller
 
 
@@ -31,15 +33,16 @@ def scores(
     return envelope_gap * (sub.radius**2 if rule == "envelope" else np.abs(d)), z
 
 
-def without_futile(score: Vector, sub: Subproblem, n: int, blurred: bool) -> Vector:
+def without_futile(score: Vector, sub: Subproblem, surface: Surface, n: int, blurred: bool) -> Vector:
     """The scores, less those of intervals that are not worth splitting, if any other variable is.
 
-    A split of an interval tightens only its products. In a blurred node, it gains only rounding. Variables
-    from the n-th on are slacks, which are no choice of their own.
+    A split of an interval tightens only its products, and only where the surface has relaxed them. In a
+    blurred node, it gains only rounding. Variables from the n-th on are slacks, which are no choice.
     """
     magnitude, interval = np.abs(sub.C), sub.spacing == CONTINUOUS
     products = magnitude[:, 1:].sum(axis=1)
-    futile = interval & (blurred | (products <= _SLIGHT * (products + magnitude[0])[1:].max()))
+    relaxed = np.abs(surface.d) + surface.gamma.sum() > _EXACT * products
+    futile = interval & (blurred | ~relaxed | (products <= _SLIGHT * (products + magnitude[0])[1:].max()))
     others = ~futile & (sub.variable >= 0) & (sub.variable < n)
     if not (futile.any() and others.any()):
         return score

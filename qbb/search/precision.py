@@ -17,6 +17,7 @@ from qbb.bounding.certificate import Certificate
 from qbb.bounding.subproblem import CONTINUOUS, Subproblem
 from qbb.jit import EPSILON, Vector
 from qbb.model.problem import Problem
+from qbb.model.standard_form import Model
 from qbb.model.table import has_interval
 from qbb.presolve.gate import variable_name
 from qbb.presolve.part import Part
@@ -25,6 +26,7 @@ from qbb.presolve.part import Part
 _TINY = 1e-9  # the gap that is tiny,
 _FINEST = 1e-13  # the least that the steps of discrete variables can bring that down to,
 _EXCUSED = 1e-6  # and the gap that is excused
+_NOTHING = 1e-18  # terms that add up to less are those of the point 0, and say nothing of the scale
 
 _STEP_SHARE = 0.25  # of a discrete objective's step: no better point hides in a gap of this size
 _LAST_DIGITS = 16 * EPSILON  # of a value. Twice as much is accepted, since the value is rounded too
@@ -35,7 +37,7 @@ _SPECK = 1e-3  # of its gap: a node whose objective varies less is open only bec
 
 # Blurred nodes before the next is closed, if its gap is tiny, excused, or neither. Discrete variables that
 # could still be fixed move a node that is not excused, or whose objective is continuous, one place on.
-_PATIENCE = (20, 100, 1_000, 100_000)
+_PATIENCE = (5, 100, 1_000, 100_000)
 
 
 class Precision(NamedTuple):
@@ -46,16 +48,28 @@ class Precision(NamedTuple):
         excused: What that grows to once the search has run out of nodes. Both are 0 if the user states a gap.
         grain: The step of a discrete objective, or 0.
         continuous: Whether the objective depends on a variable that has an interval.
+        influence: What the two gaps of such an objective are shares of.
+        shrink: Scales them down where the objective's terms at the incumbent are smaller than that.
     """
 
     tiny: float = 0.0
     excused: float = 0.0
     grain: float = 0.0
     continuous: bool = False
+    influence: float = 0.0
+    shrink: float = 1.0
+
+    def around(self, model: Model, x: Vector) -> "Precision":
+        """The precision for the incumbent x: variables may be small by nature, whatever their range."""
+        if not self.influence:
+            return self
+        size = np.abs(x)
+        share = (size @ (np.abs(model.Q) @ size + np.abs(model.q)) + abs(model.constant)) / self.influence
+        return self._replace(shrink=float(share) if _NOTHING < share < 1 else 1.0)
 
     def accepted(self, value: float, exhausted: bool) -> float:
         """The gap that counts as closed around an incumbent of this value."""
-        return (self.excused if exhausted else self.tiny) + 2 * self.last_digits(value)
+        return self.shrink * (self.excused if exhausted else self.tiny) + 2 * self.last_digits(value)
 
     def excuses(self, value: float, bound: float) -> bool:
         """Whether a node could be closed at this bound, and the result still be optimal."""
@@ -71,7 +85,7 @@ class Precision(NamedTuple):
         blur = 2 * certificate.error + _LAST_DIGITS * abs(sub.constant) + len(sub.C) ** 2 * EPSILON * span
         if self.continuous:
             slopes = 2 * np.abs(sub.C[0] / sub.radius) * (sub.spacing == CONTINUOUS)
-            blur += self.tiny + _MASTER * span + _HELD * float(slopes @ np.abs(sub.centre))
+            blur += self.shrink * self.tiny + _MASTER * span + _HELD * float(slopes @ np.abs(sub.centre))
         undecided = shortfall <= conceded or span < _SPECK * shortfall
         return shortfall <= blur or (undecided and not sub.spacing[1:].any())
 
@@ -107,7 +121,7 @@ def precisions(parts: Sequence[Part], default_gap: bool) -> list[Precision]:
         tiny = _TINY * least
         if safe and not part.gate.width[: len(part.variables)].all():
             tiny = min(tiny, max(safe, _FINEST * least))
-        result.append(Precision(tiny, _EXCUSED * least, continuous=True))
+        result.append(Precision(tiny, _EXCUSED * least, continuous=True, influence=least))
     return result
 
 

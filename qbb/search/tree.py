@@ -74,6 +74,7 @@ class Tree:
             if value < self.value:
                 self.x, self.value, self._error = x, value, error
                 self.rounding = 0.0 if exact else EPSILON * abs(value) + error
+                self.precision = self.precision.around(self.part.model, x)
                 self.on_incumbent(self)
         return value if exact else value - error
 

@@ -218,7 +218,7 @@ class NodeSolver:
         """The boxes of the children, the more promising first."""
         score, z = branching.scores(self._settings.branching, sub, certificate, moments)
         if self._has_intervals:
-            score = branching.without_futile(score, sub, self._n, blurred)
+            score = branching.without_futile(score, sub, certificate.surface, self._n, blurred)
         j, below, above, down_first = branching.choose_split(sub, score, z, lower, upper)
         if j < 0:
             return [(lower, upper)]

@@ -45,7 +45,7 @@ def test_decimal_rows_and_an_asymmetric_q_resume_to_the_optimum(path):
     assert runs > 2
     assert_proves(result, problem, optimum)
     _, arrays = unpack(path.read_bytes())
-    assert arrays["0/Q_low"].any() and arrays["0/give"].any()
+    assert arrays["0/Q_low"].any() and arrays["0/reach"].any()
 
 
 @pytest.mark.parametrize(("first", "second", "slack"), [(1e-9, 1e-6, 1e-5), (1e-6, 1e-9, 1e-10)])
@@ -72,7 +72,7 @@ def test_a_file_with_inequalities_and_no_allowances_resumes_to_the_enumerated_op
     problem = qbb.read(HERE / "format-1-inequalities.json")
     optimum = enumerated(problem, 1e-10)
     shutil.copy(HERE / "format-1-inequalities.qbb", path)
-    assert "0/give" not in unpack(path.read_bytes())[1]
+    assert "0/reach" not in unpack(path.read_bytes())[1]
     stored = qbb.solve(problem, checkpoint=path, node_limit=0)
     assert (stored.status, stored.nodes) == ("node_limit", 5)
     assert stored.bound < optimum

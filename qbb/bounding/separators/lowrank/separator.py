@@ -25,6 +25,7 @@ _CLIQUES_PAY = 0.02  # if their multipliers add up to this share of the sum of |
 _PROBE = 16  # where they have not paid, one node in this many tries them again
 _FINE = 0.02  # a spacing below this leaves the last digits to a master in float64,
 _CLOSE = 1e-3  # once the bound is within this share of the trace from the cutoff
+_NEARLY_CONVEX = 1e-8  # what a convex matrix may lack, against its entries, once they are cut to 10 digits
 
 
 class Moments(NamedTuple):
@@ -126,7 +127,7 @@ def _is_convex(sub: Subproblem) -> bool:
     """Whether the objective itself seems convex on the null space of the rows."""
     B = assemble(sub, diagonal_surface(np.zeros(len(sub.C))))[0][1:, 1:]
     try:
-        np.linalg.cholesky(B + (1e-12 * np.abs(B).max() + 1e-300) * np.eye(len(B)))
+        np.linalg.cholesky(B + (_NEARLY_CONVEX * np.abs(B).max() + 1e-300) * np.eye(len(B)))
     except np.linalg.LinAlgError:
         return False
     return True
