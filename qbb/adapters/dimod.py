@@ -19,6 +19,7 @@ with needs("dimod", extra="dimod"):
     import dimod
     from dimod.sym import Sense
 
+_RTOL = 1e-6  # dimod's own tolerance for a row
 _INFO = ("status", "bound", "gap", "nodes", "seconds", "message")
 _INFINITY = {dimod.INTEGER: 2.0**53 - 1, dimod.REAL: 1e30}  # dimod's default bounds, which stand for none
 
@@ -52,11 +53,16 @@ class QbbSampler(dimod.Sampler):
         labels = list(cqm.variables)
         problem = _problem(cqm.objective, labels, [_domain(cqm, label) for label in labels], _rows(cqm))
         samples, info = self._solve(problem, parameters)
-        return dimod.SampleSet.from_samples_cqm((samples, labels), cqm, info=info)
+        tolerance = (
+            parameters.get("feasibility_tolerance") or 0.0
+        )  # of the side, and of the terms that meet it
+        return dimod.SampleSet.from_samples_cqm((samples, labels), cqm, max(_RTOL, 2 * tolerance), info=info)
 
     def _solve(self, problem: qbb.Problem, parameters: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         known = self.remove_unknown_kwargs(**parameters)
-        options: dict[str, Any] = {"gap": 0.0} | {k: value for k, value in known.items() if value is not None}
+        options: dict[str, Any] = {k: value for k, value in known.items() if value is not None}
+        if all(piece.integer or piece.lower == piece.upper for d in problem.domains for piece in d.pieces):
+            options.setdefault("gap", 0.0)
         offset = problem.constant if _is_dwarfed(problem) else 0.0
         problem.constant -= offset
         if callable(options.get("callback")):

@@ -121,6 +121,6 @@ def linear(q, domains, A, lower, upper, **fields):
 
 
 def between_floats():
-    """A convex problem whose minimiser (20/19, -18/19) float64 does not hold, and its exact optimum."""
-    problem = qbb.Problem([[10, 9], [9, 10]], [-4, 0], qbb.Interval(-2, 2), constant=2, names=["a", "b"])
-    return problem, Fraction(-2, 19)
+    """A convex problem whose minimiser (20/19, -18/19) float64 does not hold, and its optimum, near 0."""
+    problem = qbb.Problem([[10, 9], [9, 10]], [-4, 0], qbb.Interval(-2, 2), constant=2.1053, names=["a", "b"])
+    return problem, Fraction(2.1053) - Fraction(40, 19)
