@@ -17,6 +17,7 @@ from scripts.stress_case import DEFAULT_TOLERANCE, Case, Known, Row, corners, ha
 from scripts.stress_referee import witnesses
 
 RESOLVED = 2.0**48  # a discrete model is extreme if its terms add up to more steps than this
+TWIN_NODES = 100  # for a case that takes thousands of nodes to reach the precision limit
 
 
 def plain(random: Random) -> Case:
@@ -337,9 +338,8 @@ def generate(family: str, seed: int, tolerance: float | None = None) -> Case:
     case = case.select(random.sample(range(case.n), case.n))
     drawn = random.choices((DEFAULT_TOLERANCE, 0.0, 1e-6), (8, 1, 1))[0]
     tolerance = drawn if tolerance is None else tolerance
-    return replace(
+    case = replace(
         case.negated() if random.random() < 0.3 else case,
-        extreme=case.extreme or (tolerance == 0 and _has_twin_rows(case)),
         rows=tuple(random.choice((row, Row(0 - row.a, 0 - row.upper, 0 - row.lower))) for row in case.rows),
         sparse=random.random() < 0.25,
         tolerance=tolerance,
@@ -347,6 +347,9 @@ def generate(family: str, seed: int, tolerance: float | None = None) -> Case:
         heuristics=random.random() < 0.5,
         enumeration=random.random() < 0.6,
     )
+    if tolerance == 0 and _has_twin_rows(case):
+        return replace(case, extreme=True, node_limit=case.node_limit or TWIN_NODES)
+    return case
 
 
 def _has_twin_rows(case: Case) -> bool:

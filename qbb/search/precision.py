@@ -37,7 +37,8 @@ _SPECK = 1e-3  # of its gap: a node whose objective varies less is open only bec
 
 # Blurred nodes before the next is closed, if its gap is tiny, excused, or neither. Discrete variables that
 # could still be fixed move a node that is not excused, or whose objective is continuous, one place on.
-_PATIENCE = (5, 100, 1_000, 100_000)
+_PATIENCE = (5, 100, 300, 100_000)
+_STALLED = 0.1  # nor is a gap left open until this share of all nodes has been blurred
 
 
 class Precision(NamedTuple):
@@ -89,14 +90,16 @@ class Precision(NamedTuple):
         undecided = shortfall <= conceded or span < _SPECK * shortfall
         return shortfall <= blur or (undecided and not sub.spacing[1:].any())
 
-    def patience(self, sub: Subproblem, value: float, bound: float) -> int:
-        """How many blurred nodes must have been met before this one is closed at its bound."""
+    def patience(self, sub: Subproblem, value: float, bound: float, nodes: int) -> float:
+        """How many of the `nodes` so far must have been blurred before this one is closed at its bound."""
         if value < math.inf and value - bound <= self.accepted(value, exhausted=False):
             return _PATIENCE[0]
         beyond = not self.excuses(value, bound)
         spacing = sub.spacing[1:]
         has_choices = bool(np.any((spacing > _FEW_VALUES) | (spacing < 0)))
-        return _PATIENCE[1 + beyond + (has_choices and (beyond or self.continuous))]
+        return (
+            _PATIENCE[1 + beyond + (has_choices and (beyond or self.continuous))] + beyond * _STALLED * nodes
+        )
 
     def last_digits(self, value: float) -> float:
         """The gap that no search is asked to close: a value's last digits, unless they hold a step."""

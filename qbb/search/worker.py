@@ -165,7 +165,7 @@ class NodeSolver:
         if not tree.precision.excuses(tree.value, bound):
             tree.offer(model_point(sub, certificate.w, lower, upper))
         tree.blurred += 1
-        return tree.blurred > tree.precision.patience(sub, tree.value, bound)
+        return tree.blurred > tree.precision.patience(sub, tree.value, bound, tree.nodes)
 
     def _narrow(self, lower: Vector, upper: Vector, exactly: bool) -> Model | None:
         """Propagate in place. Return the model that bounds what is left, or None if nothing is."""

@@ -121,6 +121,8 @@ def linear(q, domains, A, lower, upper, **fields):
 
 
 def between_floats():
-    """A convex problem whose minimiser (20/19, -18/19) float64 does not hold, and its optimum, near 0."""
-    problem = qbb.Problem([[10, 9], [9, 10]], [-4, 0], qbb.Interval(-2, 2), constant=2.1053, names=["a", "b"])
-    return problem, Fraction(2.1053) - Fraction(40, 19)
+    """(3a + 3b - 1)^2 + 2^-10, along whose flat valley no split sharpens the bound, and its optimum."""
+    problem = qbb.Problem(
+        np.full((2, 2), 9), [-6, -6], qbb.Interval(-2, 2), constant=1 + 2**-10, names=["a", "b"]
+    )
+    return problem, Fraction(1, 1024)

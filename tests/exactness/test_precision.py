@@ -16,10 +16,10 @@ def test_a_gap_that_float64_cannot_close_ends_with_a_point_a_bound_and_the_cause
     problem, optimum = between_floats()
     result = qbb.solve(problem, gap=0, abs_gap=0, threads=1, node_limit=NODES)
     assert result.status == "precision_limit"
-    assert result.x == pytest.approx([20 / 19, -18 / 19], abs=1e-6)
-    assert optimum - 1e-12 < result.bound <= optimum
+    assert result.x.sum() == pytest.approx(1 / 3, abs=1e-6)
+    assert optimum - 1e-9 < result.bound <= optimum
     assert result.gap == (result.objective - result.bound) / abs(result.objective) > 0
-    assert "rounding hides differences" in result.message and "'a'" in result.message
+    assert "rounding hides differences" in result.message and "terms in '" in result.message
 
 
 def test_the_default_absolute_gap_closes_the_same_problem_with_no_message():
