@@ -30,16 +30,22 @@ class Doubt(NamedTuple):
         Q, A: The relative doubt of those entries that are not whole.
         q: The doubt of each linear coefficient, once the fixed variables are substituted.
         stated_rows: The user's A, whose whole numbers no scaling has hidden.
+        altered: The variables with a coefficient that presolve has rounded.
+        granted: Whether a proof may rest on the doubt. It may not where finite sides limit the answer.
     """
 
     Q: float
     A: float
     q: Vector
     stated_rows: AnyMatrix
+    altered: Mask
+    granted: bool = True
 
     def on(self, variables: Indices) -> "Doubt":
         """The same for fewer variables."""
-        return self._replace(q=self.q[variables], stated_rows=self.stated_rows[:, variables])
+        return self._replace(
+            q=self.q[variables], stated_rows=self.stated_rows[:, variables], altered=self.altered[variables]
+        )
 
 
 def doubt_of(reduction: Reduction) -> Doubt:
@@ -53,7 +59,10 @@ def doubt_of(reduction: Reduction) -> Doubt:
     of_q = max(_relative_doubt(problem.q), of_Q, _CANCELLED * ROUNDED)
     terms = np.abs(reduction.q) + 2 * (abs(reduction.Q) @ fixed)
     lengths = 2 * np.sqrt(np.abs(reduction.Q.diagonal())) * max(reduction.sign * problem.constant, 0.0) ** 0.5
-    return Doubt(of_Q, _relative_doubt(entries(A)[2]), of_q * terms + ROUNDED * lengths, A)
+    altered = reduction.linear_terms(less=reduction.linear_terms()) != 0
+    if reduction.Q_low is not None:
+        altered |= abs(reduction.Q_low) @ np.ones(problem.n) > 0
+    return Doubt(of_Q, _relative_doubt(entries(A)[2]), of_q * terms + ROUNDED * lengths, A, altered)
 
 
 def is_whole(values: Vector) -> Mask:

@@ -10,6 +10,9 @@ Such x form a convex set S. Let K be the ellipsoid |Rd|^2 + sum_i (z_i s_i(x))^2
 is bounded if every direction has a curvature or moves a side. If r'd and all rounding come to at most
 gap / 2 on K, then on S and K the two sums come to at most 1.5 gap, and so does K's left side. Thus S does
 not meet the boundary of K, and if one of its points is inside, all are.
+
+S is convex only if F is. Toward an open side, convexity within the data's doubt will do. Within finite
+sides it must be exact, or else the gap is widened by the most that |Rx|^2 can be off anywhere in the box.
 """
 
 from typing import NamedTuple
@@ -21,7 +24,7 @@ from qbb.model.arrays import dense
 from qbb.presolve.open_bounds.central_path import Centre, Program, central_path
 from qbb.presolve.open_bounds.doubt import Doubt
 from qbb.presolve.open_bounds.minorant import Minorant, convex_minorant
-from qbb.presolve.open_bounds.null_space import Undecided
+from qbb.presolve.open_bounds.null_space import Undecided, is_exactly_null
 from qbb.presolve.open_bounds.region import heed
 from qbb.presolve.open_bounds.sides import Sides, readings
 from qbb.presolve.open_bounds.witness import Witness, find_witness
@@ -32,6 +35,7 @@ _STIFF = 1e3  # the weight of an equality in K, against the other terms on its v
 _MOST_ERROR = 1e-2  # the relative error of K's axes, by which the box is also widened
 _ERROR_SHARE = 0.25  # of the gap: half of what the theorem allows, since the equalities' give takes a share
 _INSIDE = 1.75  # of the gap: between the 1.5 that the known point can have and the 2 of K's boundary
+_FARTHEST = 1e100  # in natural units: the square of a longer reach might overflow
 _ROOM = 0.1  # of the natural length, that a continuous variable keeps: the search polishes only a wide box
 
 
@@ -65,14 +69,20 @@ def narrow_by_multipliers(region: Reduction, doubt: Doubt, stop: Flag) -> None:
 
 def _narrow(region: Reduction, doubt: Doubt, sides: Sides, stop: Flag) -> bool:
     n, free = len(region.q), region.free
+    E = sides.G[_equalities(region, sides)]
     try:
-        minorant = convex_minorant(region, doubt, sides.wide, sides.G[_equalities(region, sides)], stop)
+        minorant = convex_minorant(region, doubt, sides.wide, E, stop)
     except Undecided:
         return False
     if minorant is None:
         return False
     relaxation = _relaxation(region, sides, minorant)
-    path = central_path(relaxation.program, stop)
+    sag = 0.0
+    if not doubt.granted or sides.limit(minorant.null.directions):
+        lines = np.vstack((dense(region.Q), E))
+        if not is_exactly_null(lines, doubt, minorant.null, np.zeros(n, bool), stop):
+            sag = _greatest_sag(region, relaxation)
+    path = central_path(relaxation.program, stop) if sag < np.inf else []
     if not path:
         return False
     target = relaxation.origin.copy()
@@ -81,7 +91,7 @@ def _narrow(region: Reduction, doubt: Doubt, sides: Sides, stop: Flag) -> bool:
     if witness is None:
         return False
     known = (witness.x - relaxation.origin)[free] / relaxation.unit
-    level = _level(region, relaxation, witness)
+    level = _level(region, relaxation, witness) + sag
     box = np.full((2, len(known)), [[-np.inf], [np.inf]])
     for centre in path:
         heed(stop)
@@ -103,7 +113,7 @@ def _equalities(region: Reduction, sides: Sides) -> Mask:
 
 def _relaxation(region: Reduction, sides: Sides, minorant: Minorant) -> Relaxation:
     """Expand the minorant about the point of the box that is nearest to 0."""
-    free, Q, (R, weight, alpha, unit) = region.free, dense(region.Q), minorant
+    free, Q, (R, weight, alpha, unit, _) = region.free, dense(region.Q), minorant
     origin, unit = np.clip(0.0, region.lower, region.upper), unit[free]
     rounding = (len(origin) + len(weight) + 4) * EPSILON
     G, activity = sides.G[:, free] * unit, sides.G @ origin
@@ -136,6 +146,13 @@ def _relaxation(region: Reduction, sides: Sides, minorant: Minorant) -> Relaxati
     P_error = np.abs(P + penalty.T @ penalty - program.P) + rounding * (P_terms + np.abs(R.T) @ np.abs(R))
     errors = P_error, rounding * p_terms, constant_error
     return Relaxation(program, constant, R, *errors, give / length[equal], origin, unit)
+
+
+def _greatest_sag(region: Reduction, relaxation: Relaxation) -> float:
+    """How far the errors in its matrix can take the minorant below the program's objective, in the box."""
+    reach = np.maximum(region.upper - relaxation.origin, relaxation.origin - region.lower)[region.free]
+    reach = np.where(relaxation.P_error.any(axis=1), reach / relaxation.unit, 0.0)
+    return float(reach @ relaxation.P_error @ reach) if np.all(reach < _FARTHEST) else np.inf
 
 
 def _level(region: Reduction, relaxation: Relaxation, witness: Witness) -> float:

@@ -9,6 +9,9 @@ optimum whose pivots are pinned at v.
 
 That holds whichever sides are dropped. Those chosen are the far ones, and all that some direction
 slackens without changing the objective or tightening any side. No such direction is then left.
+
+Toward an open side, d need only be flat within the data's doubt. Where a finite side limits it, a slope of
+any size has its effect on the optimum, and so d must be flat for the user's floats exactly.
 """
 
 from collections.abc import Callable
@@ -20,7 +23,15 @@ from qbb.model.arrays import dense
 from qbb.presolve.components import Block
 from qbb.presolve.open_bounds.doubt import Doubt
 from qbb.presolve.open_bounds.linear_program import LinearProgram
-from qbb.presolve.open_bounds.null_space import NOISE, Basis, Undecided, lines_of, nearly_null, null_basis
+from qbb.presolve.open_bounds.null_space import (
+    NOISE,
+    Basis,
+    Undecided,
+    is_exactly_null,
+    lines_of,
+    nearly_null,
+    null_basis,
+)
 from qbb.presolve.open_bounds.region import heed, subproblem
 from qbb.presolve.open_bounds.sides import Sides, readings
 from qbb.presolve.propagation import propagate
@@ -61,10 +72,17 @@ def _pin(region: Reduction, doubt: Doubt, sides: Sides, narrow: Narrower, stop: 
     if dropped is None:
         return False
     kept = np.logical_or(*(sides.near & ~dropped))
-    lines = lines_of(region, doubt, movable & ~kept[:n], sides.G[n:][kept[n:]], slope=True)
+    A = sides.G[n:][kept[n:]]
+    lines = lines_of(region, doubt, movable & ~kept[:n], A, slope=True)
     basis = null_basis(region, doubt, lines, ~region.continuous, stop)
     if not len(basis.pivots):
         return False
+    if sides.limit(basis.directions):
+        doubt = doubt._replace(granted=False)
+        if not is_exactly_null(
+            np.vstack((dense(region.Q), region.q, A)), doubt, basis, ~region.continuous, stop
+        ):
+            return False
 
     moved = ~kept & (np.abs(sides.G) @ np.abs(basis.directions)).any(axis=1)
     dropped = moved & np.isfinite([sides.lower, sides.upper])  # the other sides do not mind the directions

@@ -12,7 +12,7 @@ import numpy as np
 from qbb.jit import EPSILON, Flag, Mask, Matrix, Vector
 from qbb.model.arrays import dense
 from qbb.presolve.open_bounds.doubt import Doubt
-from qbb.presolve.open_bounds.null_space import lines_of, null_basis
+from qbb.presolve.open_bounds.null_space import Basis, lines_of, null_basis
 from qbb.presolve.open_bounds.region import heed
 from qbb.presolve.reduction import Reduction
 
@@ -27,12 +27,14 @@ class Minorant(NamedTuple):
     Attributes:
         weight: What multiplies each of the equalities given, to make E and b.
         unit: A natural unit of each variable.
+        null: The directions along which the matrix was taken to be 0.
     """
 
     R: Matrix
     weight: Vector
     alpha: Vector
     unit: Vector
+    null: Basis
 
 
 def convex_minorant(region: Reduction, doubt: Doubt, wide: Mask, E: Matrix, stop: Flag) -> Minorant | None:
@@ -64,7 +66,7 @@ def convex_minorant(region: Reduction, doubt: Doubt, wide: Mask, E: Matrix, stop
     R = np.zeros((len(top) + len(bottom), n))
     R[: len(top), curved], R[: len(top), bounded], R[len(top) :, bounded] = top, coupling, bottom
     R[:, null.pivots] = -R @ null.directions
-    return Minorant(R, weight, alpha, unit)
+    return Minorant(R, weight, alpha, unit, null)
 
 
 def _root(P: Matrix, terms: Vector) -> Matrix | None:

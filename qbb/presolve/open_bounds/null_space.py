@@ -6,6 +6,7 @@ directions, and that test decides. Lines that are whole where the directions mov
 """
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from qbb.presolve.reduction import Reduction
 
 NOISE = 1e-8  # an entry of a direction below this share of the largest is probably meant to be 0
 MAX_PERIOD = 10_000  # with longer periods, any ratio would pass for a rational one within the doubt
+_MAX_INEXACT = 200  # more variables make the exact rank dear, and rounded data all but never pass it
 
 IN_DOUBT = "the objective is so nearly flat along them that float64 cannot tell whether it has a minimum"
 NO_PERIOD = (
@@ -105,19 +107,19 @@ def null_basis(region: Reduction, doubt: Doubt, lines: Lines, integer: Mask, sto
     Raises:
         Undecided: A direction that is nearly null is not null, or has no such steps.
     """
-    null, integer = nearly_null(lines), integer[lines.variables]
-    pivots = _pivots(null, integer)
+    null, whole = nearly_null(lines), integer[lines.variables]
+    pivots = _pivots(null, whole)
     scaled = np.linalg.solve(null[pivots].T, null.T).T.astype(np.float64)
     scaled[pivots] = np.eye(len(pivots))
-    scaled[np.ix_(integer, ~integer[pivots])] = 0.0
+    scaled[np.ix_(whole, ~whole[pivots])] = 0.0
     directions = np.zeros((len(region.q), len(pivots)))
     for k, pivot in enumerate(pivots.tolist()):
         heed(stop)
         d = _confirmed(lines, scaled[:, k], np.arange(len(null)) == pivot, IN_DOUBT) * lines.unit
         d /= d[pivot]
-        directions[lines.variables, k] = _whole_multiple(lines, d, integer) if integer[pivot] else d
+        directions[lines.variables, k] = _whole_multiple(lines, d, whole) if whole[pivot] else d
     basis = Basis(directions, lines.variables[pivots])
-    _confirm_exactly(region, doubt, basis, lines.variables[integer], stop)
+    _confirm_exact_lines(region, doubt, basis, integer, stop)
     return basis
 
 
@@ -163,26 +165,37 @@ def _whole_multiple(lines: Lines, d: Vector, integer: Mask) -> Vector:
     return np.where(integer, whole, found)
 
 
-def _confirm_exactly(region: Reduction, doubt: Doubt, basis: Basis, integers: Indices, stop: Flag) -> None:
-    """Check the whole lines, for each group of directions that share variables.
+def is_exactly_null(lines: Matrix, doubt: Doubt, basis: Basis, integer: Mask, stop: Flag) -> bool:
+    """Whether the user's floats, with no doubt, have null directions like these in all of the lines."""
+    for support, directions in _groups(basis.directions):
+        own = lines[:, support]
+        if doubt.altered[support].any() or (len(support) > _MAX_INEXACT and not is_whole(own).all()):
+            return False
+        if not _has_null_space(own, directions, integer[support], stop):
+            return False
+    return True
 
-    The integers move just as the directions say, and the continuous variables as is needed.
-    """
-    for group in _groups(basis.directions != 0):
-        support = np.flatnonzero(basis.directions[:, group].any(axis=1))
-        directions, integer = basis.directions[np.ix_(support, group)], np.isin(support, integers)
+
+def _confirm_exact_lines(region: Reduction, doubt: Doubt, basis: Basis, integer: Mask, stop: Flag) -> None:
+    """Raise Undecided unless the lines that have no doubt, and that seem null, are exactly null."""
+    for support, directions in _groups(basis.directions):
         lines = np.vstack(
             (2 * dense(region.Q[:, support]), region.q[support], dense(doubt.stated_rows[:, support]))
         )
-        lines = lines[is_whole(lines).all(axis=1) & lines.any(axis=1)]
+        lines = lines[is_whole(lines).all(axis=1)]
         still = np.abs(lines @ directions) <= NOISE * (np.abs(lines) @ np.abs(directions))
-        lines, steps = lines[still.all(axis=1)], directions * integer[:, None]
-        if not len(lines):
-            continue
-        moves = np.hstack((np.eye(len(support))[:, ~integer], steps[:, steps.any(axis=0)]))
-        rank = exact_rank(lines, moves, stop)
-        if rank > moves.shape[1] - len(group) or rank > _evident_rank(lines, moves):
+        if not _has_null_space(lines[still.all(axis=1)], directions, integer[support], stop):
             raise Undecided(IN_DOUBT, support)
+
+
+def _has_null_space(lines: Matrix, directions: Matrix, integer: Mask, stop: Flag) -> bool:
+    """Whether the lines are exactly null if the integers move as the directions say, and others as needed."""
+    lines, steps = lines[lines.any(axis=1)], directions * integer[:, None]
+    if not len(lines):
+        return True
+    moves = np.hstack((np.eye(len(integer))[:, ~integer], steps[:, steps.any(axis=0)]))
+    rank = exact_rank(lines, moves, stop)
+    return rank <= moves.shape[1] - directions.shape[1] and rank <= _evident_rank(lines, moves)
 
 
 def _evident_rank(lines: Matrix, moves: Matrix) -> int:
@@ -195,9 +208,11 @@ def _evident_rank(lines: Matrix, moves: Matrix) -> int:
     return int(np.count_nonzero(values > ROUNDED * sum(size.shape)))
 
 
-def _groups(support: Mask) -> list[Indices]:
-    """The connected sets of columns, where those that share a row are joined."""
-    labels = np.arange(support.shape[1])
-    for row in support[support.sum(axis=1) > 1]:
+def _groups(directions: Matrix) -> Iterator[tuple[Indices, Matrix]]:
+    """Each connected set of directions that share variables: those variables, and its entries on them."""
+    labels, moves = np.arange(directions.shape[1]), directions != 0
+    for row in moves[moves.sum(axis=1) > 1]:
         labels[np.isin(labels, labels[row])] = labels[row].min()
-    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    for label in np.unique(labels):
+        support = np.flatnonzero(moves[:, labels == label].any(axis=1))
+        yield support, directions[np.ix_(support, labels == label)]

@@ -9,6 +9,7 @@ from qbb.jit import Mask, Matrix, Vector
 from qbb.presolve.reduction import Reduction
 
 _FAR = 5e5  # a range that is wide has an end beyond this, which may well stand for infinity
+_ENDLESS = 1e15  # a side this far out is read as open: float64 has no digits left for a fraction there
 # A dense factorisation cannot be interrupted. At these sizes it takes a few seconds.
 _MAX_VARIABLES = 2000
 _MAX_ROWS = 4000
@@ -39,6 +40,11 @@ class Sides(NamedTuple):
     def near(self) -> Mask:
         """Which lower sides, and which upper ones, are finite and not far."""
         return np.isfinite([self.lower, self.upper]) & ~self.far
+
+    def limit(self, directions: Matrix) -> bool:
+        """Whether some of the directions may run into a far side that is too near to be read as open."""
+        real = self.far & (np.abs([self.lower, self.upper]) < _ENDLESS)
+        return bool(np.any(self.G[real.any(axis=0)][:, directions.any(axis=1)]))
 
 
 def fits(region: Reduction) -> bool:
