@@ -1,8 +1,9 @@
 """How far the user's numbers may lie from the ones that they stand for.
 
-A whole number is exact. Any other is the result of some sums in float64, or has been cut to the digits
-that a file keeps. X'X is singular for collinear X, but the floats that stand for it are not: their least
-eigenvalue has either sign. So neither a ray nor a bound may rest on what is smaller than this doubt.
+Whole numbers and short binary fractions are exact. Any other has been rounded from a decimal, is the result
+of some sums in float64, or has been cut to the digits that a file keeps. X'X is singular for collinear X,
+but the floats that stand for it are not: their least eigenvalue has either sign. So no ray may rest on
+what is smaller than this doubt.
 """
 
 import re
@@ -16,7 +17,10 @@ from qbb.model.domains import LARGEST_INTEGER
 from qbb.presolve.reduction import Reduction
 
 ROUNDED = 32 * EPSILON  # what a long sum in float64 may lose, against its terms
-_CANCELLED = 8  # q may lose this much more: it is often X'y, and the size of those terms is unknown
+_CANCELLED = 8 * ROUNDED  # q is often X'y, and may lose this much where the size of those terms is unknown
+_CONVERTED = 4 * EPSILON  # a decimal loses half a unit in the last place, and testing a direction a few more
+_FRACTION_BITS = 16  # a binary fraction with more places may be all that cancellation has left of a sum
+_SHORT_BITS = 45  # the mantissa of a rounded number is this short only once in 256 times
 _KEPT_DIGITS = (12, 13, 14)  # writers keep at least 12, so shorter numbers are meant as they stand
 _FACTORS = (1.0, 2.0, 4.0, 0.5)  # by which readers and writers convert between x'Qx, x'Qx / 2 and triangles
 _RUN = re.compile("0{5}|9{5}")  # marks a sum such as 1e9 + 0.01, which is long without having been cut
@@ -27,7 +31,7 @@ class Doubt(NamedTuple):
     """The doubt of a problem's data, for some of its variables.
 
     Attributes:
-        Q, A: The relative doubt of those entries that are not whole.
+        Q, A: The relative doubt of those entries that are not exact.
         q: The doubt of each linear coefficient, once the fixed variables are substituted.
         stated_rows: The user's A, whose whole numbers no scaling has hidden.
         altered: The variables with a coefficient that presolve has rounded.
@@ -56,18 +60,28 @@ def doubt_of(reduction: Reduction) -> Doubt:
     problem, fixed = reduction.problem, np.where(reduction.free, 0.0, np.abs(reduction.lower))
     A = problem.constraints.A
     of_Q = _relative_doubt(entries(problem.Q)[2])
-    of_q = max(_relative_doubt(problem.q), of_Q, _CANCELLED * ROUNDED)
-    terms = np.abs(reduction.q) + 2 * (abs(reduction.Q) @ fixed)
+    of_q, terms = max(_relative_doubt(problem.q), of_Q), np.abs(reduction.q)
     lengths = 2 * np.sqrt(np.abs(reduction.Q.diagonal())) * max(reduction.sign * problem.constant, 0.0) ** 0.5
+    q = np.where(2 * lengths >= terms, ROUNDED * np.maximum(lengths, terms), _CANCELLED * terms)
+    if of_q > ROUNDED:
+        q += of_q * terms
+    else:
+        typed, unsure = np.zeros(problem.n, bool), reduction.wide & (terms > 0)
+        typed[unsure] = [_is_typed(value) for value in terms[unsure].tolist()]
+        typed |= (terms == 0) & typed[unsure].all()  # among long numbers, a 0 may be a sum that cancelled
+        q[typed] = _CONVERTED * terms[typed]
+    q += 2 * max(of_Q, _CANCELLED) * (abs(reduction.Q) @ fixed)
     altered = reduction.linear_terms(less=reduction.linear_terms()) != 0
     if reduction.Q_low is not None:
         altered |= abs(reduction.Q_low) @ np.ones(problem.n) > 0
-    return Doubt(of_Q, _relative_doubt(entries(A)[2]), of_q * terms + ROUNDED * lengths, A, altered)
+    return Doubt(of_Q, _relative_doubt(entries(A)[2]), q, A, altered)
 
 
-def is_whole(values: Vector) -> Mask:
-    """Which values are whole, and small enough for that to be no accident of float64."""
-    return (values == np.rint(values)) & (np.abs(values) <= LARGEST_INTEGER)
+def is_exact(values: Vector) -> Mask:
+    """Which values are whole or short binary fractions, and small enough for that to be no accident."""
+    fraction, mantissa = np.modf(values)[0], np.ldexp(np.frexp(values)[0], _SHORT_BITS)
+    short = (np.ldexp(fraction, _FRACTION_BITS) % 1 == 0) & (mantissa % 1 == 0)
+    return ((fraction == 0) | short) & (np.abs(values) <= LARGEST_INTEGER)
 
 
 def product_sizes(Q: Matrix, left: Vector, right: Vector) -> Matrix:
@@ -80,15 +94,24 @@ def product_sizes(Q: Matrix, left: Vector, right: Vector) -> Matrix:
 
 def _relative_doubt(values: Vector) -> float:
     """Half a unit in the last place, if the longest value has as many digits as a file keeps."""
-    values = np.abs(values[~is_whole(values)])
+    values = np.abs(values[~is_exact(values)])
     mantissas = 10 ** (_KEPT_DIGITS[0] - 2) * (values / 10 ** np.floor(np.log10(values)).clip(-300))
     long = values[np.abs(mantissas - np.rint(mantissas)) > ROUNDED * mantissas]
     digits = max(map(_digits, long[:: len(long) // _SAMPLE + 1].tolist()), default=0)
     return 5 * 10.0**-digits if digits in _KEPT_DIGITS else ROUNDED
 
 
+def _is_typed(value: float) -> bool:
+    """Whether a value is a short decimal, or the sum of two. No long sum ends in one by chance."""
+    digits = _significant(value)
+    return len(digits) < _KEPT_DIGITS[0] or (len(digits) in _KEPT_DIGITS and bool(_RUN.search(digits)))
+
+
+def _significant(value: float) -> str:
+    return repr(value).partition("e")[0].replace(".", "").strip("0")
+
+
 def _digits(value: float) -> int:
     """How many digits a long value was written with. Halving it may shorten it by chance."""
-    forms = (repr(f * value).partition("e")[0].replace(".", "").strip("0") for f in _FACTORS)
-    shortest = min(forms, key=len)
+    shortest = min((_significant(factor * value) for factor in _FACTORS), key=len)
     return 0 if _RUN.search(shortest) else max(len(shortest), _KEPT_DIGITS[0])

@@ -2,7 +2,7 @@
 
 A line is a row of Q, the vector q or a row of A. By Oettli and Prager's theorem, some data within the
 doubt D has Md = 0 exactly if |Md| <= D|d| in every line. A singular value decomposition proposes the
-directions, and that test decides. Lines that are whole where the directions move must be exactly null.
+directions, and that test decides. Lines that are exact where the directions move must be exactly null.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 
 from qbb.jit import EPSILON, Flag, Indices, Mask, Matrix, Vector
 from qbb.model.arrays import dense
-from qbb.presolve.open_bounds.doubt import ROUNDED, Doubt, is_whole, product_sizes
+from qbb.presolve.open_bounds.doubt import ROUNDED, Doubt, is_exact, product_sizes
 from qbb.presolve.open_bounds.exact_rank import exact_rank
 from qbb.presolve.open_bounds.region import heed
 from qbb.presolve.reduction import Reduction
@@ -169,7 +169,7 @@ def is_exactly_null(lines: Matrix, doubt: Doubt, basis: Basis, integer: Mask, st
     """Whether the user's floats, with no doubt, have null directions like these in all of the lines."""
     for support, directions in _groups(basis.directions):
         own = lines[:, support]
-        if doubt.altered[support].any() or (len(support) > _MAX_INEXACT and not is_whole(own).all()):
+        if doubt.altered[support].any() or (len(support) > _MAX_INEXACT and not is_exact(own).all()):
             return False
         if not _has_null_space(own, directions, integer[support], stop):
             return False
@@ -182,7 +182,7 @@ def _confirm_exact_lines(region: Reduction, doubt: Doubt, basis: Basis, integer:
         lines = np.vstack(
             (2 * dense(region.Q[:, support]), region.q[support], dense(doubt.stated_rows[:, support]))
         )
-        lines = lines[is_whole(lines).all(axis=1)]
+        lines = lines[is_exact(lines).all(axis=1)]
         still = np.abs(lines @ directions) <= NOISE * (np.abs(lines) @ np.abs(directions))
         if not _has_null_space(lines[still.all(axis=1)], directions, integer[support], stop):
             raise Undecided(IN_DOUBT, support)

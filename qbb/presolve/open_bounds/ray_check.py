@@ -13,7 +13,7 @@ import numpy as np
 
 from qbb.jit import Indices, Matrix, Vector
 from qbb.model.arrays import AnyMatrix, dense, entries
-from qbb.presolve.open_bounds.doubt import Doubt, is_whole, product_sizes
+from qbb.presolve.open_bounds.doubt import Doubt, is_exact, product_sizes
 from qbb.presolve.reduction import Reduction
 
 Exact: TypeAlias = dict[int, Fraction]  # a sparse vector
@@ -45,7 +45,7 @@ def proves_unbounded(reduction: Reduction, doubt: Doubt, x: Vector, d: Vector) -
     ray = _exact_solution(equations, {j: Fraction(d[j]) for j in np.flatnonzero(d).tolist()})
     if not ray or not _stays_feasible(reduction, x, ray):
         return False
-    steered = not is_whole(entries(A[np.flatnonzero(tight)][:, list(ray)])[2]).all()
+    steered = not is_exact(entries(A[np.flatnonzero(tight)][:, list(ray)])[2]).all()
     return _falls(reduction, doubt._replace(A=doubt.A * steered), x, ray)
 
 
@@ -72,7 +72,7 @@ def _falls(reduction: Reduction, doubt: Doubt, x: Vector, ray: Exact) -> bool:
     d, diagonal = np.array([float(step) for step in ray.values()]), np.abs(reduction.Q.diagonal())
     Q, q, size = dense(reduction.Q[:, support]), reduction.q[support], np.abs(d)
     sizes = product_sizes(Q, diagonal, diagonal[support])
-    bend_doubt = _CLEAR * (_unless_whole(2 * Q, doubt.Q * sizes) + doubt.A * np.abs(Q)) @ size
+    bend_doubt = _CLEAR * (_unless_exact(2 * Q, doubt.Q * sizes) + doubt.A * np.abs(Q)) @ size
     curvature_doubt = float(bend_doubt[support] @ size)
     if d @ Q[support] @ d < -_ZERO * (size @ np.abs(Q[support]) @ size) - curvature_doubt:
         return True
@@ -86,7 +86,7 @@ def _falls(reduction: Reduction, doubt: Doubt, x: Vector, ray: Exact) -> bool:
     terms += [Fraction(problem.q[j]) * step for j, step in ray.items()]
     scale = np.minimum(reduction.gate.width, np.maximum(np.abs(x), 1.0))
     margin = _MARGIN * sum(abs(float(value)) * scale[j] for j, value in bend.items())
-    margin += _CLEAR * (_unless_whole(q, doubt.q[support]) + doubt.A * np.abs(q)) @ size
+    margin += _CLEAR * (_unless_exact(q, doubt.q[support]) + doubt.A * np.abs(q)) @ size
     margin += 2 * bend_doubt @ np.abs(x)
     if any(bend[j] for j in ray):
         # The curvature may as well be +doubt. Then a slope that least squares could have is no proof.
@@ -96,10 +96,10 @@ def _falls(reduction: Reduction, doubt: Doubt, x: Vector, ray: Exact) -> bool:
     return bool(reduction.sign * float(sum(terms)) < -margin)
 
 
-def _unless_whole(values: Matrix, doubts: Matrix) -> Matrix:
-    """The doubts, but 0 for whole values. Among rounded values, one that is very large is whole by force."""
-    whole = is_whole(values)
-    return np.where(whole & ((doubts < 1) | whole.all()), 0.0, doubts)
+def _unless_exact(values: Matrix, doubts: Matrix) -> Matrix:
+    """The doubts, but 0 for exact values. Among rounded values, a large one may look exact by force."""
+    exact = is_exact(values)
+    return np.where(exact.all() | (exact & (values % 1 == 0) & (doubts < 1)), 0.0, doubts)
 
 
 def _exact_entries(matrix: AnyMatrix, columns: Indices) -> Iterator[tuple[int, int, Fraction]]:

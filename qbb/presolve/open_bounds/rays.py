@@ -40,8 +40,12 @@ def propose_rays(region: Reduction, points: list[Vector], stop: Flag) -> Iterato
         program = LinearProgram(
             cone.extended(flat, np.zeros(len(flat)), np.zeros(len(flat))), low, high, stop
         )
+        null = vectors[:, np.abs(values) <= zero]
         for g in slopes:
             yield _vertex(program, g)
+            yield _vertex(
+                program, null @ (g @ null)
+            )  # HiGHS misses a slope that is small beside the rest of g
 
 
 def _descend(Q: Matrix, d: Vector, program: LinearProgram) -> Iterator[Vector]:
