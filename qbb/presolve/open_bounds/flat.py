@@ -24,6 +24,7 @@ from qbb.presolve.components import Block
 from qbb.presolve.open_bounds.doubt import Doubt
 from qbb.presolve.open_bounds.linear_program import LinearProgram
 from qbb.presolve.open_bounds.null_space import (
+    IN_DOUBT,
     NOISE,
     Basis,
     Undecided,
@@ -40,6 +41,13 @@ from qbb.presolve.reduction import Infeasible, Reduction
 _LONGEST = 1e5  # a direction that must be longer than this to slacken a side by 1 does not count
 _LEEWAY = 1e-4  # and by this much it may tighten another, which is what its noise can do
 _MARGIN = 1e-6  # of a move's terms, by which it must clear a side: a direction's entries are inexact
+_LEADING = 1e-3  # of a direction's largest entry: a smaller one may be the noise of nearly parallel columns
+_CLEAR = 100  # columns are not parallel if their squared sine is this many times its doubt
+
+_BLURRED = (
+    "their columns of Q are so nearly parallel that float64 has lost what tells them apart, "
+    "which centring the data may mend"
+)
 
 Narrower = Callable[[Reduction, Doubt, Flag], None]
 
@@ -77,12 +85,11 @@ def _pin(region: Reduction, doubt: Doubt, sides: Sides, narrow: Narrower, stop: 
     basis = null_basis(region, doubt, lines, ~region.continuous, stop)
     if not len(basis.pivots):
         return False
-    if sides.limit(basis.directions):
-        doubt = doubt._replace(granted=False)
-        if not is_exactly_null(
-            np.vstack((dense(region.Q), region.q, A)), doubt, basis, ~region.continuous, stop
-        ):
-            return False
+    blurred = _is_blurred(region, doubt, basis)
+    if blurred or sides.limit(basis.directions):
+        doubt, stated = doubt._replace(granted=False), np.vstack((dense(region.Q), region.q, A))
+        if not is_exactly_null(stated, doubt, basis, ~region.continuous, stop):
+            raise Undecided(_BLURRED if blurred else IN_DOUBT, np.flatnonzero(basis.directions.any(axis=1)))
 
     moved = ~kept & (np.abs(sides.G) @ np.abs(basis.directions)).any(axis=1)
     dropped = moved & np.isfinite([sides.lower, sides.upper])  # the other sides do not mind the directions
@@ -104,6 +111,20 @@ def _pin(region: Reduction, doubt: Doubt, sides: Sides, narrow: Narrower, stop: 
     lower[basis.pivots], upper[basis.pivots] = low + shift, high + shift
     region.narrow(lower, upper)
     return True
+
+
+def _is_blurred(region: Reduction, doubt: Doubt, basis: Basis) -> bool:
+    """Whether some direction would seem flat even if it were not.
+
+    If the columns of X are all within a small angle s of each other, as 1, t and t^2 are far from t = 0, a
+    second difference of them has the length s^2. Its curvature s^4 may lie within the doubt.
+    """
+    Q, root = dense(region.Q), np.sqrt(np.abs(region.Q.diagonal()))
+    sizes = np.abs(basis.directions) * root[:, None]
+    leading, first = sizes > _LEADING * sizes.max(axis=0), sizes.argmax(axis=0)
+    cosines = np.divide(Q[:, first], np.outer(root, root[first]), out=np.ones(sizes.shape), where=leading)
+    spread = np.abs(1 - np.abs(cosines)).max(axis=0) * 2  # s^2
+    return bool(np.any((leading.sum(axis=0) > 2) & (_CLEAR * doubt.Q < spread) & (spread < doubt.Q**0.5)))
 
 
 def _slackened(region: Reduction, doubt: Doubt, sides: Sides, movable: Mask, stop: Flag) -> Mask | None:
