@@ -2,15 +2,20 @@
 
 import numpy as np
 
-from qbb.jit import Flag, Vector
+from qbb.jit import EPSILON, Flag, Vector
 from qbb.model.domains import Domain, clip
 from qbb.presolve.open_bounds.linear_program import LinearProgram
 from qbb.presolve.reduction import Reduction
 from qbb.presolve.repair import admitted
+from qbb.presolve.rows import finite_part
 
 # Branching on open integers need never end. So values are sought only this far from the relaxation's
 # point, and, in the open piece of a union, out to this many times the union's finite ends.
 _REACH = 1e3
+# HiGHS's tolerances are absolute. The rounding of larger values comes near them, and its search then turns
+# down one point after another.
+_LARGE = 1e5
+_ENDLESS = 1e14  # a size beyond this comes from a side that stands for infinity
 
 
 def feasible_point(region: Reduction, target: Vector, stop: Flag) -> Vector | None:
@@ -19,27 +24,56 @@ def feasible_point(region: Reduction, target: Vector, stop: Flag) -> Vector | No
     The attempts are: the target, the relaxation's point nearest to it, the mixed-integer program's, and
     that with its continuous variables solved anew, since integers that were nearly whole have moved.
     """
-    x = region.nearest(target)
+    x, unit = region.nearest(target), _units(region)
     for attempt in (_relaxation, _mixed_integer, _continuous_rest):
         if (point := admitted(region.gate, x, region.lower, region.upper)) is not None:
             return point
-        proposal = _nearest(attempt(region, x, stop), x)
+        proposal = _nearest(attempt(region, x, unit, stop), x / unit)
         if proposal is None:
             return None
-        x = region.nearest(proposal)
+        x = region.nearest(proposal * unit)
     return admitted(region.gate, x, region.lower, region.upper)
 
 
-def _relaxation(region: Reduction, x: Vector, stop: Flag) -> LinearProgram:
-    return LinearProgram(region.rows, region.lower, region.upper, stop)
+def _units(region: Reduction) -> Vector:
+    """The power of two in which HiGHS sees each variable. It is 1 but for intervals of large values.
+
+    An interval's size is the least that matches a side or a discrete term of one of its rows.
+    """
+    rows, unit = region.rows, np.full(len(region.q), np.inf)
+    interval = region.continuous & np.array([len(domain.pieces) == 1 for domain in region.problem.domains])
+    size = np.abs(finite_part(np.array([rows.lower, rows.upper]))).max(axis=0)
+    size += rows.total(np.abs(rows.value) * ~interval[rows.column])
+    np.minimum.at(unit, rows.column, np.where(size > 0, size, np.inf)[rows.row] / np.abs(rows.value))
+    known = interval & np.isfinite(unit)
+    unit[~known] = unit[known].min() if known.any() else 1.0
+    unit = np.minimum(unit, region.upper - region.lower)
+    return np.where(interval & (unit > _LARGE) & (unit < _ENDLESS), _power_of_two(unit), 1.0)
 
 
-def _mixed_integer(region: Reduction, x: Vector, stop: Flag) -> LinearProgram:
+def _power_of_two(values: Vector) -> Vector:
+    """The greatest power of two that is no greater than each value."""
+    return np.ldexp(0.5, np.frexp(values)[1])
+
+
+def _program(region: Reduction, lower: Vector, upper: Vector, unit: Vector, stop: Flag) -> LinearProgram:
+    """The rows over a box, in the variables x / unit. Each row keeps the size of its coefficients."""
+    rows, value = region.rows, region.rows.value * unit[region.rows.column]
+    growth = _power_of_two(rows.total(np.abs(value)) / rows.total(np.abs(rows.value)).clip(EPSILON**4))
+    rows = rows._replace(value=value / growth[rows.row], lower=rows.lower / growth, upper=rows.upper / growth)
+    return LinearProgram(rows, lower / unit, upper / unit, stop)
+
+
+def _relaxation(region: Reduction, x: Vector, unit: Vector, stop: Flag) -> LinearProgram:
+    return _program(region, region.lower, region.upper, unit, stop)
+
+
+def _mixed_integer(region: Reduction, x: Vector, unit: Vector, stop: Flag) -> LinearProgram:
     domains = region.problem.domains
     integer = np.array([domain.is_integer for domain in domains])
     reach = np.where(integer & region.wide, _REACH, np.inf)
     lower, upper = region.values_around(x - reach)[0], region.values_around(x + reach)[1]
-    program = LinearProgram(region.rows, lower, upper, stop)
+    program = _program(region, lower, upper, unit, stop)
     program.make_integer(np.flatnonzero(integer))
     for j, domain in enumerate(domains):
         if len(domain.pieces) > 1:
@@ -47,13 +81,13 @@ def _mixed_integer(region: Reduction, x: Vector, stop: Flag) -> LinearProgram:
     return program
 
 
-def _continuous_rest(region: Reduction, x: Vector, stop: Flag) -> LinearProgram:
+def _continuous_rest(region: Reduction, x: Vector, unit: Vector, stop: Flag) -> LinearProgram:
     places = zip(region.problem.domains, x, strict=True)
     lower, upper, integer = np.array(
         [next(p for p in domain.pieces if t <= p.upper) for domain, t in places]
     ).T
     lower, upper = np.maximum(lower, region.lower), np.minimum(upper, region.upper)
-    return LinearProgram(region.rows, np.where(integer, x, lower), np.where(integer, x, upper), stop)
+    return _program(region, np.where(integer, x, lower), np.where(integer, x, upper), unit, stop)
 
 
 def _choose_piece(program: LinearProgram, j: int, domain: Domain) -> None:
