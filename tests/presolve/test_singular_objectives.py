@@ -52,7 +52,7 @@ def collinear_design(random, rows=60):
     return np.column_stack((np.ones(rows), dummies, celsius, 1.8 * celsius + 32, income, year))
 
 
-@pytest.mark.parametrize("domain", [Integer(), Integer(0, None), Integer(None, -5), Integer(-1e9, 1e9)])
+@pytest.mark.parametrize("domain", [Integer(), Integer(0, None), Integer(None, -5), Integer(-8e15, 8e15)])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_square_expanded_in_decimals_has_no_ray(domain, sign):
     Q, q = sign * np.array([[9, -42], [0, 49]]), sign * np.array([-0.6, 1.4])  # (3x - 7y - 0.1)^2
@@ -153,6 +153,8 @@ def test_a_point_that_only_the_tolerance_admits_cuts_off_no_exact_one():
 def test_the_exact_rank_sees_what_float64_cannot():
     assert exact_rank(np.array([[1e15 + 1, 1e15], [1e15, 1e15 - 1]]), np.eye(2), RUNNING) == 2
     assert exact_rank(np.array([[3e14, 7e14], [-9, -21]]), np.eye(2), RUNNING) == 1
+    assert exact_rank(np.array([[0.1, 0.3], [0.4, 1.2]]), np.eye(2), RUNNING) == 1
+    assert exact_rank(np.array([[0.1, 0.3], [1, 3]]), np.eye(2), RUNNING) == 2
 
 
 def test_squares_over_integers_against_their_divisor():
@@ -223,3 +225,81 @@ def test_twelve_digits_are_recognised_where_their_halves_have_eleven():
     a = np.array([0.4032941837, -0.3828219417])
     problems = [least_squares([a * (1 + k * 1e-3)], [0.02], FREE, 12) for k in range(30)]
     assert all(solve(problem).status == "optimal" for problem in problems)
+
+
+def penalised(weight, centre, slope, domain):
+    """weight (x - y - centre)^2 + slope x."""
+    Q, q = weight * np.array([[1, -1], [-1, 1]]), [slope - 2 * weight * centre, 2 * weight * centre]
+    return qbb.Problem(Q, q, domain, constant=weight * centre**2)
+
+
+@pytest.mark.parametrize(
+    ("weight", "centre", "slope", "end", "value"),
+    [
+        (1e9, 1000, 0.1, 1e6, -99997.55859375),
+        (1e9, 1000, 2.0**-12, 1e6, -999_000 * 2.0**-12),  # a slope of one unit in the last place
+        (1e6, 1000, 1e-4, 1e6, -99.79748725891113),
+        (1e10, 100, 0.125, 1e6, -124987.5),
+        (1e6, 1e6, 0.125, 1e7, -1125000),
+    ],
+)
+def test_a_slope_within_finite_bounds_counts_however_small(weight, centre, slope, end, value):
+    result = qbb.solve(penalised(weight, centre, slope, Integer(-end, end)), threads=1, node_limit=300)
+    assert result.bound <= value
+    assert result.objective == pytest.approx(value, rel=1e-6)
+
+
+def test_a_slope_within_finite_rows_counts_however_small():
+    free = penalised(1e9, 1000, 2.0**-12, Integer())
+    presolved = run_presolve(qbb.Problem(free.Q, free.q, Integer(), constraints=([[1, 1]], -2e6, 2e6)))
+    assert np.all(presolved.lower <= [-999_500, -1_000_500])
+
+
+def test_a_curvature_within_finite_bounds_counts_however_small():
+    """The least eigenvalue is -2e-16, which outweighs the slope at the far corner."""
+    Q = np.array([[0.1, -np.nextafter(0.1, 1)], [-np.nextafter(0.1, 1), 0.1]]) * 16
+    problem = qbb.Problem(Q, [1e-3, 1e-3], Interval(0, 1e14))
+    assert Fraction(Q[0, 0]) * 10**28 + Fraction(Q[0, 1]) * 10**28 + 10**11 < 0
+    assert np.all(run_presolve(problem).upper == 1e14)
+
+
+@pytest.mark.parametrize("weight", [1, 0.1])
+def test_an_exactly_flat_direction_is_pinned_within_finite_bounds(weight):
+    presolved = run_presolve(penalised(weight, 3.3, 0, Integer(-1e9, 1e9)))
+    assert np.all(presolved.upper - presolved.lower < 10)
+
+
+@pytest.mark.parametrize("domain", [Integer(), FREE])
+@pytest.mark.parametrize(("weight", "centre"), [(1e6, 1e6), (1e10, 100)])
+def test_short_binary_fractions_have_no_doubt(weight, centre, domain):
+    assert solve(penalised(weight, centre, 0.125, domain)).status == "unbounded"
+
+
+@pytest.mark.parametrize("domain", [Integer(), FREE])
+@pytest.mark.parametrize(
+    ("weight", "centre", "slope"), [(1e9, 1000, 0.1), (1e6, 1000, 1e-4), (1, 1e9, 1e-4), (math.pi, 1e9, 3e-4)]
+)
+def test_a_slope_near_the_rounding_is_refused(weight, centre, slope, domain):
+    with pytest.raises(qbb.InputError, match="seems to fall"):
+        solve(penalised(weight, centre, slope, domain))
+
+
+def test_a_large_constant_casts_no_doubt_on_a_typed_slope():
+    assert (
+        solve(qbb.Problem([[1e10, -2e10], [0, 1e10]], [1e-4, 0], Integer(), constant=1e10)).status
+        == "unbounded"
+    )
+
+
+def test_a_trend_that_float64_has_lost_is_refused():
+    t = 1.7e9 + 3600 * np.arange(50)
+    u = (t - t.mean()) / t.std()
+    with pytest.raises(qbb.InputError, match="nearly parallel"):
+        solve(least_squares(np.vander(t, 3), np.round(5 + u + u * u, 2), FREE))
+
+
+def test_collinear_dummies_beside_unix_times_are_solved():
+    dummies, hours = np.eye(3)[np.arange(60) % 3], np.arange(60) * 24
+    y = np.random.default_rng(0).normal(size=60)
+    X = np.column_stack((np.ones(60), dummies, 1.7e9 + 3600 * hours))
+    assert_optimum(least_squares(X, y, FREE), np.sum(residual(np.column_stack((dummies, hours)), y) ** 2))

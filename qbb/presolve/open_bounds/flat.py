@@ -124,7 +124,7 @@ def _is_blurred(region: Reduction, doubt: Doubt, basis: Basis) -> bool:
     leading, first = sizes > _LEADING * sizes.max(axis=0), sizes.argmax(axis=0)
     cosines = np.divide(Q[:, first], np.outer(root, root[first]), out=np.ones(sizes.shape), where=leading)
     spread = np.abs(1 - np.abs(cosines)).max(axis=0) * 2  # s^2
-    return bool(np.any((leading.sum(axis=0) > 2) & (_CLEAR * doubt.Q < spread) & (spread < doubt.Q**0.5)))
+    return bool(np.any((leading.sum(axis=0) > 2) & (spread > _CLEAR * doubt.Q) & (spread < doubt.Q**0.5)))
 
 
 def _slackened(region: Reduction, doubt: Doubt, sides: Sides, movable: Mask, stop: Flag) -> Mask | None:
