@@ -8,7 +8,10 @@ from scipy.optimize import linprog
 
 import qbb
 from qbb import Binary, Integer, Interval, Union, Values
+from qbb.presolve.open_bounds.feasible_point import feasible_point
 from qbb.presolve.presolve import Verdict
+from qbb.presolve.reduction import Reduction
+from qbb.presolve.row_reductions import simplify_rows
 from tests.presolve.cases import badly_scaled, objectives, random_rows, run_presolve
 
 FREE, POSITIVE = Interval(), Interval(0, None)
@@ -175,3 +178,15 @@ def check_linear_program(seed):
 def test_linear_programs_against_scipy():
     for seed in range(40):
         check_linear_program(seed)
+
+
+def test_a_feasible_point_is_found_where_intervals_take_large_values():
+    domains, unit = [Integer(0, None)] * 2 + [POSITIVE] * 18, np.repeat([1, 3e9], [2, 18])
+    for seed in range(20):
+        random = np.random.default_rng(seed)
+        A = np.round(random.uniform(-1, 5, (5, 20)), 2) * (random.random((5, 20)) < 0.5)
+        A[0, :2] = 0
+        b = A @ random.integers(0, 5, 20)
+        reduction = Reduction(qbb.Problem(np.zeros((20, 20)), None, domains, constraints=(A / unit, b, b)))
+        simplify_rows(reduction)
+        assert feasible_point(reduction, 1.7 * unit, np.array([False])) is not None, seed
