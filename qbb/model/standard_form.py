@@ -49,6 +49,7 @@ def build_model(
 ) -> Model:
     """A Model of exact data, with its own copies of the arrays. `rows` is (A, b, slack)."""
     A, b, slack = rows or (np.zeros((0, len(q))), np.zeros(0), np.zeros(0, np.int64))
+    table = tabulate(domains)
     return Model(
         Q=np.array(Q, np.float64, order="C"),
         q=np.array(q, np.float64),
@@ -58,9 +59,9 @@ def build_model(
         A=np.array(A, np.float64, order="C"),
         b=np.array(b, np.float64),
         give=np.zeros(len(b)),
-        table=tabulate(domains),
-        lower=np.array([domain.lower for domain in domains], np.float64),
-        upper=np.array([domain.upper for domain in domains], np.float64),
+        table=table,
+        lower=table.lower[table.start[:-1]],
+        upper=table.upper[table.start[1:] - 1],
         slack=np.array(slack, np.int64),
         separable=~np.any(A, axis=0),
     )

@@ -20,7 +20,9 @@ class DomainTable(NamedTuple):
 
 def tabulate(domains: Sequence[Domain]) -> DomainTable:
     """The table of some domains, none of them empty."""
-    pieces = np.array([piece for domain in domains for piece in domain.pieces], np.float64).reshape(-1, 3)
+    pieces = np.array(
+        [x for domain in domains for piece in domain.pieces for x in piece], np.float64
+    ).reshape(-1, 3)
     start = np.cumsum([0] + [len(domain.pieces) for domain in domains], dtype=np.int64)
     return DomainTable(start, pieces[:, 0].copy(), pieces[:, 1].copy(), pieces[:, 2] != 0)
 

@@ -72,6 +72,8 @@ class Rows(NamedTuple):
 
     def take(self, chosen: Indices) -> "Rows":
         """The chosen rows, in that order."""
+        if not self.m:
+            return self
         counts = self.start[chosen + 1] - self.start[chosen]
         start = np.concatenate(([0], np.cumsum(counts)))
         row = np.repeat(np.arange(len(chosen)), counts)
