@@ -23,10 +23,8 @@ def settle_singletons(reduction: Reduction) -> None:
     if not len(k):
         return
     r, j, a = rows.row[k], rows.column[k], rows.value[k]
-    sides, sizes = (
-        np.array([rows.lower[r], rows.upper[r]]),
-        np.array([rows.lower_size[r], rows.upper_size[r]]),
-    )
+    sides = np.array([rows.lower[r], rows.upper[r]])
+    sizes = np.array([rows.lower_size[r], rows.upper_size[r]])
     magnitude, bounds = np.abs(sides), sides / a
     clean = (sizes <= _SPREAD * magnitude) & (rows.lost[r] <= _SPREAD * ROUNDING * magnitude)
     clean &= (rows.lost[r] == 0) | (bounds != np.rint(bounds))  # a whole value has no allowance

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from qbb.bounding import methods
 from qbb.bounding.certificate import Certificate
@@ -12,7 +13,7 @@ from qbb.bounding.tightening import tighten
 from qbb.jit import Flag, Random, Vector, random_state
 from qbb.model.domains import Domain
 from qbb.model.settings import Settings
-from qbb.model.standard_form import Model
+from qbb.model.standard_form import Model, objective
 from qbb.model.table import has_interval
 from qbb.search import branching
 from qbb.search.finisher import Finisher
@@ -30,6 +31,25 @@ def prepare(settings: Settings, rows: bool, domains: Iterable[Domain] | None = N
     methods.prepare(settings, coarse=not rows and domains is not None and all(map(is_coarse, domains)))
     if rows:
         import qbb.search.leeway  # noqa: F401
+
+
+class _Bounded(NamedTuple):
+    """A node that its bound has not closed. Its box goes on shrinking in place.
+
+    Attributes:
+        model: The tree's, with the give of this box.
+        span: How much the objective can vary over the box.
+    """
+
+    node: Node
+    model: Model
+    sub: Subproblem
+    span: float
+    pool: Pool
+    certificate: Certificate
+
+    def relaxed_point(self) -> Vector:
+        return model_point(self.sub, self.certificate.w, self.node.lower, self.node.upper)
 
 
 class Worker:
@@ -89,7 +109,9 @@ class NodeSolver:
         if model is None:
             return _EMPTY
         if not (lower < upper)[: self._n].any():
-            return Outcome([], self._tree.offer(lower))
+            value = self._tree.offer(lower)  # of a point that the gate may have moved by a hair
+            moved = self._has_intervals and value < math.inf
+            return Outcome([], min(value, objective(model, lower)) if moved else value)
         sub = restrict_model(model, lower, upper, stop)
         if not sub.consistent:
             return _EMPTY
@@ -105,13 +127,18 @@ class NodeSolver:
             return _EMPTY
         if bound >= self._tree.cutoff:
             return Outcome([], bound)
+        rest = Node(lower, upper, bound, node.share, node.inheritance)
         if certificate is None or stop[0]:
-            return Outcome([Node(lower, upper, bound, node.share, node.inheritance)], nodes=0)
+            return Outcome([rest], nodes=0)
+        return self._use_bound(_Bounded(rest, model, sub, ceiling - floor, pool, certificate), exactly)
 
-        moments = self._search_near(sub, certificate, lower, upper)
+    def _use_bound(self, bounded: _Bounded, exactly: bool) -> Outcome:
+        """Search near the relaxed point, tighten the box, and enumerate or split what is left."""
+        node, _, sub, _, _, certificate = bounded
+        moments = self._search_near(sub, certificate, node.lower, node.upper)
         cutoff, closed_bound = self._tree.cutoff, math.inf
         if -math.inf < certificate.bound < cutoff < math.inf:
-            narrowed = tighten(sub, certificate, cutoff, lower, upper, stop)
+            narrowed = tighten(sub, certificate, cutoff, node.lower, node.upper, self._stop)
             self._lap("reductions")
             if narrowed < 0:
                 return Outcome([], cutoff)
@@ -119,53 +146,49 @@ class NodeSolver:
                 closed_bound = cutoff
 
         if -math.inf < certificate.bound and cutoff < math.inf:
-            finished = self._finisher.finish(sub, certificate, lower)
+            finished = self._finisher.finish(sub, certificate, node.lower)
             self._lap("enumeration")
             if finished is not None:
                 return Outcome([], finished)
 
-        tree, standing = self._tree, Standing.OPEN
-        if self._leeway is not None:
-            standing = self._leeway.examine(lower, upper, model_point(sub, certificate.w, lower, upper))
+        outcome = self._split_unless_futile(bounded, moments, exactly)
+        return outcome._replace(closed_bound=min(outcome.closed_bound, closed_bound))
+
+    def _split_unless_futile(self, bounded: _Bounded, moments: Moments | None, exactly: bool) -> Outcome:
+        """Split a node, unless it is held open by its rows' give or by rounding, which no split removes."""
+        node, model, sub, span, pool, certificate = bounded
+        tree, leeway, standing = self._tree, self._leeway, Standing.OPEN
+        if leeway is not None:
+            standing = leeway.examine(node.lower, node.upper, bounded.relaxed_point())
             if standing is Standing.REFUTED:
-                return Outcome([], closed_bound)
-            may_be_give = standing is not Standing.OPEN and not exactly
-            if may_be_give and tree.cutoff - bound <= self._leeway.worth(model, sub, certificate.error):
-                return self._solve_exactly(Node(lower, upper, bound, node.share, node.inheritance))
-        conceded = tree.cutoff - tree.closed_bound
-        blurred = tree.precision.blurs(sub, certificate, ceiling - floor, tree.cutoff - bound, conceded)
-        if (blurred or standing is Standing.UNDECIDED) and self._gives_up(
-            sub, certificate, bound, lower, upper
-        ):
-            return Outcome([], min(bound, closed_bound))
+                return _EMPTY
+            cutoff, may_be_give = tree.cutoff, standing is not Standing.OPEN and not exactly
+            if may_be_give and cutoff - node.bound <= leeway.worth(model, sub, certificate.error):
+                outcome = self._solve(node, exactly=True)  # what it closes may hold points within the give
+                return outcome._replace(closed_bound=min(outcome.closed_bound, cutoff))
+        shortfall, conceded = tree.cutoff - node.bound, tree.cutoff - tree.closed_bound
+        blurred = tree.precision.blurs(sub, certificate, span, shortfall, conceded)
+        if (blurred or standing is Standing.UNDECIDED) and self._gives_up(bounded):
+            return Outcome([], node.bound)
 
         inheritance = None
         if self._settings.pool_reuse:
             frame = Frame(sub.variable, sub.centre, sub.radius)
             inheritance = Inheritance(frame, pool, moments.factor if moments else None)
-        boxes = self._split(sub, certificate, moments, lower, upper, blurred)
-        return Outcome(
-            [Node(*box, bound, node.share / len(boxes), inheritance) for box in boxes], closed_bound
-        )
+        boxes = self._split(bounded, moments, blurred)
+        return Outcome([Node(*box, node.bound, node.share / len(boxes), inheritance) for box in boxes])
 
-    def _solve_exactly(self, node: Node) -> Outcome:
-        """What this closes may hold points within the tolerance, so it counts as closed at the cutoff."""
-        cutoff, outcome = self._tree.cutoff, self._solve(node, exactly=True)
-        return outcome._replace(closed_bound=min(outcome.closed_bound, cutoff))
-
-    def _gives_up(
-        self, sub: Subproblem, certificate: Certificate, bound: float, lower: Vector, upper: Vector
-    ) -> bool:
+    def _gives_up(self, bounded: _Bounded) -> bool:
         """Count a blurred node, and say whether to close it.
 
         If its gap would not be excused, its relaxed point is offered as a last resort. That may use up the
         tolerance, but rows that nearly depend on each other can defeat every local solve.
         """
-        tree = self._tree
+        tree, bound = self._tree, bounded.node.bound
         if not tree.precision.excuses(tree.value, bound):
-            tree.offer(model_point(sub, certificate.w, lower, upper))
+            tree.offer(bounded.relaxed_point())
         tree.blurred += 1
-        return tree.blurred > tree.precision.patience(sub, tree.value, bound, tree.nodes)
+        return tree.blurred > tree.precision.patience(bounded.sub, tree.value, bound, tree.nodes)
 
     def _narrow(self, lower: Vector, upper: Vector, exactly: bool) -> Model | None:
         """Propagate in place. Return the model that bounds what is left, or None if nothing is."""
@@ -207,15 +230,15 @@ class NodeSolver:
         return moments
 
     def _split(
-        self,
-        sub: Subproblem,
-        certificate: Certificate,
-        moments: Moments | None,
-        lower: Vector,
-        upper: Vector,
-        blurred: bool,
+        self, bounded: _Bounded, moments: Moments | None, blurred: bool
     ) -> list[tuple[Vector, Vector]]:
         """The boxes of the children, the more promising first."""
+        sub, certificate, lower, upper = (
+            bounded.sub,
+            bounded.certificate,
+            bounded.node.lower,
+            bounded.node.upper,
+        )
         score, z = branching.scores(self._settings.branching, sub, certificate, moments)
         if self._has_intervals:
             score = branching.without_futile(score, sub, certificate.surface, self._n, blurred)
