@@ -13,7 +13,7 @@ from qbb.presolve.rows import Rows, excess
 
 _NOISE = 1e-9  # of a continuous variable's scale: a row that is missed by more is simply violated,
 _SPILL = 1e-13  # unless it is by this share of its terms, which a linear solve spills into small values
-_SNAP = 1e-13  # a value this near to an end of its interval, or to 0, against its scale, is tried there
+_SNAP = 1e-13  # of its scale and of the other values: a value this near to 0, or to an end, goes there
 _TIGHT = 0.01  # of its noise: a row with less room is kept where it is
 _COLLAPSED = 1e-6  # a step that leaves this share of a value has aimed at 0
 _STEPS = 4  # each may bring more rows or ends into play
@@ -27,9 +27,9 @@ def admitted(gate: Gate, x: Vector, lower: Vector, upper: Vector) -> Vector | No
     low, high = pieces_around(gate.table, x)
     low, high, rows = np.maximum(low, lower), np.minimum(high, upper), gate.rows
     scale = np.where(low < high, np.minimum(gate.width, np.maximum(np.abs(x), 1.0)), 0.0)
-    snapped = x
+    snapped, near = x, _SNAP * np.minimum(scale, np.abs(x).max(where=low < high, initial=0.0))
     for target in (np.clip(0.0, low, high), low, high):
-        snapped = np.where(np.abs(x - target) <= _SNAP * scale, target, snapped)
+        snapped = np.where(np.abs(x - target) <= near, target, snapped)
     for point in (snapped, x):
         if gate.admits(point):
             return point

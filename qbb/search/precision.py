@@ -24,9 +24,9 @@ from qbb.presolve.part import Part
 
 # Shares of the influence of the least influential variable, where the objective is continuous:
 _TINY = 1e-9  # the gap that is tiny,
-_FINEST = 1e-13  # the least that the steps of discrete variables can bring that down to,
+_TINY_IF_MIXED = 1e-12  # or with discrete variables, whose costs may be dwarfed by a penalty,
 _EXCUSED = 1e-6  # and the gap that is excused
-_NOTHING = 1e-18  # terms that add up to less are those of the point 0, and say nothing of the scale
+_NOTHING = 1e-21  # terms that add up to less are those of the point 0, and say nothing of the scale
 
 _STEP_SHARE = 0.25  # of a discrete objective's step: no better point hides in a gap of this size
 _LAST_DIGITS = 16 * EPSILON  # of a value. Twice as much is accepted, since the value is rounded too
@@ -35,9 +35,11 @@ _HELD = 1e4 * EPSILON  # how well rows place a continuous variable, against its 
 _FEW_VALUES = 1e-3  # a variable whose values lie further apart than this, in a node's units, is soon fixed
 _SPECK = 1e-3  # of its gap: a node whose objective varies less is open only because its rows are undecided
 
-# Blurred nodes before the next is closed, if its gap is tiny, excused, or neither. Discrete variables that
-# could still be fixed move a node that is not excused, or whose objective is continuous, one place on.
-_PATIENCE = (5, 100, 300, 100_000)
+# How many nodes must have been blurred before the next is closed,
+_FEW = 5  # if its gap is tiny,
+_SOME = 100  # if that is excused,
+_MANY = 300  # if it is not, or if it is mere rounding that may hide a better discrete choice,
+_ALL_BUT_ENDLESS = 100_000  # or if fixing its discrete variables would still settle it
 _STALLED = 0.1  # nor is a gap left open until this share of all nodes has been blurred
 
 
@@ -47,10 +49,10 @@ class Precision(NamedTuple):
     Attributes:
         tiny: The default absolute gap.
         excused: What that grows to once the search has run out of nodes. Both are 0 if the user states a gap.
-        grain: The step of a discrete objective, or 0.
+        grain: The step of the objective's discrete terms, or 0.
         continuous: Whether the objective depends on a variable that has an interval.
         influence: What the two gaps of such an objective are shares of.
-        shrink: Scales them down where the objective's terms at the incumbent are smaller than that.
+        share: The objective's terms at the incumbent, against that. Below 1, it scales the gaps down.
     """
 
     tiny: float = 0.0
@@ -58,48 +60,51 @@ class Precision(NamedTuple):
     grain: float = 0.0
     continuous: bool = False
     influence: float = 0.0
-    shrink: float = 1.0
+    share: float = 1.0
 
     def around(self, model: Model, x: Vector) -> "Precision":
         """The precision for the incumbent x: variables may be small by nature, whatever their range."""
         if not self.influence:
             return self
         size = np.abs(x)
-        share = (size @ (np.abs(model.Q) @ size + np.abs(model.q)) + abs(model.constant)) / self.influence
-        return self._replace(shrink=float(share) if _NOTHING < share < 1 else 1.0)
+        terms = size @ (np.abs(model.Q) @ size + np.abs(model.q)) + abs(model.constant)
+        return self._replace(share=min(float(terms) / self.influence, 1.0))
 
     def accepted(self, value: float, exhausted: bool) -> float:
         """The gap that counts as closed around an incumbent of this value."""
-        return self.shrink * (self.excused if exhausted else self.tiny) + 2 * self.last_digits(value)
+        if exhausted:
+            gap = self.excused * (self.share if self.share > _NOTHING else 1.0)
+        else:
+            gap = self.tiny * max(self.share, _NOTHING)
+        return gap + 2 * self.last_digits(value)
 
     def excuses(self, value: float, bound: float) -> bool:
         """Whether a node could be closed at this bound, and the result still be optimal."""
         return value < math.inf and value - bound <= self.accepted(value, exhausted=True)
 
-    def blurs(
-        self, sub: Subproblem, certificate: Certificate, span: float, shortfall: float, conceded: float
-    ) -> bool:
+    def blurs(self, sub: Subproblem, rounding: float, span: float, shortfall: float, conceded: float) -> bool:
         """Whether a node is blurred, where its objective spans `span` and its bound misses by `shortfall`.
 
         Nodes that miss by `conceded` have been closed already.
         """
-        blur = 2 * certificate.error + _LAST_DIGITS * abs(sub.constant) + len(sub.C) ** 2 * EPSILON * span
         if self.continuous:
             slopes = 2 * np.abs(sub.C[0] / sub.radius) * (sub.spacing == CONTINUOUS)
-            blur += self.shrink * self.tiny + _MASTER * span + _HELD * float(slopes @ np.abs(sub.centre))
+            rounding += self.accepted(0.0, exhausted=False) + _MASTER * span
+            rounding += _HELD * float(slopes @ np.abs(sub.centre))
         undecided = shortfall <= conceded or span < _SPECK * shortfall
-        return shortfall <= blur or (undecided and not sub.spacing[1:].any())
+        return shortfall <= rounding or (undecided and not sub.spacing[1:].any())
 
-    def patience(self, sub: Subproblem, value: float, bound: float, nodes: int) -> float:
+    def patience(self, sub: Subproblem, rounding: float, value: float, bound: float, nodes: int) -> float:
         """How many of the `nodes` so far must have been blurred before this one is closed at its bound."""
-        if value < math.inf and value - bound <= self.accepted(value, exhausted=False):
-            return _PATIENCE[0]
-        beyond = not self.excuses(value, bound)
-        spacing = sub.spacing[1:]
+        gap, spacing = value - bound, sub.spacing[1:]
+        if value < math.inf and gap <= self.accepted(value, exhausted=False):
+            return _FEW
         has_choices = bool(np.any((spacing > _FEW_VALUES) | (spacing < 0)))
-        return (
-            _PATIENCE[1 + beyond + (has_choices and (beyond or self.continuous))] + beyond * _STALLED * nodes
-        )
+        if not self.excuses(value, bound):
+            return (_ALL_BUT_ENDLESS if has_choices else _MANY) + _STALLED * nodes
+        if not (has_choices and self.continuous):
+            return _SOME
+        return _MANY if gap <= min(rounding, _STEP_SHARE * self.grain or math.inf) else _ALL_BUT_ENDLESS
 
     def last_digits(self, value: float) -> float:
         """The gap that no search is asked to close: a value's last digits, unless they hold a step."""
@@ -109,23 +114,14 @@ class Precision(NamedTuple):
 
 def precisions(parts: Sequence[Part], default_gap: bool) -> list[Precision]:
     """The precision of each part. `default_gap` says that the user states no absolute gap."""
-    stepped = [bool(part.step) for part in parts]  # and so discrete
-    continuous = [
-        not known and _has_continuous_objective(part) for part, known in zip(parts, stepped, strict=True)
-    ]
-    least = min(map(_least_influence, parts)) if default_gap and not all(stepped) else math.inf
-    least = least if least < math.inf else 0.0
-    result = []
-    for part, real in zip(parts, continuous, strict=True):
-        safe = _STEP_SHARE * part.grain * default_gap
-        if not real:
-            result.append(Precision(0.0, safe or _LAST_DIGITS * least, part.grain))
-            continue
-        tiny = _TINY * least
-        if safe and not part.gate.width[: len(part.variables)].all():
-            tiny = min(tiny, max(safe, _FINEST * least))
-        result.append(Precision(tiny, _EXCUSED * least, continuous=True, influence=least))
-    return result
+    needed = default_gap and not all(part.step for part in parts)
+    least = min(map(_least_influence, parts)) if needed else math.inf
+    return [_precision(part, least if least < math.inf else 0.0, default_gap) for part in parts]
+
+
+def bound_rounding(sub: Subproblem, certificate: Certificate, span: float) -> float:
+    """About how much rounding takes from the bound of a node over which the objective spans `span`."""
+    return 2 * certificate.error + _LAST_DIGITS * abs(sub.constant) + len(sub.C) ** 2 * EPSILON * span
 
 
 def shortfall_cause(problem: Problem, x: Vector | None, gap: float) -> str:
@@ -144,9 +140,14 @@ def shortfall_cause(problem: Problem, x: Vector | None, gap: float) -> str:
     )
 
 
-def _has_continuous_objective(part: Part) -> bool:
+def _precision(part: Part, least: float, default_gap: bool) -> Precision:
     model, real = part.model, has_interval(part.model.table)
-    return bool(model.q[real].any() or model.Q[real].any())
+    if part.step or not (model.q[real].any() or model.Q[real].any()):
+        return Precision(0.0, _STEP_SHARE * part.grain * default_gap or _LAST_DIGITS * least, part.grain)
+    if part.gate.width[: len(part.variables)].all():
+        return Precision(_TINY * least, _EXCUSED * least, 0.0, True, least)
+    grain = part.grain if part.grain > _LAST_DIGITS * least else 0.0
+    return Precision(_TINY_IF_MIXED * least, _EXCUSED * least, grain, True, least)
 
 
 def _least_influence(part: Part) -> float:

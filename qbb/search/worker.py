@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from qbb.bounding import methods
 from qbb.bounding.certificate import Certificate
 from qbb.bounding.pool import Frame, Pool
@@ -19,11 +21,13 @@ from qbb.search import branching
 from qbb.search.finisher import Finisher
 from qbb.search.heuristics import Heuristics
 from qbb.search.node import Inheritance, Node, Outcome, Standing
+from qbb.search.precision import bound_rounding
 from qbb.search.propagation import propagate
 from qbb.search.tree import Tree
 from qbb.stopwatch import Stopwatch
 
 _EMPTY = Outcome([])  # the node holds no optimal point
+_SHRUNK = 0.01  # of its radius: after such a cut, a blurred node's next bound is far sharper
 
 
 def prepare(settings: Settings, rows: bool, domains: Iterable[Domain] | None = None) -> None:
@@ -47,6 +51,15 @@ class _Bounded(NamedTuple):
     span: float
     pool: Pool
     certificate: Certificate
+
+    def rounding(self) -> float:
+        return bound_rounding(self.sub, self.certificate, self.span)
+
+    def has_shrunk(self) -> bool:
+        """Whether tightening has cut each range in the objective to a small part of what was bounded."""
+        width = (self.node.upper - self.node.lower)[self.sub.variable[1:]]
+        matters = self.sub.C[1:].any(axis=1)
+        return bool(matters.any() and np.all((width <= _SHRUNK * self.sub.radius[1:])[matters]))
 
     def relaxed_point(self) -> Vector:
         return model_point(self.sub, self.certificate.w, self.node.lower, self.node.upper)
@@ -103,7 +116,7 @@ class NodeSolver:
         return self._solve(node, exactly=False)
 
     def _solve(self, node: Node, exactly: bool) -> Outcome:
-        """`exactly` says that the rows go without the tolerance."""
+        """`exactly` says that the rows get no more of the tolerance than their witness needs."""
         stop, lower, upper = self._stop, node.lower.copy(), node.upper.copy()
         model = self._narrow(lower, upper, exactly)
         if model is None:
@@ -162,12 +175,12 @@ class NodeSolver:
             standing = leeway.examine(node.lower, node.upper, bounded.relaxed_point())
             if standing is Standing.REFUTED:
                 return _EMPTY
-            cutoff, may_be_give = tree.cutoff, standing is not Standing.OPEN and not exactly
+            cutoff, may_be_give = tree.cutoff, standing is Standing.WITNESSED and not exactly
             if may_be_give and cutoff - node.bound <= leeway.worth(model, sub, certificate.error):
                 outcome = self._solve(node, exactly=True)  # what it closes may hold points within the give
                 return outcome._replace(closed_bound=min(outcome.closed_bound, cutoff))
         shortfall, conceded = tree.cutoff - node.bound, tree.cutoff - tree.closed_bound
-        blurred = tree.precision.blurs(sub, certificate, span, shortfall, conceded)
+        blurred = tree.precision.blurs(sub, bounded.rounding(), span, shortfall, conceded)
         if (blurred or standing is Standing.UNDECIDED) and self._gives_up(bounded):
             return Outcome([], node.bound)
 
@@ -188,7 +201,8 @@ class NodeSolver:
         if not tree.precision.excuses(tree.value, bound):
             tree.offer(bounded.relaxed_point())
         tree.blurred += 1
-        return tree.blurred > tree.precision.patience(bounded.sub, tree.value, bound, tree.nodes)
+        patience = tree.precision.patience(bounded.sub, bounded.rounding(), tree.value, bound, tree.nodes)
+        return tree.blurred > patience and not bounded.has_shrunk()
 
     def _narrow(self, lower: Vector, upper: Vector, exactly: bool) -> Model | None:
         """Propagate in place. Return the model that bounds what is left, or None if nothing is."""
