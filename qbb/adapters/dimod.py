@@ -53,16 +53,13 @@ class QbbSampler(dimod.Sampler):
         labels = list(cqm.variables)
         problem = _problem(cqm.objective, labels, [_domain(cqm, label) for label in labels], _rows(cqm))
         samples, info = self._solve(problem, parameters)
-        tolerance = (
-            parameters.get("feasibility_tolerance") or 0.0
-        )  # of the side, and of the terms that meet it
-        return dimod.SampleSet.from_samples_cqm((samples, labels), cqm, max(_RTOL, 2 * tolerance), info=info)
+        tolerance = parameters.get("feasibility_tolerance") or 0.0
+        rtol = max(_RTOL, 2 * tolerance)  # once for the side, and once for the terms that meet it
+        return dimod.SampleSet.from_samples_cqm((samples, labels), cqm, rtol, info=info)
 
     def _solve(self, problem: qbb.Problem, parameters: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         known = self.remove_unknown_kwargs(**parameters)
-        options: dict[str, Any] = {k: value for k, value in known.items() if value is not None}
-        if all(piece.integer or piece.lower == piece.upper for d in problem.domains for piece in d.pieces):
-            options.setdefault("gap", 0.0)
+        options: dict[str, Any] = {"gap": 0.0} | {k: value for k, value in known.items() if value is not None}
         offset = problem.constant if _is_dwarfed(problem) else 0.0
         problem.constant -= offset
         if callable(options.get("callback")):
