@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from qbb.bounding.cutting_surfaces import CuttingSurfaces, Master, Separator
 from qbb.bounding.masters.native import NativeMaster
-from qbb.bounding.separators.lowrank import LowRankSeparator
+from qbb.bounding.separators.lowrank.separator import LowRankSeparator
 from qbb.jit import Flag, Random
 from qbb.model.settings import Settings
 from qbb.model.standard_form import Model

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import llvmlite
+import networkx as nx
 import numba
 import numpy as np
 import pytest
@@ -63,3 +64,18 @@ def test_every_import_between_the_modules_of_qbb_is_found():
             assert own <= sources._read(str(path)).imports, path
             checked += len(own)
     assert checked
+
+
+def test_no_key_depends_on_the_order_of_imports():
+    """A module in a cycle is compiled while the others have made only some of their imports."""
+    package = Path(qbb.__file__).parent
+    files = {
+        ".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in package.rglob("*.py")
+    }
+    graph = nx.DiGraph(
+        {name: sources._read(str(path)).imports & files.keys() for name, path in files.items()}
+    )
+    compiled = {name for name, path in files.items() if b"kernel\ndef " in path.read_bytes()}
+    assert compiled
+    assert not compiled & {name for cycle in nx.simple_cycles(graph) for name in cycle}

@@ -5,7 +5,3 @@ relaxation's matrix is held as X = VV' in float32, with one short row v_i per va
 Sweeps over the rows of V alternate with ascent steps on the multipliers of the cliques and equalities.
 Nothing here needs to be right for a bound to be valid: the certificate sees to that.
 """
-
-from qbb.bounding.separators.lowrank.separator import LowRankSeparator
-
-__all__ = ["LowRankSeparator"]
