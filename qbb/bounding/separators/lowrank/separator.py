@@ -25,7 +25,7 @@ _CLIQUES_PAY = 0.02  # if their multipliers add up to this share of the sum of |
 _PROBE = 16  # where they have not paid, one node in this many tries them again
 _FINE = 0.02  # a spacing below this leaves the last digits to a master in float64,
 _CLOSE = 1e-3  # once the bound is within this share of the trace from the cutoff
-_NEARLY_CONVEX = 1e-8  # what a convex matrix may lack, against its entries, once they are cut to 10 digits
+_NEARLY_CONVEX = 0.1  # sweeps resolve a negative curvature below this share of the entries only slowly
 
 
 class Moments(NamedTuple):
@@ -99,7 +99,7 @@ class LowRankSeparator:
             close = self._converge or len(sub.rows) or abs(hope - cutoff) < _CLOSE * trace + loss
             if not (offer.last and close and sub.spacing.min() < _FINE) or self._stop[0]:
                 yield proposal
-            elif _is_convex(sub):  # then d = 0 is exact for the intervals, which float32 never quite finds
+            elif _is_nearly_convex(sub):  # then d = 0, as the certificate shifts it, loses little
                 yield proposal
                 self._pool.capacity = 2
                 yield Proposal(diagonal_surface(np.zeros(len(sub.C))), offer.z, no_multipliers)
@@ -123,8 +123,8 @@ def _cliques_pay(surface: Surface) -> bool:
     return bool(surface.gamma.sum() > _CLIQUES_PAY * np.abs(surface.d).sum())
 
 
-def _is_convex(sub: Subproblem) -> bool:
-    """Whether the objective itself seems convex on the null space of the rows."""
+def _is_nearly_convex(sub: Subproblem) -> bool:
+    """Whether the objective itself is nearly convex on the null space of the rows."""
     B = assemble(sub, diagonal_surface(np.zeros(len(sub.C))))[0][1:, 1:]
     try:
         np.linalg.cholesky(B + (_NEARLY_CONVEX * np.abs(B).max() + 1e-300) * np.eye(len(B)))
