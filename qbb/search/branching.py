@@ -37,14 +37,17 @@ def without_futile(score: Vector, sub: Subproblem, surface: Surface, n: int, blu
     """The scores, less those of intervals that are not worth splitting, if any other variable is.
 
     A split of an interval tightens only its products, and only where the surface has relaxed them. In a
-    blurred node, it gains only rounding. Variables from the n-th on are slacks, which are no choice.
+    blurred node, it gains only rounding, of which the largest terms cause the most: no score then counts.
+    Variables from the n-th on are slacks, which are no choice.
     """
     magnitude, interval = np.abs(sub.C), sub.spacing == CONTINUOUS
     products = magnitude[:, 1:].sum(axis=1)
     relaxed = np.abs(surface.d) + surface.gamma.sum() > _EXACT * products
     futile = interval & (blurred | ~relaxed | (products <= _SLIGHT * (products + magnitude[0])[1:].max()))
     others = ~futile & (sub.variable >= 0) & (sub.variable < n)
-    if not (futile.any() and others.any()):
+    if not others.any():
+        return np.zeros(len(score)) if blurred else score
+    if not futile.any():
         return score
     return np.where(futile, 0.0, np.maximum(score, others * EPSILON * (score.max() or 1.0)))
 

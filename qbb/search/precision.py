@@ -23,8 +23,8 @@ from qbb.presolve.gate import variable_name
 from qbb.presolve.part import Part
 
 # Shares of the influence of the least influential variable, where the objective is continuous:
-_TINY = 1e-9  # the gap that is tiny,
-_TINY_IF_MIXED = 1e-12  # or with discrete variables, whose costs may be dwarfed by a penalty,
+_TINY = 1e-12  # the gap that is tiny, even beside costs that a penalty dwarfs,
+_TINY_AT_ZERO = 1e-9  # or where an exact fit over intervals has brought the objective within that of 0,
 _EXCUSED = 1e-6  # and the gap that is excused
 _NOTHING = 1e-21  # terms that add up to less are those of the point 0, and say nothing of the scale
 
@@ -51,7 +51,8 @@ class Precision(NamedTuple):
         excused: What that grows to once the search has run out of nodes. Both are 0 if the user states a gap.
         grain: The step of the objective's discrete terms, or 0.
         continuous: Whether the objective depends on a variable that has an interval.
-        influence: What the two gaps of such an objective are shares of.
+        influence: What the gaps of such an objective are shares of.
+        tiny_at_zero: What stands in for `tiny` at a value within that of 0, if it is more.
         share: The objective's terms at the incumbent, against that. Below 1, it scales the gaps down.
     """
 
@@ -60,6 +61,7 @@ class Precision(NamedTuple):
     grain: float = 0.0
     continuous: bool = False
     influence: float = 0.0
+    tiny_at_zero: float = 0.0
     share: float = 1.0
 
     def around(self, model: Model, x: Vector) -> "Precision":
@@ -75,7 +77,8 @@ class Precision(NamedTuple):
         if exhausted:
             gap = self.excused * (self.share if self.share > _NOTHING else 1.0)
         else:
-            gap = self.tiny * max(self.share, _NOTHING)
+            share = max(self.share, _NOTHING)
+            gap = share * max(self.tiny, self.tiny_at_zero * (abs(value) <= share * self.tiny))
         return gap + 2 * self.last_digits(value)
 
     def excuses(self, value: float, bound: float) -> bool:
@@ -124,8 +127,8 @@ def bound_rounding(sub: Subproblem, certificate: Certificate, span: float) -> fl
     return 2 * certificate.error + _LAST_DIGITS * abs(sub.constant) + len(sub.C) ** 2 * EPSILON * span
 
 
-def shortfall_cause(problem: Problem, x: Vector | None, gap: float) -> str:
-    """Why a search ended by itself with this gap open around the point x, and what the user can do."""
+def shortfall_cause(problem: Problem, x: Vector | None, value: float, bound: float) -> str:
+    """Why a search ended by itself with the bound short of the value at x, and what the user can do."""
     if x is None:
         return (
             "the rows can be neither met nor refuted within float64's rounding; "
@@ -133,7 +136,7 @@ def shortfall_cause(problem: Problem, x: Vector | None, gap: float) -> str:
         )
     size = np.maximum(np.abs(x), 1.0)
     terms = size * (abs(problem.Q) @ size + np.abs(problem.q))
-    j = int(terms.argmax())
+    j, gap = int(terms.argmax()), max(value - bound, EPSILON * abs(value))
     return (
         f"rounding hides differences of {gap:.2g} in the objective, whose terms in "
         f"{variable_name(problem, j)} reach {terms[j]:.2g}; shift or rescale the model, or allow that gap"
@@ -144,10 +147,11 @@ def _precision(part: Part, least: float, default_gap: bool) -> Precision:
     model, real = part.model, has_interval(part.model.table)
     if part.step or not (model.q[real].any() or model.Q[real].any()):
         return Precision(0.0, _STEP_SHARE * part.grain * default_gap or _LAST_DIGITS * least, part.grain)
-    if part.gate.width[: len(part.variables)].all():
-        return Precision(_TINY * least, _EXCUSED * least, 0.0, True, least)
+    n = len(part.variables)
+    if part.gate.width[:n].all() and model.table.start[n] == n:
+        return Precision(_TINY * least, _EXCUSED * least, 0.0, True, least, _TINY_AT_ZERO * least)
     grain = part.grain if part.grain > _LAST_DIGITS * least else 0.0
-    return Precision(_TINY_IF_MIXED * least, _EXCUSED * least, grain, True, least)
+    return Precision(_TINY * least, _EXCUSED * least, grain, True, least)
 
 
 def _least_influence(part: Part) -> float:

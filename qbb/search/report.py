@@ -91,9 +91,7 @@ class Reporter:
             objective = problem.evaluate(x) + 0.0
             if state.bound >= state.value or sign * bound > sign * objective:
                 bound = objective
-        message = (
-            shortfall_cause(problem, x, state.value - state.bound) if status == "precision_limit" else ""
-        )
+        message = shortfall_cause(problem, x, state.value, state.bound) if status == "precision_limit" else ""
         seconds, history, timings = self.log()
         return Result(
             status=status,

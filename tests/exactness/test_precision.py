@@ -7,6 +7,7 @@ import pytest
 
 import qbb
 from qbb import Binary, Interval, Values
+from qbb.search.precision import shortfall_cause
 from tests.exactness.cases import between_floats, grid, rational_value
 
 NODES = 50_000  # a search that would not end by itself fails here
@@ -92,3 +93,39 @@ def test_a_loss_in_presolve_that_exceeds_the_stated_gap_is_a_precision_limit():
     result = qbb.solve(vertex_between_floats()[0], abs_gap=1e-9)
     assert result.objective - result.bound > 1e-6
     assert result.status == "precision_limit"
+
+
+def test_a_large_penalty_on_continuous_variables_does_not_hide_their_small_curvature():
+    """1e6 (sum x - 2)^2 and nonconvex costs, which are least with x_1 alone."""
+    W, curvature = 1e6, np.array([-0.1, 0.11, -0.02, 0.03])
+    q, domains = np.array([1.65, 1.11, 2.99, 2.2]) - 4 * W, [Interval(0, end) for end in (1.5, 3, 2, 3)]
+    problem = qbb.Problem(W + np.diag(curvature), q, domains, constant=4 * W)
+    result = qbb.solve(problem, threads=1, node_limit=200)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(0.11 * 4 + 1.11 * 2, rel=1e-6)
+
+
+def test_a_blurred_node_splits_the_variables_that_cause_its_rounding():
+    """y_k = z_k x by rows with U = 1e6. Meeting 43 y_1 + 46 y_2 = 2 takes one of the two fees."""
+    U, a = 1e6, np.array([0, 0, 0, 43, 46])
+    A = [[0, -U, 0, 1, 0], [-1, 0, 0, 1, 0], [-1, -U, 0, 1, 0]]
+    A += [[0, 0, -U, 0, 1], [-1, 0, 0, 0, 1], [-1, 0, -U, 0, 1]]
+    rows, wide = (A, [None, None, -U] * 2, [0, 0, None] * 2), Interval(0, U)
+    domains = [wide, Binary, Binary, wide, wide]
+    problem = qbb.Problem(np.outer(a, a), [0, 0.01, 0.89, -172, -184], domains, constant=4, constraints=rows)
+    result = qbb.solve(problem, threads=1, node_limit=NODES)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0.01, rel=1e-6))
+
+
+def test_the_cause_states_the_rounding_where_bound_and_objective_are_one_float():
+    problem = qbb.Problem([[0]], [2.0**52], Binary)
+    assert "differences of 1 in" in shortfall_cause(problem, np.ones(1), 2.0**52, 2.0**52)
+
+
+def test_a_large_penalty_does_not_widen_the_default_gap_to_the_size_of_the_costs():
+    """1e9 (sum x - 3)^2 over semi-continuous x. The optimum has x = (0, 9/11, 15/22, 3/2)."""
+    W, ranges = 1e9, [(1, 3), (0.5, 1.5), (0.25, 2), (0.25, 1.5)]
+    Q, q = W + np.diag([0.05, 0.24, 0.2, -0.23]), np.array([2.58, 2.24, 2.36, 1.8]) - 6 * W
+    domains = [qbb.Union(Values(0), Interval(*ends)) for ends in ranges]
+    result = qbb.solve(qbb.Problem(Q, q, domains, constant=9 * W), threads=1, node_limit=NODES)
+    assert result.bound == pytest.approx(5.87795, abs=2e-3)
