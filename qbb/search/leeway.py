@@ -1,10 +1,12 @@
 """How far a node may miss its rows.
 
 A node covers every point within the rows' give, so that no optimum is lost to the last digits of the data.
-But continuous variables would then keep the gap open by whatever the give is worth. So a node whose discrete
-choices are all made, and that misses the cutoff by no more than that, is solved again with only the give
-that a known point with those choices, its witness, needs. That is usually none. The bound then holds for the
-points that are as near to the rows, and for the others up to the worth of their miss.
+But continuous variables would then keep the gap open by whatever the give is worth. So once a node's discrete
+choices are all made, a known point with those choices, its witness, sets the give of the sides and the fixed
+terms: they keep only what it needs, which is usually none. The terms that can still move keep their give,
+since rows that differ in their last digits may be meant as one. If the node misses the cutoff by no more than
+that is worth, it is solved again without. The bound then holds for the points that are as near to the rows,
+and for the others up to the worth of their miss.
 """
 
 from contextlib import suppress
@@ -13,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.bounding.subproblem import Subproblem
-from qbb.jit import Flag, Random, Vector
+from qbb.jit import EPSILON, Flag, Random, Vector
 from qbb.model.standard_form import Model
 from qbb.model.table import pieces_around
 from qbb.presolve.feasibility import give_over
@@ -26,6 +28,7 @@ from qbb.search.witness import least_violation, refutes
 
 _NOISE = 1e-13  # a row that is missed by this share of its terms is met, as well as a linear solve can
 _COVERED = 0.25  # of the give. A choice is refuted only with this to spare, and the gate admits all of it
+_BLUR = 16 * EPSILON  # of a row's terms: how well a node's bound knows where the row lies
 _THIN = 200  # a row that varies by fewer gives than this over a node may have no part in its bound
 _MEMORY = 2_000_000  # numbers that the findings may hold; they can be found again
 
@@ -51,16 +54,23 @@ class Leeway:
         self._width = tree.part.gate.width[: self._n]
         self._inexact, self._continuous = bool(self._model.give.any()), bool(self._width.any())
         self._findings: dict[bytes, _Finding] = {}
-        self._needed = np.zeros(self._rows.m)  # by the witness of the node that was examined last
+        unsized = np.zeros(self._rows.m)
+        self._terms = self._rows._replace(lower_size=unsized, upper_size=unsized)
+        self._rounding = self._rows._replace(tolerance=0.0)
 
     def model_for(self, lower: Vector, upper: Vector, exactly: bool) -> Model:
-        """The model with the give of a box, or `exactly` with its rounding and the last witness's miss."""
+        """The model with the give of a box, or `exactly` with its rounding and its witness's miss."""
         if not self._inexact:
             return self._model
-        box = lower[: self._n], upper[: self._n], self._width
-        give = give_over(self._rows, *box)
-        if exactly:
-            give = np.minimum(give, give_over(self._rows._replace(tolerance=0.0), *box) + self._needed)
+        lower, upper, width = lower[: self._n], upper[: self._n], self._width
+        give = give_over(self._rows, lower, upper, width)
+        piece = self._piece(lower, upper)
+        if piece is not None and (witness := self._known(*piece)) is not None and witness.x is not None:
+            kept = give_over(self._rounding, lower, upper, width) + np.abs(self._misses(witness.x))
+            if not exactly:
+                moves = lower < upper
+                kept += give_over(self._terms, lower * moves, upper * moves, width)
+            give = np.minimum(give, kept)
         return self._model._replace(give=give)
 
     def worth(self, model: Model, sub: Subproblem, error: float) -> float:
@@ -74,37 +84,60 @@ class Leeway:
         loose[rows.column[is_thin[rows.row]]] = True
         return 2 * error + 4 * float(np.abs(sub.C[1:][loose[sub.variable[1:]]]).sum())
 
+    def rounding(self, sub: Subproblem, lower: Vector, upper: Vector) -> float:
+        """About what the rounding of rows with large terms, such as a big M, is worth in a node."""
+        rows, variable = self._rows, sub.variable[1:]
+        magnitude, slope = np.abs(rows.value), np.zeros(len(lower))
+        slope[variable] = 2 * np.abs(sub.C[0, 1:]) / sub.radius[1:]
+        moving = rows.total(magnitude * (lower < upper)[rows.column])
+        error = _BLUR * rows.total(magnitude * np.maximum(-lower, upper)[rows.column])
+        worth = np.divide(error * rows.total(slope[rows.column]), moving, np.zeros(rows.m), where=moving > 0)
+        return float(worth.max())
+
+    def borrows(self, x: Vector, lower: Vector, upper: Vector, standing: Standing) -> bool:
+        """Whether x, a node's point, takes an allowance from a side that its choices may not need."""
+        if standing is Standing.UNDECIDED:
+            return False
+        give = self.model_for(lower, upper, exactly=False).give if standing is Standing.WITNESSED else 0.0
+        return not self._meets(x, max(self._rows.tolerance, _NOISE), give)
+
     def examine(self, lower: Vector, upper: Vector, relaxed: Vector) -> Standing:
         """Look closer at a node that is about to be split, and offer the tree any points that this finds."""
-        if not self._continuous:
-            return Standing.OPEN
         n, tree = self._n, self._tree
-        low, high = pieces_around(self._model.table, lower[:n])  # all points with the node's choices
-        if np.any(upper[:n] > high):
+        if (piece := self._piece(lower[:n], upper[:n])) is None:
             return Standing.OPEN
-        finding, best = self._findings.get(low.tobytes()), tree.x
-        has_the_choices = best is not None and np.all((low <= best[:n]) & (best[:n] <= high))
-        if best is not None and has_the_choices and self._meets(best):
-            self._needed = np.abs(self._misses(best))
-            return Standing.WITNESSED
+        (low, high), finding = piece, self._known(*piece)
         if finding is None or finding.x is None:
             if self._misses_a_fixed_row(low, high):
                 return Standing.REFUTED
             with suppress(Stopped):  # the first look is for all nodes with these choices
                 finding = self._find(low, high) if finding is None else self._find(lower[:n], upper[:n])
-        if finding is None:
-            return Standing.UNDECIDED
-        self._remember(low, finding)
+            if finding is None:
+                return Standing.UNDECIDED
+            self._remember(low, finding)
         if finding.x is None:
             give = _COVERED * give_over(self._rows, lower[:n], upper[:n], self._width)
             is_refuted = finding.y is not None and refutes(self._rows, finding.y, lower[:n], upper[:n], give)
             return Standing.REFUTED if is_refuted else Standing.UNDECIDED
-        self._needed = np.abs(self._misses(finding.x))
         if finding.completion is not None:
             x = np.append(relaxed[:n], finding.x[n:])
             if finding.completion.complete(x):
                 tree.offer(x)
         return Standing.WITNESSED
+
+    def _piece(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector] | None:
+        """The box of all points with a node's choices, if those are made and continuous variables remain."""
+        if not self._continuous:
+            return None
+        low, high = pieces_around(self._model.table, lower)
+        return None if np.any(upper > high) else (low, high)
+
+    def _known(self, low: Vector, high: Vector) -> _Finding | None:
+        """What is known of the choices with this box. The incumbent is their witness if it meets the rows."""
+        best, n = self._tree.x, self._n
+        if best is not None and np.all((low <= best[:n]) & (best[:n] <= high)) and self._meets(best):
+            return _Finding(best)
+        return self._findings.get(low.tobytes())
 
     def _remember(self, low: Vector, finding: _Finding) -> None:
         size = len(self._model.q) if finding.completion is None else self._model.Q.size
@@ -133,12 +166,11 @@ class Leeway:
             x, completion=Completion(moved, np.flatnonzero(self._width), self._random, self._stop)
         )
 
-    def _meets(self, x: Vector) -> bool:
-        """Whether x misses the rows by no more than noise."""
-        rows = self._rows
-        return bool(
-            np.all(np.abs(self._misses(x)) <= _NOISE * rows.total(np.abs(rows.value * x[rows.column])))
-        )
+    def _meets(self, x: Vector, share: float = _NOISE, give: Vector | float = 0.0) -> bool:
+        """Whether x misses no row by more than `give`, rounding and this share of its continuous terms."""
+        rows, doubt = self._rows, (_BLUR + share * (self._width > 0)) * np.abs(x[: self._n])
+        allowed = give + rows.total(np.abs(rows.value) * doubt[rows.column])
+        return bool(np.all(np.abs(self._misses(x)) <= allowed))
 
     def _misses(self, x: Vector) -> Vector:
         """How far each row lies above its range at x, or below it."""

@@ -170,7 +170,7 @@ class NodeSolver:
     def _split_unless_futile(self, bounded: _Bounded, moments: Moments | None, exactly: bool) -> Outcome:
         """Split a node, unless it is held open by its rows' give or by rounding, which no split removes."""
         node, model, sub, span, pool, certificate = bounded
-        tree, leeway, standing = self._tree, self._leeway, Standing.OPEN
+        tree, leeway, standing, rounding = self._tree, self._leeway, Standing.OPEN, bounded.rounding()
         if leeway is not None:
             standing = leeway.examine(node.lower, node.upper, bounded.relaxed_point())
             if standing is Standing.REFUTED:
@@ -179,9 +179,11 @@ class NodeSolver:
             if may_be_give and cutoff - node.bound <= leeway.worth(model, sub, certificate.error):
                 outcome = self._solve(node, exactly=True)  # what it closes may hold points within the give
                 return outcome._replace(closed_bound=min(outcome.closed_bound, cutoff))
+            if standing is Standing.WITNESSED:
+                rounding += leeway.rounding(sub, node.lower, node.upper)
         shortfall, conceded = tree.cutoff - node.bound, tree.cutoff - tree.closed_bound
-        blurred = tree.precision.blurs(sub, bounded.rounding(), span, shortfall, conceded)
-        if (blurred or standing is Standing.UNDECIDED) and self._gives_up(bounded):
+        blurred = tree.precision.blurs(sub, rounding, span, shortfall, conceded)
+        if (blurred or standing is Standing.UNDECIDED) and self._gives_up(bounded, standing):
             return Outcome([], node.bound)
 
         inheritance = None
@@ -191,17 +193,21 @@ class NodeSolver:
         boxes = self._split(bounded, moments, blurred)
         return Outcome([Node(*box, node.bound, node.share / len(boxes), inheritance) for box in boxes])
 
-    def _gives_up(self, bounded: _Bounded) -> bool:
+    def _gives_up(self, bounded: _Bounded, standing: Standing) -> bool:
         """Count a blurred node, and say whether to close it.
 
         If its gap would not be excused, its relaxed point is offered as a last resort. That may use up the
         tolerance, but rows that nearly depend on each other can defeat every local solve.
         """
-        tree, bound = self._tree, bounded.node.bound
-        if not tree.precision.excuses(tree.value, bound):
-            tree.offer(bounded.relaxed_point())
+        tree, node, leeway = self._tree, bounded.node, self._leeway
+        if not tree.precision.excuses(tree.value, node.bound):
+            x = bounded.relaxed_point()
+            if leeway is None or not leeway.borrows(x, node.lower, node.upper, standing):
+                tree.offer(x)
         tree.blurred += 1
-        patience = tree.precision.patience(bounded.sub, bounded.rounding(), tree.value, bound, tree.nodes)
+        patience = tree.precision.patience(
+            bounded.sub, bounded.rounding(), tree.value, node.bound, tree.nodes
+        )
         return tree.blurred > patience and not bounded.has_shrunk()
 
     def _narrow(self, lower: Vector, upper: Vector, exactly: bool) -> Model | None:

@@ -70,3 +70,24 @@ def test_the_tolerance_decides_the_choice(side, tolerance, y):
     result = solve(problem_with(side), feasibility_tolerance=tolerance)
     assert (result.status, result.x[3]) == ("optimal", y)
     assert result.objective == pytest.approx(WITH_Y if y else WITHOUT_Y, rel=1e-5)
+
+
+@pytest.mark.parametrize("M", [1e4, 1e6, 1e8])
+def test_the_allowance_of_a_large_side_buys_no_better_objective(M, sight):
+    """z picks x <= 0.0014 on the line y = 900 x - 4, or pays 10. The side M + 0.0014 may be off by 1e-9 M."""
+    A = [[1, 0, M], [-900, 1, M], [-900, 1, -M]]
+    rows = (A, [None, None, -M - 4], [M + 0.0014, M - 4, None])
+    domains = [qbb.Interval(0, 0.01), qbb.Interval(-1000, 1000), qbb.Binary()]
+    result = solve(qbb.Problem(np.diag([0, 1, 0]), [10, 0, -10], domains, constant=10, constraints=rows))
+    assert result.objective == pytest.approx(2.74**2 + 0.014, rel=1e-4)
+
+
+def test_a_row_that_is_known_only_to_its_rounding_ends_the_search():
+    """x + 2.5 <= y or y + 3.5 <= x, where floats near M lie 1e-7 apart."""
+    M = 1e9
+    rows = ([[1, -1, M], [-1, 1, -M]], None, [M - 2.5, -3.5])
+    domains = [qbb.Interval(0, 10)] * 2 + [qbb.Binary()]
+    problem = qbb.Problem(np.diag([1, 1, 0]), [-6, -6.5, 0], domains, constant=18, constraints=rows)
+    result = qbb.solve(problem, threads=1, node_limit=1500)
+    assert result.status in ("optimal", "precision_limit")
+    assert result.bound <= 0.96875 == pytest.approx(result.objective, rel=1e-4)

@@ -25,10 +25,13 @@ class LocalSolver:
     def __init__(self, model: Model, variables: Indices, random: Random, stop: Flag) -> None:
         """The solver moves `variables`, which are no slacks, and the slacks of the rows that hold them."""
         rows = np.flatnonzero(model.A[:, variables].any(axis=1))
-        slacks = model.slack[rows]
-        self._own = own = np.concatenate((variables, slacks[slacks >= 0]))
+        ranged = rows[model.slack[rows] >= 0]
+        self._own = own = np.concatenate((variables, model.slack[ranged]))
         self._random, self._stop = random, stop
         self._scale = scale = np.where(model.lower < model.upper, model.upper - model.lower, 1.0)[own]
+        # A slack's range may come from a big-M term, which would drown the variables that move.
+        reach = np.abs(model.A[np.ix_(ranged, variables)]) @ scale[: len(variables)]
+        scale[len(variables) :] = np.minimum(scale[len(variables) :], reach)
         self._Q, self._q = 2 * scale[:, None] * model.Q[own], scale * model.q[own]
         self._H = np.pad(self._Q[:, own] * scale, (0, 1)).copy(order="C")
 
