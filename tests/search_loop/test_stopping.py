@@ -101,11 +101,7 @@ def test_ctrl_c_gives_a_result_and_leaves_no_thread_searching():
         if progress.nodes:
             signal.raise_signal(signal.SIGINT)
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        result = qbb.solve(cases.endless(), callback=press, triangles="off", threads=2)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    result = qbb.solve(cases.endless(), callback=press, triangles="off", threads=2)
     assert result.status == "interrupted"
     assert -math.inf < result.bound < result.objective
     for thread in threading.enumerate():
