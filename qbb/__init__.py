@@ -4,17 +4,13 @@ The names in `__all__`, here and in `qbb.adapters`, are the public interface. Ev
 Each is imported on first use, so that the command line can configure BLAS before NumPy loads.
 """
 
-import time
 from functools import partial
 from typing import TYPE_CHECKING
 
-from qbb import lazy
 from qbb._version import __version__ as __version__
-
-_IMPORTED_AT = time.time()  # a source file that is newer may differ from the module that runs
+from qbb.support import lazy
 
 if TYPE_CHECKING:  # the names of _HOMES again, for type checkers and editors
-    from qbb.api import solve as solve
     from qbb.formats import read as read
     from qbb.formats import write as write
     from qbb.model.domains import Binary as Binary
@@ -33,9 +29,10 @@ if TYPE_CHECKING:  # the names of _HOMES again, for type checkers and editors
     from qbb.paper.api import bound as bound
     from qbb.paper.api import separate as separate
     from qbb.paper.result import RootBound as RootBound
+    from qbb.solving.api import solve as solve
 else:
     _HOMES = {
-        "solve": "api",
+        "solve": "solving.api",
         "read": "formats",
         "write": "formats",
         **dict.fromkeys(

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from qbb.files import write_atomically
-from qbb.lazy import needs
+from qbb.formats.report import number, percent
+from qbb.model.extras import needs
 from qbb.model.result import relative_gap
-from qbb.report import number, percent
+from qbb.support.files import write_atomically
 from scripts.contenders import GAP, Run
 
 SHIFT = 1.0  # seconds: the customary shift, which keeps the easiest instances from ruling a mean

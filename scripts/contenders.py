@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import qbb
-from qbb.lazy import needs
+from qbb.model.extras import needs
 from qbb.model.result import finite
 from qbb.model.settings import with_options
 

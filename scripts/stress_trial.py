@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import qbb
+from qbb.heuristics.schedule import Heuristics
 from qbb.search.finisher import Finisher
-from qbb.search.heuristics import Heuristics
 from scripts.stress_case import DEFAULT_TOLERANCE, Case
 from scripts.stress_judge import Fault, judge
 

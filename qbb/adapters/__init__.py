@@ -7,7 +7,7 @@ qbb with the library.
 from functools import partial
 from typing import TYPE_CHECKING
 
-from qbb import lazy
+from qbb.support import lazy
 
 if TYPE_CHECKING:  # the names of _HOMES again, for type checkers and editors
     from qbb.adapters.dimod import QbbSampler as QbbSampler

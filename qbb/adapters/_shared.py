@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 import qbb
-from qbb import report
+from qbb.formats import report
 from qbb.model.arrays import entries as nonzeros
 from qbb.model.constraints import Constraints, as_constraints
 from qbb.model.errors import InputError

@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 
 import qbb
 from qbb.adapters._shared import distinct_names, solve, unsupported, without_residues
-from qbb.lazy import needs
 from qbb.model.amount import Amount, moved_sides
+from qbb.model.extras import needs
 
 with needs("cvxpy", extra="cvxpy"):
     import cvxpy as cp

@@ -9,10 +9,10 @@ import numpy as np
 
 import qbb
 from qbb.adapters._shared import distinct_names, matrix, opened, unsupported, without_residues
-from qbb.lazy import needs
 from qbb.model.amount import Amount, moved_sides
 from qbb.model.constraints import Constraints
 from qbb.model.domains import ranged
+from qbb.model.extras import needs
 from qbb.model.result import relative_gap
 
 with needs("dimod", extra="dimod"):

@@ -8,10 +8,10 @@ import numpy as np
 
 import qbb
 from qbb.adapters._shared import distinct_names, opened, unsupported, without_residues
-from qbb.lazy import needs
 from qbb.model.constraints import Constraints
 from qbb.model.domains import ranged
 from qbb.model.errors import InputError
+from qbb.model.extras import needs
 
 with needs("gurobipy", extra="gurobi"):
     from gurobipy import GRB, Model, Var

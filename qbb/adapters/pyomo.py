@@ -8,10 +8,10 @@ from typing import Any
 
 import qbb
 from qbb.adapters._shared import distinct_names, matrix, solve, unsupported, without_residues
-from qbb.lazy import needs
 from qbb.model.amount import moved_sides
 from qbb.model.domains import INTEGRALITY, clip, nearly_whole
 from qbb.model.errors import InputError
+from qbb.model.extras import needs
 
 with needs("pyomo", extra="pyomo"):
     import pyomo.environ as pyo

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 
 from qbb.adapters._shared import opened, solve, without_residues
+from qbb.formats.report import OUTCOMES
 from qbb.model.arrays import as_matrix
 from qbb.model.domains import INTEGRALITY, Domain, ranged
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
-from qbb.report import OUTCOMES
 
 _INFINITY = 1e20  # as in HiGHS, behind milp
 _OPTIONS = {"mip_rel_gap": "gap", "mip_abs_gap": "abs_gap"}

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.bounding import cholesky
-from qbb.bounding.subproblem import Subproblem, gap_of
 from qbb.bounding.surface import Proposal, Surface, assemble
-from qbb.jit import EPSILON, Flag, Matrix, Vector, kernel, routine
+from qbb.standard.subproblem import Subproblem, gap_of
+from qbb.support.jit import EPSILON, Flag, Matrix, Vector, kernel, routine
 
 _LEAST_SHIFT = 1e-14  # lets a singular convex surface pass the factorisation
 _SHIFT_GROWTH = 4.0  # each failed factorisation multiplies the shift by this

@@ -7,8 +7,8 @@ textbook error bounds hold (Higham, Accuracy and Stability of Numerical Algorith
 
 import numpy as np
 
-from qbb.jit import Flag, Matrix, Matrix32, Vector, routine
-from qbb.lanes import (
+from qbb.support.jit import Flag, Matrix, Matrix32, Vector, routine
+from qbb.support.lanes import (
     TILE,
     WIDE_LANES,
     add_row_times,

@@ -5,10 +5,10 @@ from typing import NamedTuple, Protocol
 
 from qbb.bounding.certificate import Certificate, certify
 from qbb.bounding.pool import Pool, WarmFactor
-from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal
-from qbb.jit import Flag, Vector
-from qbb.stopwatch import Stopwatch
+from qbb.standard.subproblem import Subproblem
+from qbb.support.jit import Flag, Vector
+from qbb.support.stopwatch import Stopwatch
 
 
 class MasterSolution(NamedTuple):

@@ -15,9 +15,9 @@ import numpy as np
 
 from qbb.bounding.certificate import Certificate
 from qbb.bounding.cholesky import padded
-from qbb.bounding.subproblem import Subproblem
-from qbb.jit import EPSILON, Flag, Indices, Matrix, Random, Vector, kernel, routine, uniform
-from qbb.lanes import WIDE_LANES, axpy, entry, load, store
+from qbb.standard.subproblem import Subproblem
+from qbb.support.jit import EPSILON, Flag, Indices, Matrix, Random, Vector, kernel, routine, uniform
+from qbb.support.lanes import WIDE_LANES, axpy, entry, load, store
 
 EXHAUSTED, FOUND, GAVE_UP = range(3)
 

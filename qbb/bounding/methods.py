@@ -5,10 +5,10 @@ from collections.abc import Callable
 from qbb.bounding.cutting_surfaces import CuttingSurfaces, Master, Separator
 from qbb.bounding.masters.native import NativeMaster
 from qbb.bounding.separators.lowrank.separator import LowRankSeparator
-from qbb.jit import Flag, Random
 from qbb.model.settings import Settings
-from qbb.model.standard_form import Model
-from qbb.stopwatch import Stopwatch
+from qbb.standard.form import Model
+from qbb.support.jit import Flag, Random
+from qbb.support.stopwatch import Stopwatch
 
 
 def _gurobi(stop: Flag) -> Master:

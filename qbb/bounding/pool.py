@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import ABSENT, WIDTH, Cliques, Surface, clique_size
-from qbb.jit import Indices, Vector, kernel, routine
+from qbb.standard.subproblem import Subproblem
+from qbb.support.jit import Indices, Vector, kernel, routine
 
 CAPACITY = 12  # the master's cost grows with the pool, and few surfaces are active at once
 MAX_AGE = 4  # a surface that the master leaves unused this many times in a row is dropped

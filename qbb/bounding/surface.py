@@ -16,8 +16,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from qbb.bounding.subproblem import Subproblem
-from qbb.jit import EPSILON, Matrix, Vector, Vector32, kernel, routine
+from qbb.standard.subproblem import Subproblem
+from qbb.support.jit import EPSILON, Matrix, Vector, Vector32, kernel, routine
 
 # A row holds one clique. The member s z_i is written 2 i for s = 1, and 2 i + 1 for s = -1.
 Cliques: TypeAlias = Annotated[NDArray[np.int16], numba.int16[:, ::1]]

@@ -11,9 +11,9 @@ import numpy as np
 
 from qbb.bounding import cholesky
 from qbb.bounding.certificate import Certificate
-from qbb.bounding.subproblem import Subproblem
-from qbb.jit import EPSILON, Flag, Vector, kernel, routine
-from qbb.model.table import neighbours
+from qbb.standard.subproblem import Subproblem
+from qbb.standard.table import neighbours
+from qbb.support.jit import EPSILON, Flag, Vector, kernel, routine
 
 _RETREAT = 1e-7  # stay this share of the way short of a root, so that the check there passes
 

@@ -11,22 +11,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qbb.checkpoint.archive import Arrays
-from qbb.jit import Indices, Matrix, Vector
+from qbb.checkpoint.log import Log
 from qbb.model.domains import Domain, Piece
 from qbb.model.problem import Constraints, Problem
 from qbb.model.result import Sample
 from qbb.model.settings import Settings
-from qbb.model.standard_form import Model, build_model
 from qbb.presolve.components import members
-from qbb.presolve.feasibility import give_over
-from qbb.presolve.gate import build_gate, narrow_gate
 from qbb.presolve.part import Part
 from qbb.presolve.presolve import Presolved
-from qbb.presolve.rows import Rows, compress
 from qbb.presolve.symmetry import Mirror
 from qbb.search.node import Node, Outcome
-from qbb.search.report import Log
 from qbb.search.tree import Snapshot
+from qbb.standard.feasibility import give_over
+from qbb.standard.form import Model, build_model
+from qbb.standard.gate import build_gate, narrow_gate
+from qbb.standard.rows import Rows, compress
+from qbb.support.jit import Indices, Matrix, Vector
 
 FORMAT = 1
 

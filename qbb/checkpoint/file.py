@@ -11,9 +11,9 @@ from qbb._version import __version__
 from qbb.checkpoint.archive import MAGIC, pack, unpack
 from qbb.checkpoint.contents import FORMAT, Checkpoint, decode, encode
 from qbb.checkpoint.digest import digest
-from qbb.files import write_atomically
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
+from qbb.support.files import write_atomically
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)  # there may be room again by the time of a save
 

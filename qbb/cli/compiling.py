@@ -19,8 +19,8 @@ _SECOND_SHARE = (
     "qbb.presolve.presolve",
     "qbb.bounding.tightening",
     "qbb.bounding.enumeration",
-    "qbb.search.propagation",
-    "qbb.search.row_heuristics",
+    "qbb.standard.propagation",
+    "qbb.heuristics.rows",
 )
 
 

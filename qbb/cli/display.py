@@ -4,8 +4,8 @@ import os
 from typing import TYPE_CHECKING
 
 from qbb.cli.streams import Stream
-from qbb.report import Log
-from qbb.text import printable
+from qbb.formats.report import Log
+from qbb.support.text import printable
 
 if TYPE_CHECKING:
     from qbb.model.result import Progress

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from qbb.cli.display import Display
 from qbb.cli.streams import Stream
-from qbb.report import WIDTH, row
+from qbb.formats.report import WIDTH, row
 
 if TYPE_CHECKING:
     from qbb.model.result import Progress

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from qbb.files import write_atomically
-from qbb.lazy import needs
+from qbb.formats.report import number
 from qbb.model.errors import InputError
+from qbb.model.extras import needs
 from qbb.model.result import Result, Sample, finite, relative_gap
-from qbb.report import number
-from qbb.text import printable
+from qbb.support.files import write_atomically
+from qbb.support.text import printable
 
 with needs("matplotlib", extra="plot"):
     from matplotlib.figure import Figure

@@ -7,17 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import qbb
-from qbb import report
 from qbb.cli.display import Display
 from qbb.cli.interrupts import Interrupts
 from qbb.cli.streams import Stream
-from qbb.files import write_atomically
-from qbb.formats import load
+from qbb.formats import load, report
 from qbb.formats.sol import write_solution
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.model.result import Progress, Result
 from qbb.model.settings import Settings, thread_count
+from qbb.support.files import write_atomically
 
 if TYPE_CHECKING:
     from qbb.paper.result import RootBound

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from qbb.lazy import needs
 from qbb.model.errors import BackendError, InputError
+from qbb.model.extras import needs
 from qbb.model.settings import Settings, thread_count
 
 with needs("distributed", "dask"):

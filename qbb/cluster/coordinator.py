@@ -21,7 +21,7 @@ from qbb.model.settings import Settings
 from qbb.search.node import Node, Outcome
 from qbb.search.search import Retired, Search
 from qbb.search.tree import Tree
-from qbb.stopwatch import Stopwatch
+from qbb.support.stopwatch import Stopwatch
 
 # A task lasts at most this many seconds: a hundred times its overhead, and little to lose with a worker.
 _LONGEST = 1.0

@@ -41,10 +41,10 @@ class Job:
             raise BackendError(f"a worker has qbb {__version__}, and the coordinator has {version}")
         with self._lock:
             if self._contents is None:
-                from qbb.search import worker
+                from qbb.search.kernels import load_kernels
 
                 parts, settings = pickle.loads(payload)
-                worker.prepare(settings, rows=any(len(part.model.b) for part in parts))
+                load_kernels(settings)
                 self._contents, _jobs[name] = (parts, settings), self
         return self._contents
 

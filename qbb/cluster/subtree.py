@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.cluster.job import Job
-from qbb.jit import Vector
 from qbb.model.settings import Settings
 from qbb.presolve.part import Part
 from qbb.search.forest import Forest, State
@@ -16,7 +15,8 @@ from qbb.search.precision import Precision
 from qbb.search.search import Limits, Search
 from qbb.search.tree import Snapshot, Tree
 from qbb.search.worker import Worker
-from qbb.threads import single_threaded_blas
+from qbb.support.jit import Vector
+from qbb.support.threads import single_threaded_blas
 
 
 class Task(NamedTuple):

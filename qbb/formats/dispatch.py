@@ -7,13 +7,13 @@ from importlib import import_module
 from types import ModuleType
 from typing import TypeAlias
 
-from qbb.files import write_atomically
 from qbb.formats import detect, edge_list, maxcut, qubo
 from qbb.formats.reading import Reading
 from qbb.formats.source import check_decoded, read_text
 from qbb.model.errors import InputError, unknown
 from qbb.model.problem import Problem, Sense, as_sense
-from qbb.text import printable
+from qbb.support.files import write_atomically
+from qbb.support.text import printable
 
 Path: TypeAlias = str | os.PathLike[str]
 

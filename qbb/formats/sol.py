@@ -3,8 +3,8 @@
 import json
 import os
 
-from qbb.files import write_atomically
 from qbb.model.result import Result, plain_numbers
+from qbb.support.files import write_atomically
 
 
 def write_solution(result: Result, path: str | os.PathLike[str]) -> None:

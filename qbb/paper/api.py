@@ -93,7 +93,7 @@ def separate(
     )
 
     from qbb.bounding.separators.barrier import BarrierMethod, Schedule
-    from qbb.paper.background import run_in_background
+    from qbb.support.background import run_in_background
 
     stop, found = np.zeros(1, bool), []
 

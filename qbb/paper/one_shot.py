@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 
 from qbb.bounding.cutting_surfaces import MasterSolution
 from qbb.bounding.pool import Pool
-from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal
-from qbb.jit import Flag
+from qbb.standard.subproblem import Subproblem
+from qbb.support.jit import Flag
 
 
 class OneShotSeparator(ABC):

@@ -17,10 +17,10 @@ from scipy import sparse
 from qbb.bounding.cutting_surfaces import MasterSolution, Separator
 from qbb.bounding.pool import Pool
 from qbb.bounding.separators.barrier import BarrierSeparator
-from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal
-from qbb.jit import Flag, Vector
 from qbb.paper import rlt
+from qbb.standard.subproblem import Subproblem
+from qbb.support.jit import Flag, Vector
 
 _WORTHWHILE = 1e-4  # a cut must be violated by this share of what the master gives away
 _NEGLIGIBLE = 1e-6  # and by this share of the largest entry of C, which is above the LP's tolerance

@@ -14,10 +14,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import ABSENT, WIDTH, Proposal, Surface
-from qbb.jit import Flag, Indices, Matrix, Vector
 from qbb.paper.one_shot import OneShotSeparator
+from qbb.standard.subproblem import Subproblem
+from qbb.support.jit import Flag, Indices, Matrix, Vector
 
 
 class Products(NamedTuple):

@@ -10,18 +10,18 @@ from qbb.bounding import methods
 from qbb.bounding.cutting_surfaces import CuttingSurfaces, Master, MasterSolution, Separator
 from qbb.bounding.masters.native import NativeMaster
 from qbb.bounding.pool import Pool
-from qbb.bounding.subproblem import Subproblem, objective_range, restrict_model
 from qbb.bounding.surface import Proposal
-from qbb.jit import Flag, Indices, Matrix, Vector, random_state
 from qbb.model.arrays import dense
 from qbb.model.exact import symmetric_part
 from qbb.model.problem import Problem
 from qbb.model.settings import Settings
-from qbb.model.standard_form import Model, build_model
-from qbb.paper.background import run_in_background
 from qbb.paper.result import RootBound, Round, Status
 from qbb.presolve.presolve import Verdict, presolve
-from qbb.stopwatch import Stopwatch
+from qbb.standard.form import Model, build_model
+from qbb.standard.subproblem import Subproblem, objective_range, restrict_model
+from qbb.support.background import run_in_background
+from qbb.support.jit import Flag, Indices, Matrix, Vector, random_state
+from qbb.support.stopwatch import Stopwatch
 
 _POOL_CAPACITY = 100  # larger than a node's: to converge, no surface that is in use may be dropped
 _POOL_ENTRIES = 2**25  # but the master holds a matrix for each, and together they stay within this

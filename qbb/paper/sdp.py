@@ -13,11 +13,11 @@ import numpy as np
 from scipy import linalg
 
 from qbb.bounding.masters.relaxation import envelope_cuts, lower_envelope
-from qbb.bounding.subproblem import CONTINUOUS, TWO_VALUES, Subproblem
 from qbb.bounding.surface import Proposal, diagonal_surface
-from qbb.jit import Flag, Indices, Matrix, Vector
-from qbb.lazy import needs
+from qbb.model.extras import needs
 from qbb.paper.one_shot import OneShotSeparator
+from qbb.standard.subproblem import CONTINUOUS, TWO_VALUES, Subproblem
+from qbb.support.jit import Flag, Indices, Matrix, Vector
 
 with needs("cvxopt", "sdp"):
     import cvxopt

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.jit import Indices, Mask, Matrix, Vector
-from qbb.model.arrays import MAX_VARIABLES, AnyMatrix, entries
-from qbb.model.errors import InputError
+from qbb.model.arrays import AnyMatrix, entries
 from qbb.presolve.reduction import Reduction, principal
-from qbb.presolve.rows import Rows
+from qbb.standard.rows import Rows
+from qbb.support.jit import Indices, Mask, Vector
 
 # Components are gathered into parts of up to this many variables: a tree on so few ends at or near its
 # root, and costs less than several trees would.
@@ -23,7 +22,7 @@ class Block(NamedTuple):
     """
 
     variables: Indices
-    Q: Matrix
+    Q: AnyMatrix
     q: Vector
     rows: Rows
 
@@ -71,18 +70,9 @@ def split(reduction: Reduction, labels: Indices, q: Vector) -> list[Block]:
     row_labels = labels[rows.column[rows.start[:-1]]]
     for variables, chosen in zip(members(labels, count), members(row_labels, count), strict=True):
         own = rows.take(chosen)
-        _check_size(len(variables), own)
         own = own._replace(column=np.searchsorted(variables, own.column))
-        blocks.append(Block(variables, reduction.quadratic_terms(variables), q[variables], own))
+        blocks.append(Block(variables, principal(reduction.Q, variables), q[variables], own))
     return blocks
-
-
-def _check_size(n: int, rows: Rows) -> None:
-    if max(n + int(np.count_nonzero(rows.lower < rows.upper)), rows.m) > MAX_VARIABLES:
-        raise InputError(
-            f"after presolve, {n} variables and {rows.m} rows remain joined; the limit is {MAX_VARIABLES} "
-            f"variables and inequalities together, and {MAX_VARIABLES} rows"
-        )
 
 
 def _reached(Q: AnyMatrix, rows: Rows) -> Mask:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qbb.jit import EPSILON, Mask, Matrix, Vector
 from qbb.presolve.reduction import Infeasible
-from qbb.presolve.rows import Rows
+from qbb.standard.rows import Rows
+from qbb.support.jit import EPSILON, Mask, Matrix, Vector
 
 _MAX_WORK = 3e8  # operations of a factorisation, which cannot be interrupted. The nodes cope without it
 _RANK_GAP = 1e-10  # a pivot below this share of the first makes its row a candidate

@@ -7,10 +7,10 @@ is the mirror image, so one function serves both, on sign * x.
 
 import numpy as np
 
-from qbb.jit import EPSILON, Vector
 from qbb.model.arrays import AnyMatrix
 from qbb.presolve.reduction import Reduction
-from qbb.presolve.rows import ROUNDING, extreme, finite_part
+from qbb.standard.rows import ROUNDING, extreme, finite_part
+from qbb.support.jit import EPSILON, Vector
 
 _EXACT = 2.0**52  # sums of halves below this are not rounded
 

@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from qbb.jit import EPSILON, Vector
 from qbb.model.exact import two_product
 from qbb.presolve.reduction import Reduction
+from qbb.support.jit import EPSILON, Vector
 
 
 def solve_isolated(reduction: Reduction, q: Vector, q_low: Vector) -> float:

@@ -8,10 +8,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from qbb.jit import EPSILON, Indices, Matrix, Vector, kernel, routine
 from qbb.model.arrays import AnyMatrix
 from qbb.model.domains import LARGEST_INTEGER, Domain
-from qbb.model.standard_form import add_product
+from qbb.standard.form import add_product
+from qbb.support.jit import EPSILON, Indices, Matrix, Vector, kernel, routine
 
 # Any float64 numbers have a common divisor, a tiny power of two. One that is this much smaller than the
 # numbers is such an accident of rounding, or else too fine to be of use.

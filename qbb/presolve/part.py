@@ -4,19 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qbb.jit import Indices, Vector
 from qbb.model.arrays import MAX_MAGNITUDE, dense
 from qbb.model.domains import Domain, Values, clip
 from qbb.model.errors import InputError
-from qbb.model.standard_form import Model, build_model
 from qbb.presolve.components import Block
-from qbb.presolve.gate import Gate, narrow_gate, variable_name
 from qbb.presolve.lattice import objective_step
 from qbb.presolve.reduction import Reduction, principal
-from qbb.presolve.repair import admitted
-from qbb.presolve.rows import Rows
 from qbb.presolve.slacks import standardise
 from qbb.presolve.symmetry import Mirror, find_mirrors
+from qbb.standard.form import Model, build_model
+from qbb.standard.gate import Gate, narrow_gate, variable_name
+from qbb.standard.repair import admitted
+from qbb.standard.rows import Rows
+from qbb.support.jit import Indices, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +86,7 @@ def build_part(reduction: Reduction, block: Block, q_low: Vector, labels: Indice
         own_rows: The user's rows whose free variables are all in the block.
     """
     variables, Q, q, rows = block
+    Q = dense(Q)
     lower, upper = reduction.lower[variables], reduction.upper[variables]
     for j in np.flatnonzero(np.maximum(-lower, upper) > MAX_MAGNITUDE)[:1]:
         name, size = variable_name(reduction.problem, variables[j]), max(-lower[j], upper[j])

@@ -6,22 +6,22 @@ from typing import Literal
 
 import numpy as np
 
-from qbb.jit import Flag, Indices, Vector
 from qbb.model import exact
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.model.settings import Settings
-from qbb.model.standard_form import objective, objective_and_error
 from qbb.presolve import components
 from qbb.presolve.dominance import Dominance
-from qbb.presolve.gate import Gate, first_fault, objection, row_name, variable_name
 from qbb.presolve.isolated import solve_isolated
 from qbb.presolve.lattice import decimal_step
 from qbb.presolve.part import Part, build_part
 from qbb.presolve.propagation import propagate
 from qbb.presolve.reduction import Infeasible, Reduction, Stopped, Unbounded, principal
-from qbb.presolve.repair import admitted
 from qbb.presolve.row_reductions import simplify_rows
+from qbb.standard.form import objective, objective_and_error
+from qbb.standard.gate import Gate, first_fault, objection, row_name, variable_name
+from qbb.standard.repair import admitted
+from qbb.support.jit import Flag, Indices, Vector
 
 _MAX_ROUNDS = 30  # of all reductions; each round feeds the next, and most problems need two or three
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from qbb.jit import EPSILON, Flag, Indices, Vector, kernel
-from qbb.model.standard_form import add_product
-from qbb.model.table import DomainTable, neighbours
-from qbb.presolve.feasibility import allowance, data_size
 from qbb.presolve.reduction import Infeasible, Reduction
-from qbb.presolve.rows import Rows
+from qbb.standard.feasibility import allowance, data_size
+from qbb.standard.form import add_product
+from qbb.standard.rows import Rows
+from qbb.standard.table import DomainTable, neighbours
+from qbb.support.jit import EPSILON, Flag, Indices, Vector, kernel
 
 _MAX_PASSES = 50  # rows that push each other's bounds along can go on for ever
 _PROGRESS = 1e-3  # a bound that moves by less than this share of its range, or of itself, stays where it is

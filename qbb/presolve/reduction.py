@@ -4,16 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
-from qbb.jit import Indices, Mask, Vector, kernel
 from qbb.model import exact
-from qbb.model.arrays import AnyMatrix, dense
+from qbb.model.arrays import AnyMatrix
 from qbb.model.problem import Problem
 from qbb.model.settings import Settings
-from qbb.model.table import DomainTable, neighbours
-from qbb.presolve.feasibility import give_over
-from qbb.presolve.gate import build_gate
 from qbb.presolve.lattice import for_each, lattice_of
-from qbb.presolve.rows import Rows
+from qbb.standard.feasibility import give_over
+from qbb.standard.gate import build_gate
+from qbb.standard.rows import Rows
+from qbb.standard.table import DomainTable, neighbours
+from qbb.support.jit import Indices, Mask, Vector, kernel
 
 # A range wider than this is likely a stand-in for infinity, such as 1e15, and is worth some work to narrow.
 _WIDE = 1e6
@@ -125,10 +125,6 @@ class Reduction:
                 row, columns = map(np.concatenate, zip(*(_nonzeros(Q, i) for Q in couplings), strict=True))
                 q[i] = exact.dot(row, values[columns], self.q[i], -less[i])
         return q
-
-    def quadratic_terms(self, variables: Indices) -> Vector:
-        """The dense principal sub-matrix of Q on some variables, which are in order."""
-        return dense(principal(self.Q, variables))
 
 
 def principal(Q: AnyMatrix, variables: Indices) -> AnyMatrix:

@@ -7,14 +7,14 @@ doubt the row stays as it is, and the search decides.
 
 import numpy as np
 
-from qbb.jit import EPSILON, Mask, Vector
 from qbb.model.exact import two_product
-from qbb.presolve.feasibility import allowances, give_over, term_sizes
-from qbb.presolve.gate import Gate
 from qbb.presolve.lattice import row_steps
 from qbb.presolve.reduction import Infeasible, Reduction
-from qbb.presolve.rows import ROUNDING, Rows, excess, extreme, finite_part
 from qbb.presolve.settling import settle_forced, settle_singletons
+from qbb.standard.feasibility import allowances, give_over, term_sizes
+from qbb.standard.gate import Gate
+from qbb.standard.rows import ROUNDING, Rows, excess, extreme, finite_part
+from qbb.support.jit import EPSILON, Mask, Vector
 
 _EXACT = 2.0**51  # sums of halves below this are not rounded
 

@@ -5,10 +5,10 @@ Such a row's own allowance goes unused. Its bound becomes data, so the variable'
 
 import numpy as np
 
-from qbb.jit import Mask, Vector
-from qbb.presolve.feasibility import allowances
 from qbb.presolve.reduction import Reduction
-from qbb.presolve.rows import ROUNDING, excess, extreme, finite_part
+from qbb.standard.feasibility import allowances
+from qbb.standard.rows import ROUNDING, excess, extreme, finite_part
+from qbb.support.jit import Mask, Vector
 
 # A bound stands for its row only if the row's allowance is within this many of the bound's own. It is
 # more where the side is what is left of numbers that cancel.

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.jit import Indices, Matrix, Vector
 from qbb.model.domains import LARGEST_INTEGER, Domain, Integer, Interval
 from qbb.presolve.dependent_rows import independent
-from qbb.presolve.feasibility import give_over
-from qbb.presolve.rows import Rows, extreme
+from qbb.standard.feasibility import give_over
+from qbb.standard.rows import Rows, extreme
+from qbb.support.jit import Indices, Matrix, Vector
 
 
 class StandardRows(NamedTuple):

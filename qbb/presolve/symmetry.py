@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.jit import Indices, Matrix, Vector, kernel
 from qbb.model.domains import Domain
 from qbb.presolve.lattice import exact_dot, for_each
 from qbb.presolve.slacks import StandardRows
+from qbb.support.jit import Indices, Matrix, Vector, kernel
 
 
 class Mirror(NamedTuple):

@@ -4,10 +4,10 @@ import numpy as np
 
 from qbb.bounding.certificate import Certificate
 from qbb.bounding.separators.lowrank.separator import Moments
-from qbb.bounding.subproblem import CONTINUOUS, TWO_VALUES, Subproblem, gap_of
 from qbb.bounding.surface import Surface
-from qbb.jit import EPSILON, Vector, kernel
-from qbb.model.table import neighbours
+from qbb.standard.subproblem import CONTINUOUS, TWO_VALUES, Subproblem, gap_of
+from qbb.standard.table import neighbours
+from qbb.support.jit import EPSILON, Vector, kernel
 
 # A rule that sees no reason to branch still must, and then takes the variable with the largest terms.
 _FALLBACK = 1e-9

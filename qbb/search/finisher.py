@@ -6,10 +6,10 @@ import numpy as np
 
 from qbb.bounding.certificate import Certificate
 from qbb.bounding.enumeration import EXHAUSTED, FOUND, Plan, enumerate_points, plan_enumeration
-from qbb.bounding.subproblem import Subproblem
-from qbb.jit import Flag, Random, Vector
-from qbb.search.local_search import descend
+from qbb.heuristics.local_search import descend
 from qbb.search.tree import Tree
+from qbb.standard.subproblem import Subproblem
+from qbb.support.jit import Flag, Random, Vector
 
 # Enumeration nodes for a node of the tree, and per entry of its matrix: about what two children would cost.
 _BASE_BUDGET, _BUDGET = 6e4, 25.0

@@ -6,10 +6,10 @@ from collections import OrderedDict
 from collections.abc import Callable
 from typing import NamedTuple
 
-from qbb.jit import EPSILON, Vector
 from qbb.search.gap import Gap
 from qbb.search.node import Node, Outcome
 from qbb.search.tree import Tree
+from qbb.support.jit import EPSILON, Vector
 
 
 class State(NamedTuple):

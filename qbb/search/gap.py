@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from qbb.jit import EPSILON
 from qbb.model.settings import Settings
+from qbb.support.jit import EPSILON
 
 _SAFETY = 0.99  # prune a little short of the gap, so that rounding cannot leave the final gap above it
 

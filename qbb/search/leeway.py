@@ -14,17 +14,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.bounding.subproblem import Subproblem
-from qbb.jit import EPSILON, Flag, Random, Vector
-from qbb.model.standard_form import Model
-from qbb.model.table import pieces_around
-from qbb.presolve.feasibility import give_over
+from qbb.heuristics.rows.completion import Completion
 from qbb.presolve.reduction import Stopped
-from qbb.presolve.rows import excess
 from qbb.search.node import Standing
-from qbb.search.row_heuristics.completion import Completion
 from qbb.search.tree import Tree
 from qbb.search.witness import least_violation, refutes
+from qbb.standard.feasibility import give_over
+from qbb.standard.form import Model
+from qbb.standard.rows import excess
+from qbb.standard.subproblem import Subproblem
+from qbb.standard.table import pieces_around
+from qbb.support.jit import EPSILON, Flag, Random, Vector
 
 _NOISE = 1e-13  # a row that is missed by this share of its terms is met, as well as a linear solve can
 _COVERED = 0.25  # of the give. A choice is refuted only with this to spare, and the gate admits all of it

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from qbb.bounding.pool import Frame, Pool, WarmFactor
-from qbb.jit import Vector
+from qbb.support.jit import Vector
 
 
 class Inheritance(NamedTuple):

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.bounding.certificate import Certificate
-from qbb.bounding.subproblem import CONTINUOUS, Subproblem
-from qbb.jit import EPSILON, Vector
 from qbb.model.problem import Problem
-from qbb.model.standard_form import Model
-from qbb.model.table import has_interval
-from qbb.presolve.gate import variable_name
 from qbb.presolve.part import Part
+from qbb.standard.form import Model
+from qbb.standard.gate import variable_name
+from qbb.standard.subproblem import CONTINUOUS, Subproblem
+from qbb.standard.table import has_interval
+from qbb.support.jit import EPSILON, Vector
 
 # Shares of the influence of the least influential variable, where the objective is continuous:
 _TINY = 1e-12  # the gap that is tiny, even beside costs that a penalty dwarfs,

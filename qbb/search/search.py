@@ -8,13 +8,13 @@ from queue import Empty, SimpleQueue
 from time import perf_counter
 from typing import NamedTuple, Protocol
 
-from qbb.jit import Flag
 from qbb.model.result import Status
 from qbb.search.forest import Forest, State
 from qbb.search.memory import MemoryGuard
 from qbb.search.node import Node, Outcome
 from qbb.search.tree import Tree
-from qbb.stopwatch import Stopwatch
+from qbb.support.jit import Flag
+from qbb.support.stopwatch import Stopwatch
 
 _TICK = 0.1  # seconds between looks at the memory and the observer
 

@@ -5,13 +5,13 @@ import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
-from qbb.jit import EPSILON, Vector
-from qbb.model.standard_form import objective_and_error
 from qbb.presolve.presolve import Part
 from qbb.search.gap import cutoff_for, resolves_steps
 from qbb.search.node import Node, Outcome
 from qbb.search.precision import Precision
 from qbb.search.queue import NodeQueue
+from qbb.standard.form import objective_and_error
+from qbb.support.jit import EPSILON, Vector
 
 
 class Snapshot(NamedTuple):

@@ -6,11 +6,11 @@ error, magnified: iterative refinement. Its answers are only proposals.
 
 import numpy as np
 
-from qbb.jit import EPSILON, Flag, Vector
 from qbb.model.problem import Constraints
-from qbb.presolve.feasibility import give_over
 from qbb.presolve.open_bounds.linear_program import LinearProgram, combination
-from qbb.presolve.rows import ROUNDING, Rows, compress, excess
+from qbb.standard.feasibility import give_over
+from qbb.standard.rows import ROUNDING, Rows, compress, excess
+from qbb.support.jit import EPSILON, Flag, Vector
 
 _ROUNDS = 3  # one to find the point, one to weigh the rows as they stand there, and one to spare
 _LEAST_WEIGHT = 1e-6  # of the largest: a row with no give may be missed too, so that there is a solution

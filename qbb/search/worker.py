@@ -1,7 +1,6 @@
 """The work on one node: reduce, bound, search for points, and branch."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,32 +8,24 @@ import numpy as np
 from qbb.bounding import methods
 from qbb.bounding.certificate import Certificate
 from qbb.bounding.pool import Frame, Pool
-from qbb.bounding.separators.lowrank.separator import LowRankSeparator, Moments, is_coarse
-from qbb.bounding.subproblem import Subproblem, model_point, objective_range, restrict_model
+from qbb.bounding.separators.lowrank.separator import LowRankSeparator, Moments
 from qbb.bounding.tightening import tighten
-from qbb.jit import Flag, Random, Vector, random_state
-from qbb.model.domains import Domain
+from qbb.heuristics.schedule import Heuristics
 from qbb.model.settings import Settings
-from qbb.model.standard_form import Model, objective
-from qbb.model.table import has_interval
 from qbb.search import branching
 from qbb.search.finisher import Finisher
-from qbb.search.heuristics import Heuristics
 from qbb.search.node import Inheritance, Node, Outcome, Standing
 from qbb.search.precision import bound_rounding
-from qbb.search.propagation import propagate
 from qbb.search.tree import Tree
-from qbb.stopwatch import Stopwatch
+from qbb.standard.form import Model, objective
+from qbb.standard.propagation import propagate
+from qbb.standard.subproblem import Subproblem, model_point, objective_range, restrict_model
+from qbb.standard.table import has_interval
+from qbb.support.jit import Flag, Random, Vector, random_state
+from qbb.support.stopwatch import Stopwatch
 
 _EMPTY = Outcome([])  # the node holds no optimal point
 _SHRUNK = 0.01  # of its radius: after such a cut, a blurred node's next bound is far sharper
-
-
-def prepare(settings: Settings, rows: bool, domains: Iterable[Domain] | None = None) -> None:
-    """Import the kernels that not every solve needs, so that compiling them does not count as solving."""
-    methods.prepare(settings, coarse=not rows and domains is not None and all(map(is_coarse, domains)))
-    if rows:
-        import qbb.search.leeway  # noqa: F401
 
 
 class _Bounded(NamedTuple):

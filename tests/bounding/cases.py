@@ -6,10 +6,10 @@ import numpy as np
 
 import qbb
 from qbb.bounding.certificate import certify
-from qbb.bounding.subproblem import Subproblem, restrict_model
 from qbb.bounding.surface import ABSENT, WIDTH, Proposal, Surface, assemble
-from qbb.model.standard_form import Model, build_model
-from tests.exactness.cases import SHAPES, grid, random_domain, random_objective, values_at
+from qbb.standard.form import Model, build_model
+from qbb.standard.subproblem import Subproblem, restrict_model
+from tests.solving.cases import SHAPES, grid, random_domain, random_objective, values_at
 
 GO, STOP = np.zeros(1, bool), np.ones(1, bool)
 

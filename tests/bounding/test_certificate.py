@@ -5,11 +5,11 @@ import pytest
 
 import qbb
 from qbb.bounding.certificate import certify
-from qbb.bounding.subproblem import objective_range
 from qbb.bounding.surface import ABSENT, Proposal, Surface, diagonal_surface
+from qbb.standard.subproblem import objective_range
 from tests.bounding import cases
 from tests.bounding.cases import GO, STOP
-from tests.exactness.cases import grid, least_over_faces
+from tests.solving.cases import grid, least_over_faces
 
 POISONS = (np.nan, np.inf, -np.inf, 1e300, -1e300, 1e30, -1e30, 1e17, -1e17, 5e-324)
 

@@ -6,13 +6,13 @@ import pytest
 import qbb
 from qbb.bounding.certificate import certify
 from qbb.bounding.enumeration import EXHAUSTED, FOUND, GAVE_UP, enumerate_points, plan_enumeration
-from qbb.bounding.subproblem import restrict_model
 from qbb.bounding.surface import Proposal, diagonal_surface
-from qbb.jit import random_state
-from qbb.model.standard_form import build_model
+from qbb.standard.form import build_model
+from qbb.standard.subproblem import restrict_model
+from qbb.support.jit import random_state
 from tests.bounding import cases
 from tests.bounding.cases import GO, STOP
-from tests.exactness.cases import grid
+from tests.solving.cases import grid
 
 
 def search(sub, certificate, cutoff, budget=1e6, stop=GO):

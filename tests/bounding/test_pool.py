@@ -6,8 +6,8 @@ import pytest
 import qbb
 from qbb.bounding.certificate import certify
 from qbb.bounding.pool import Frame, Pool
-from qbb.bounding.subproblem import restrict_model
 from qbb.bounding.surface import ABSENT, Proposal, Surface, assemble, diagonal_surface
+from qbb.standard.subproblem import restrict_model
 from tests.bounding import cases
 from tests.bounding.cases import GO
 

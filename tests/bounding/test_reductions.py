@@ -5,10 +5,10 @@ import pytest
 
 import qbb
 from qbb.bounding.tightening import tighten
-from qbb.search.propagation import propagate
+from qbb.standard.propagation import propagate
 from tests.bounding import cases
 from tests.bounding.cases import GO, STOP
-from tests.exactness.cases import grid
+from tests.solving.cases import grid
 
 
 def test_tightening_keeps_every_point_below_the_cutoff():

@@ -1,7 +1,7 @@
 import pytest
 
-from tests.search_loop.conftest import handicapped as handicapped
-from tests.search_loop.conftest import optima as optima
+from tests.search.conftest import handicapped as handicapped
+from tests.search.conftest import optima as optima
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ import pytest
 
 import qbb
 from qbb.checkpoint.archive import unpack
-from tests.exactness.cases import assert_proves, grid, values_at
-from tests.search_loop.cases import WEAK, assert_encloses
+from tests.search.cases import WEAK, assert_encloses
+from tests.solving.cases import assert_proves, grid, values_at
 
 pytestmark = [pytest.mark.usefixtures("handicapped"), pytest.mark.filterwarnings("error")]
 

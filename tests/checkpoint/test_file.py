@@ -10,9 +10,9 @@ import pytest
 import qbb
 from qbb.checkpoint.archive import pack, unpack
 from qbb.checkpoint.file import CheckpointFile
-from tests.exactness.cases import assert_proves
-from tests.search_loop import cases
-from tests.search_loop.cases import WEAK
+from tests.search import cases
+from tests.search.cases import WEAK
+from tests.solving.cases import assert_proves
 
 pytestmark = pytest.mark.usefixtures("handicapped")
 

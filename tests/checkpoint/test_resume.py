@@ -13,9 +13,9 @@ from scipy import sparse
 
 import qbb
 from qbb.checkpoint.archive import unpack
-from tests.exactness.cases import assert_proves, grid, values_at
-from tests.search_loop import cases
-from tests.search_loop.cases import WEAK, assert_encloses, assert_monotone
+from tests.search import cases
+from tests.search.cases import WEAK, assert_encloses, assert_monotone
+from tests.solving.cases import assert_proves, grid, values_at
 
 pytestmark = [pytest.mark.usefixtures("handicapped"), pytest.mark.filterwarnings("error")]
 
@@ -132,7 +132,7 @@ VICTIM = """
 import itertools, os, signal, sys, time
 import qbb
 from qbb.search.worker import Worker
-from tests.search_loop import cases
+from tests.search import cases
 
 path, moment = sys.argv[1:]
 cases.handicap()

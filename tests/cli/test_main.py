@@ -125,7 +125,7 @@ def test_the_instance_in_the_help_is_solved(run):
     ],
 )
 def test_bad_usage_is_one_line_before_any_solving(run, monkeypatch, words, cause):
-    monkeypatch.setattr("qbb.api.solve", lambda *_, **__: pytest.fail("it solved"))
+    monkeypatch.setattr("qbb.solving.api.solve", lambda *_, **__: pytest.fail("it solved"))
     code, out, err = run(*words.split())
     assert (code, out) == (2, "")
     assert re.fullmatch(f"qbb: error: .*{cause}.*\n", err)
@@ -176,7 +176,7 @@ def test_names_stay_text(run, monkeypatch):
 def test_the_librarys_warnings_are_plain_lines(run, monkeypatch):
     solve = qbb.solve
     monkeypatch.setattr(
-        "qbb.api.solve", lambda *a, **k: warnings.warn("disk full", stacklevel=1) or solve(*a, **k)
+        "qbb.solving.api.solve", lambda *a, **k: warnings.warn("disk full", stacklevel=1) or solve(*a, **k)
     )
     assert run("tiny.json", "--quiet").err == "qbb: warning: disk full\n"
 
@@ -188,7 +188,7 @@ def test_exit_codes_of_errors_while_solving(run, monkeypatch, error, code):
     def fail(*_, **__):
         raise error
 
-    monkeypatch.setattr("qbb.api.solve", fail)
+    monkeypatch.setattr("qbb.solving.api.solve", fail)
     outcome = run("tiny.json", "--quiet")
     assert outcome.code == code
     assert re.fullmatch("qbb: error: .*\n", outcome.err)

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import qbb
-from tests.exactness.cases import between_floats
-from tests.search_loop import cases
+from tests.search import cases
+from tests.solving.cases import between_floats
 
 
 def write_thirds(digits):

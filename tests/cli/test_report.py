@@ -3,7 +3,7 @@ import math
 import pytest
 
 import qbb
-from qbb import report
+from qbb.formats import report
 
 
 def progress(seconds, x=None):

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.search_loop.conftest import optima as optima
+from tests.search.conftest import optima as optima
 
 
 @pytest.fixture(scope="module")

@@ -45,7 +45,7 @@ class Cluster(ExitStack):
 
 def _worker(address, threads, fatal_node):
     from qbb.search.worker import Worker
-    from tests.search_loop.cases import handicap
+    from tests.search.cases import handicap
 
     process, numbers = Worker.process, itertools.count(1)
 

@@ -10,9 +10,9 @@ import pytest
 import qbb
 from qbb.model.errors import BackendError
 from tests.cli.test_process import started
-from tests.exactness.cases import assert_proves
-from tests.search_loop import cases
-from tests.search_loop.cases import WEAK, assert_encloses, assert_monotone
+from tests.search import cases
+from tests.search.cases import WEAK, assert_encloses, assert_monotone
+from tests.solving.cases import assert_proves
 
 pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL and SIGSTOP")

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from qbb.files import write_atomically
+from qbb.support.files import write_atomically
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 
@@ -73,7 +73,7 @@ def test_a_pipe_is_written_to(tmp_path):
 
 @posix
 def test_redirected_standard_output_keeps_what_it_holds(tmp_path):
-    code = "import qbb.files; print('a'); qbb.files.write_atomically('/dev/stdout', b'b'); print('c')"
+    code = "import qbb.support.files as f; print('a'); f.write_atomically('/dev/stdout', b'b'); print('c')"
     with (tmp_path / "log").open("wb") as log:
         subprocess.run([sys.executable, "-u", "-c", code], stdout=log, check=True)
     assert (tmp_path / "log").read_text() == "a\nbc\n"

@@ -11,7 +11,7 @@ import qbb
 from qbb.bounding.separators.barrier import BarrierSeparator
 from qbb.paper.api import RELAXATIONS
 from scripts import generate
-from tests.masters import cases
+from tests.bounding.masters import cases
 
 METHODS = [{}, {"separator": "barrier"}, *({"relaxation": name} for name in RELAXATIONS[1:])]
 

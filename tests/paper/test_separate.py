@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import qbb
-from tests.masters import cases
+from tests.bounding.masters import cases
 
 
 def optimum(Q, alpha, beta):

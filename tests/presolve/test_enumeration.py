@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from qbb.model.standard_form import objective
 from qbb.presolve.presolve import Verdict
+from qbb.standard.form import objective
 from tests.presolve.cases import (
     best_value,
     model_points,

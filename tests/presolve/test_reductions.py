@@ -10,7 +10,7 @@ from scipy.sparse import diags_array
 
 import qbb
 from qbb import Binary, Integer, Interval, Spin, Values
-from qbb.model.standard_form import objective
+from qbb.standard.form import objective
 from tests.presolve.cases import run_presolve
 
 

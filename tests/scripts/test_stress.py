@@ -8,10 +8,10 @@ import pytest
 
 import qbb
 from qbb import Binary, Integer, Interval, Values
+from qbb.heuristics.schedule import Heuristics
 from qbb.model.domains import clip
 from qbb.presolve.dominance import Dominance
 from qbb.search.finisher import Finisher
-from qbb.search.heuristics import Heuristics
 from scripts import stress
 from scripts.stress_case import Case, Known, Row, corners
 from scripts.stress_families import FAMILIES, generate

@@ -15,10 +15,10 @@ from qbb.bounding.masters import interior_point
 from qbb.bounding.masters.interior_point import Program, Solution
 from qbb.bounding.masters.relaxation import solve_relaxation
 from qbb.bounding.pool import Pool
-from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal
-from qbb.jit import Flag, Matrix, Vector
 from qbb.model.errors import BackendError
+from qbb.standard.subproblem import Subproblem
+from qbb.support.jit import Flag, Matrix, Vector
 
 _PARAMETERS = {
     "OutputFlag": 0,

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.jit import Flag, Indices, Matrix, Vector, fast_kernel, fast_routine
+from qbb.support.jit import Flag, Indices, Matrix, Vector, fast_kernel, fast_routine
 
 _TOLERANCE = 1e-12  # on the duality gap plus all residuals, in a program scaled to entries of at most 1
 _NEARLY = 1e-8  # below this error, rounding may be what holds the method back

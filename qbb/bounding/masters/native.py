@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 from qbb.bounding.cutting_surfaces import MasterSolution
 from qbb.bounding.pool import Pool
-from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal
-from qbb.jit import Flag
+from qbb.standard.subproblem import Subproblem
+from qbb.support.jit import Flag
 
 if TYPE_CHECKING:
     from qbb.bounding.masters.interior_point import Program, Solution

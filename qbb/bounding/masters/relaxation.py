@@ -11,10 +11,10 @@ import numpy as np
 
 from qbb.bounding.cutting_surfaces import MasterSolution
 from qbb.bounding.masters.interior_point import NO_CUTS, Cuts, Program, Solution
-from qbb.bounding.subproblem import CONTINUOUS, TWO_VALUES, Subproblem, gap_of
 from qbb.bounding.surface import Proposal, Surface, assemble, combine
-from qbb.jit import Indices, Matrix, Vector, kernel, routine
-from qbb.model.table import piece_at
+from qbb.standard.subproblem import CONTINUOUS, TWO_VALUES, Subproblem, gap_of
+from qbb.standard.table import piece_at
+from qbb.support.jit import Indices, Matrix, Vector, kernel, routine
 
 _REACH = 6  # gaps on each side of the point that get their chords at once: cheaper than solving again
 _MAX_PASSES = 6  # a second pass is rare; what is still missing after this many only weakens the bound

@@ -13,9 +13,9 @@ import numpy as np
 from qbb.bounding.cutting_surfaces import MasterSolution
 from qbb.bounding.masters.relaxation import lower_envelope
 from qbb.bounding.pool import Pool
-from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal, assemble, diagonal_surface
-from qbb.jit import Flag, Matrix, Vector, fast_kernel, fast_routine
+from qbb.standard.subproblem import Subproblem
+from qbb.support.jit import Flag, Matrix, Vector, fast_kernel, fast_routine
 
 _START = 0.5  # the paper starts from d = -1.5 lambda_min, half of |lambda_min| inside the cone
 _LEAST_START = 0.05  # and this share of the norm inside it if Q is convex, singular or nearly so

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.jit import EPSILON, Flag, Matrix, Vector
 from qbb.presolve.open_bounds.region import heed
+from qbb.support.jit import EPSILON, Flag, Matrix, Vector
 
 _MAX_STEPS = 200  # about four for each point of the path
 _MAX_POINTS = 16

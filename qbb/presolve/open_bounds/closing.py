@@ -6,9 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from qbb.jit import Flag, Indices, Mask, Vector
 from qbb.model.errors import InputError
-from qbb.presolve.gate import variable_name
 from qbb.presolve.open_bounds.doubt import Doubt, doubt_of
 from qbb.presolve.open_bounds.dual_ellipsoid import narrow_by_multipliers
 from qbb.presolve.open_bounds.feasible_point import feasible_point
@@ -21,6 +19,8 @@ from qbb.presolve.open_bounds.rays import propose_rays
 from qbb.presolve.open_bounds.region import regions
 from qbb.presolve.open_bounds.sides import TOO_LARGE, fits
 from qbb.presolve.reduction import Reduction, Unbounded
+from qbb.standard.gate import variable_name
+from qbb.support.jit import Flag, Indices, Mask, Vector
 
 _PROGRESS = 0.01  # another round follows one that cut a finite range to this share
 _NAMED = 10  # variables in a refusal

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.jit import EPSILON, Indices, Mask, Matrix, Vector
 from qbb.model.arrays import AnyMatrix, entries
 from qbb.model.domains import LARGEST_INTEGER
 from qbb.presolve.reduction import Reduction
+from qbb.support.jit import EPSILON, Indices, Mask, Matrix, Vector
 
 ROUNDED = 32 * EPSILON  # what a long sum in float64 may lose, against its terms
 _CANCELLED = 8 * ROUNDED  # q is often X'y, and may lose this much where the size of those terms is unknown

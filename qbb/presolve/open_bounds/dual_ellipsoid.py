@@ -19,7 +19,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.jit import EPSILON, Flag, Mask, Matrix, Vector
 from qbb.model.arrays import dense
 from qbb.presolve.open_bounds.central_path import Centre, Program, central_path
 from qbb.presolve.open_bounds.doubt import Doubt
@@ -29,6 +28,7 @@ from qbb.presolve.open_bounds.region import heed
 from qbb.presolve.open_bounds.sides import Sides, readings
 from qbb.presolve.open_bounds.witness import Witness, find_witness
 from qbb.presolve.reduction import Reduction
+from qbb.support.jit import EPSILON, Flag, Mask, Matrix, Vector
 
 _INTERIOR = 1e-9  # of their size, by which the sides are relaxed so that the path has room
 _STIFF = 1e3  # the weight of an equality in K, against the other terms on its variables

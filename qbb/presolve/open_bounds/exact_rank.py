@@ -6,8 +6,8 @@ space as large as its numerical one if its exact rank is no greater than its num
 
 import numpy as np
 
-from qbb.jit import Flag, Matrix
 from qbb.presolve.open_bounds.region import heed
+from qbb.support.jit import Flag, Matrix
 
 # The rank modulo a prime is the true one unless the prime divides every largest minor. Products of two
 # residues fit into int64.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from qbb.jit import EPSILON, Flag, Vector
 from qbb.model.domains import Domain, clip
 from qbb.presolve.open_bounds.linear_program import LinearProgram
 from qbb.presolve.reduction import Reduction
-from qbb.presolve.repair import admitted
-from qbb.presolve.rows import finite_part
+from qbb.standard.repair import admitted
+from qbb.standard.rows import finite_part
+from qbb.support.jit import EPSILON, Flag, Vector
 
 # Branching on open integers need never end. So values are sought only this far from the relaxation's
 # point, and, in the open piece of a union, out to this many times the union's finite ends.

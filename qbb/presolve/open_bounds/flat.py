@@ -18,7 +18,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qbb.jit import Flag, Mask, Matrix, Vector
 from qbb.model.arrays import dense
 from qbb.presolve.components import Block
 from qbb.presolve.open_bounds.doubt import Doubt
@@ -37,6 +36,7 @@ from qbb.presolve.open_bounds.region import heed, subproblem
 from qbb.presolve.open_bounds.sides import Sides, readings
 from qbb.presolve.propagation import propagate
 from qbb.presolve.reduction import Infeasible, Reduction
+from qbb.support.jit import Flag, Mask, Matrix, Vector
 
 _LONGEST = 1e5  # a direction that must be longer than this to slacken a side by 1 does not count
 _LEEWAY = 1e-4  # and by this much it may tighten another, which is what its noise can do

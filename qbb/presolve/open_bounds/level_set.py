@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.jit import EPSILON, Flag, Mask, Matrix, Vector
 from qbb.model.arrays import dense
 from qbb.presolve.open_bounds.linear_program import LinearProgram, combination, proven_least, usable
 from qbb.presolve.open_bounds.polyhedron import narrow_by_rows
 from qbb.presolve.open_bounds.witness import Witness, find_witness, gradient
 from qbb.presolve.propagation import propagate
 from qbb.presolve.reduction import Reduction
+from qbb.support.jit import EPSILON, Flag, Mask, Matrix, Vector
 
 _PENALTIES = (1.0, 1e4)  # weights of the squared equalities, against the largest entry of Q
 _MOST_ERROR = 1e-2  # a factor whose relative error may be greater does not show that a matrix is convex

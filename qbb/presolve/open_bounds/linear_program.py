@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from qbb.jit import EPSILON, Flag, Indices, Vector
 from qbb.presolve.reduction import Stopped
-from qbb.presolve.rows import Rows, finite_part
+from qbb.standard.rows import Rows, finite_part
+from qbb.support.jit import EPSILON, Flag, Indices, Vector
 
 _FAR = 1e9  # HiGHS does better without bounds beyond this
 _INFINITE = 1e19  # and it refuses any beyond this

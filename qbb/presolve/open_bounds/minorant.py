@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.jit import EPSILON, Flag, Mask, Matrix, Vector
 from qbb.model.arrays import dense
 from qbb.presolve.open_bounds.doubt import Doubt
 from qbb.presolve.open_bounds.null_space import Basis, lines_of, null_basis
 from qbb.presolve.open_bounds.region import heed
 from qbb.presolve.reduction import Reduction
+from qbb.support.jit import EPSILON, Flag, Mask, Matrix, Vector
 
 _PENALTIES = (1.0, 1e4)  # weights of the squared equalities, in units in which Q's diagonal is 1
 _CLEAR = 100  # the least eigenvalue must be this many times what rounding could make of it

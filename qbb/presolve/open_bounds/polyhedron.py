@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qbb.jit import EPSILON, Flag, Matrix
 from qbb.presolve.open_bounds.linear_program import LinearProgram, proven_least
 from qbb.presolve.reduction import Infeasible, Reduction
+from qbb.support.jit import EPSILON, Flag, Matrix
 
 MANY = 100  # a linear program for each of more bounds than this is the last resort
 

@@ -11,10 +11,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from qbb.jit import Indices, Matrix, Vector
 from qbb.model.arrays import AnyMatrix, dense, entries
 from qbb.presolve.open_bounds.doubt import Doubt, is_exact, product_sizes
 from qbb.presolve.reduction import Reduction
+from qbb.support.jit import Indices, Matrix, Vector
 
 Exact: TypeAlias = dict[int, Fraction]  # a sparse vector
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qbb.jit import Flag, Matrix, Vector
 from qbb.model.arrays import dense
 from qbb.presolve.open_bounds.linear_program import LinearProgram
 from qbb.presolve.reduction import Reduction
+from qbb.support.jit import Flag, Matrix, Vector
 
 _FLAT = 1e-12  # an eigenvalue below this share of the largest may be 0
 _AXES = 10  # how many variables are tried by themselves, the least convex first

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qbb.jit import Flag, Indices, Mask, Vector
+from qbb.model.arrays import dense
 from qbb.model.domains import Domain, clip
 from qbb.model.problem import Problem
 from qbb.presolve import components
 from qbb.presolve.reduction import Reduction, Stopped
+from qbb.support.jit import Flag, Indices, Mask, Vector
 
 
 def regions(reduction: Reduction, wanted: Mask, stop: Flag) -> Iterator[tuple[Indices, Reduction]]:
@@ -34,7 +35,7 @@ def subproblem(parent: Reduction, block: components.Block, lower: Vector, upper:
         _with_ends(parent.problem.domains[j], low, high)
         for j, low, high in zip(variables.tolist(), lower.tolist(), upper.tolist(), strict=True)
     ]
-    region = Reduction(Problem(Q, q, domains))
+    region = Reduction(Problem(dense(Q), q, domains))
     region.gate, region.rows = region.gate._replace(rows=rows), rows
     return region
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.jit import Mask, Matrix, Vector
 from qbb.presolve.reduction import Reduction
+from qbb.support.jit import Mask, Matrix, Vector
 
 _FAR = 5e5  # a range that is wide has an end beyond this, which may well stand for infinity
 _ENDLESS = 1e15  # a side this far out is read as open: float64 has no digits left for a fraction there

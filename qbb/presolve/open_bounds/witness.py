@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.jit import EPSILON, Flag, Matrix, Vector
 from qbb.presolve.open_bounds.feasible_point import feasible_point
 from qbb.presolve.open_bounds.region import heed
 from qbb.presolve.reduction import Reduction
+from qbb.support.jit import EPSILON, Flag, Matrix, Vector
 
 _STEPS = 10  # each may take in more rows, or stop a variable at its bound
 _MET = 4 * EPSILON  # a row that is violated by this share of its terms is met

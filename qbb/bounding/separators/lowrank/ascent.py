@@ -15,9 +15,9 @@ import numpy as np
 from qbb.bounding.pool import WarmFactor
 from qbb.bounding.separators.lowrank import steps, transfer
 from qbb.bounding.separators.lowrank.workspace import Workspace
-from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Surface, assemble
-from qbb.jit import Flag, Random, Vector
+from qbb.standard.subproblem import Subproblem
+from qbb.support.jit import Flag, Random, Vector
 
 _STEPS = 14  # between two exchanges of cliques, which cost about as much as three steps
 _NEW_TRIANGLES, _NEW_PENTAGONS, _PENTAGON_TRIES = 3.0, 0.6, 1.3  # in a round, per variable

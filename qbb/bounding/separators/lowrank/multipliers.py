@@ -5,7 +5,7 @@ from numpy import float32, uint64
 
 from qbb.bounding.separators.lowrank.workspace import Factor, Family
 from qbb.bounding.surface import WIDTH, Cliques, Surface, clique_size
-from qbb.jit import Indices, Single, Vector32, fast_routine
+from qbb.support.jit import Indices, Single, Vector32, fast_routine
 
 _PLACE_BITS = 22
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from qbb.bounding.separators.lowrank.ascent import Ascent, Estimate
 from qbb.bounding.surface import Surface
-from qbb.jit import Flag, Vector
+from qbb.support.jit import Flag, Vector
 
 _WARM_SWEEPS, _COLD_SWEEPS = 3, 20  # before the first round
 _WARM_ROUNDS, _COLD_ROUNDS = 2, 6  # before the pace means anything

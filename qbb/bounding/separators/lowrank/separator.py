@@ -11,12 +11,12 @@ from qbb.bounding.pool import Pool, WarmFactor
 from qbb.bounding.separators.lowrank.ascent import Ascent
 from qbb.bounding.separators.lowrank.schedule import Schedule, StepSize
 from qbb.bounding.separators.lowrank.workspace import Workspaces, round_up
-from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal, Surface, assemble, diagonal_surface
-from qbb.jit import Flag, Random, Vector
 from qbb.model.domains import Domain
 from qbb.model.settings import Settings
-from qbb.model.standard_form import Model
+from qbb.standard.form import Model
+from qbb.standard.subproblem import Subproblem
+from qbb.support.jit import Flag, Random, Vector
 
 # Lanes per square root of the number of variables. Cliques raise the optimum's rank, and the force
 # needs lanes to spare: with too few, trees grow several times larger.

@@ -13,9 +13,9 @@ from qbb.bounding.separators.lowrank import multipliers
 from qbb.bounding.separators.lowrank.sweeps import gram, inner, pull_rows, sweep, transpose_lower
 from qbb.bounding.separators.lowrank.violations import enlist_best, find_pentagons, find_triangles
 from qbb.bounding.separators.lowrank.workspace import Workspace
-from qbb.bounding.subproblem import Subproblem, gap_of
-from qbb.jit import Flag, Random, fast_kernel, fast_routine
-from qbb.lanes import LANES, load, scaled, store
+from qbb.standard.subproblem import Subproblem, gap_of
+from qbb.support.jit import Flag, Random, fast_kernel, fast_routine
+from qbb.support.lanes import LANES, load, scaled, store
 
 _FLOOR = 0.2  # a row counts as at least this stiff, against the mean, when cliques pull at it
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy import float32
 
 from qbb.bounding.separators.lowrank.workspace import Factor
-from qbb.bounding.subproblem import CONTINUOUS, IRREGULAR, TWO_VALUES, Subproblem, gap_of
-from qbb.jit import Flag, Matrix32, fast_routine
-from qbb.lanes import (
+from qbb.standard.subproblem import CONTINUOUS, IRREGULAR, TWO_VALUES, Subproblem, gap_of
+from qbb.support.jit import Flag, Matrix32, fast_routine
+from qbb.support.lanes import (
     LANES,
     TILE,
     TWO_TILES_FIT,

@@ -6,10 +6,20 @@ from numpy import float32
 from qbb.bounding.separators.lowrank import multipliers
 from qbb.bounding.separators.lowrank.sweeps import transpose_lower
 from qbb.bounding.separators.lowrank.workspace import Factor, PackedFactor, Workspace
-from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import WIDTH, Surface, penalty
-from qbb.jit import Indices, Matrix, Matrix32, Random, Vector, fast_kernel, fast_routine, int64, uniform
-from qbb.lanes import LANES, store, zero
+from qbb.standard.subproblem import Subproblem
+from qbb.support.jit import (
+    Indices,
+    Matrix,
+    Matrix32,
+    Random,
+    Vector,
+    fast_kernel,
+    fast_routine,
+    int64,
+    uniform,
+)
+from qbb.support.lanes import LANES, store, zero
 
 _NOISE = 0.01  # added to an inherited factor, so that no direction stays dead
 

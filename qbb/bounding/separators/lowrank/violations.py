@@ -5,8 +5,20 @@ from numpy import float32, uint64
 from qbb.bounding.separators.lowrank.multipliers import enlist
 from qbb.bounding.separators.lowrank.workspace import Candidates, Factor, Family
 from qbb.bounding.surface import ABSENT
-from qbb.jit import Flag, Matrix32, Random, Single, fast_routine, int64, uniform
-from qbb.lanes import LANES, axpy, entry, load, scaled, splat, store, tag_of, tagged_argmax, tagged_max, zero
+from qbb.support.jit import Flag, Matrix32, Random, Single, fast_routine, int64, uniform
+from qbb.support.lanes import (
+    LANES,
+    axpy,
+    entry,
+    load,
+    scaled,
+    splat,
+    store,
+    tag_of,
+    tagged_argmax,
+    tagged_max,
+    zero,
+)
 
 _LEAST_VIOLATION = 0.02
 _EXCHANGES = 12  # of members, in the search from one seed

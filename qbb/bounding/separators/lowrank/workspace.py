@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qbb.bounding.surface import WIDTH, Cliques
-from qbb.jit import Indices, Matrix32, Vector32
-from qbb.lanes import LANES, TILE, aligned_zeros
+from qbb.support.jit import Indices, Matrix32, Vector32
+from qbb.support.lanes import LANES, TILE, aligned_zeros
 
 PackedFactor: TypeAlias = Annotated[NDArray[np.int8], numba.int8[:, ::1]]  # V times 127
 Offsets: TypeAlias = Annotated[NDArray[np.uint32], numba.uint32[:, ::1]]

@@ -1,5 +1,0 @@
-"""Incumbents for models with rows."""
-
-from qbb.search.row_heuristics.schedule import RowHeuristics
-
-__all__ = ["RowHeuristics"]

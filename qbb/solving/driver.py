@@ -1,0 +1,229 @@
+"""One solve from end to end: presolve or resume, plant the trees, search, save, and report."""
+
+import math
+import threading
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from time import perf_counter
+from typing import Any, TypeVar
+
+import numpy as np
+
+from qbb.checkpoint.contents import Checkpoint
+from qbb.checkpoint.file import CheckpointFile
+from qbb.checkpoint.log import Log
+from qbb.model.arrays import as_vector
+from qbb.model.problem import Problem
+from qbb.model.result import Progress, Result
+from qbb.model.settings import Settings, thread_count
+from qbb.presolve.presolve import Presolved, Verdict, presolve
+from qbb.search.forest import State
+from qbb.search.kernels import load_kernels
+from qbb.search.search import Limits, Processor, Search
+from qbb.search.tree import Snapshot
+from qbb.search.worker import Worker
+from qbb.solving.near_miss import with_near_miss
+from qbb.solving.planting import plant, root
+from qbb.solving.report import Reporter, result_without_search
+from qbb.support.jit import Flag, Vector
+from qbb.support.threads import single_threaded_blas
+
+_PATIENCE = 3  # interrupts that the last save and the result outlast; a user who sends more means it
+
+T = TypeVar("T")
+
+
+def run(
+    problem: Problem,
+    settings: Settings,
+    start: Any,
+    callback: Callable[[Progress], object] | None,
+    client: Any,
+) -> Result:
+    """What `qbb.solve` does, once its arguments are checked."""
+    start = None if start is None else as_vector(start, "start", problem.n)
+    load_kernels(settings, problem)
+    result = _solve(problem, settings, start, callback, client)
+    if result.status == "infeasible":
+        with suppress(KeyboardInterrupt):
+            return with_near_miss(
+                result, problem, settings, lambda loose, watch: _solve(problem, loose, None, watch, None)
+            )
+    return result
+
+
+def _solve(
+    problem: Problem,
+    settings: Settings,
+    start: Vector | None,
+    callback: Callable[[Progress], object] | None,
+    client: Any,
+) -> Result:
+    solve = _Solve(problem, settings)
+    try:
+        with ExitStack() as resources:
+            solve.open(client, resources)
+            solve.run(start, callback)
+    except KeyboardInterrupt:
+        solve.interrupt()
+    return _despite_interrupts(solve.result)
+
+
+class _Solve:
+    """The stages of a solve. Whichever of them Ctrl-C ends, there is a result."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self._problem = problem
+        self._settings = settings
+        self._stop = np.zeros(1, bool)
+        self._began = math.inf
+        self._file: CheckpointFile | None = None
+        self._saved: Checkpoint | None = None
+        self._client: Any = None
+        self._verdict: Verdict | None = None
+        self._search: Search | None = None
+        self._reporter: Reporter | None = None
+
+    def open(self, client: Any, resources: ExitStack) -> None:
+        """Read the checkpoint and reach the cluster. The clock starts after that."""
+        settings = self._settings
+        if settings.checkpoint is not None:
+            self._file = CheckpointFile(settings.checkpoint, self._problem, settings.checkpoint_interval)
+            self._saved = self._file.load()
+        if client is not None or settings.scheduler is not None:
+            from qbb.cluster.connection import connect
+
+            self._client = resources.enter_context(connect(client, settings))
+        resources.enter_context(single_threaded_blas())
+        self._began = perf_counter()
+
+    def run(self, start: Vector | None, callback: Callable[[Progress], object] | None) -> None:
+        """Presolve and search."""
+        settings = self._settings
+        deadline = self._began + _or_infinite(settings.time_limit)
+        origin = self._origin(deadline)
+        if isinstance(origin, Verdict):
+            self._verdict = origin
+            return
+        presolved, snapshots, past, _ = origin
+        forest = plant(presolved, snapshots, start, settings)
+        if origin is self._saved and origin.gaps != _gaps(settings) and forest.restart_coarse_trees():
+            warnings.warn(
+                f"{self._file}: this run asks for a smaller gap than nodes were pruned with, "
+                "so the search starts again, from the best point and bound",
+                stacklevel=5,
+            )
+        self._saved = None  # its nodes would otherwise outlive their turn
+        limits = Limits(deadline, _or_infinite(settings.node_limit), settings.memory_limit)
+        self._search = Search(forest, limits, self._stop)
+        setup = perf_counter() - self._began
+        reporter = Reporter(presolved, self._search, past._replace(seconds=past.seconds + setup), callback)
+        reporter.timings["presolve"] += setup
+        self._reporter = reporter
+        self._explore(presolved, self._search, reporter)
+
+    def interrupt(self) -> None:
+        """Note a Ctrl-C that came outside the search."""
+        if self._search is not None:
+            self._search.halt("interrupted")
+
+    def result(self) -> Result:
+        """The result, however far the solve has come."""
+        if self._reporter is not None:
+            return self._reporter.result()
+        seconds = max(perf_counter() - self._began, 0.0)
+        if self._verdict is None:
+            return result_without_search(self._problem, "interrupted", None, seconds)
+        return result_without_search(
+            self._problem, self._verdict.status, self._verdict.x, seconds, self._verdict.message
+        )
+
+    def _origin(self, deadline: float) -> Checkpoint | Verdict:
+        """Where the search starts: at the checkpoint, or at the roots.
+
+        A checkpoint from before the first node gives only its point, since a limit may have cut its
+        presolve short. So does one that was searched with another feasibility tolerance.
+        """
+        saved, tolerance = self._saved, self._settings.feasibility_tolerance
+        if saved is not None and any(snapshot.outcome.nodes for snapshot in saved.snapshots):
+            if saved.presolved.gate.rows.tolerance == tolerance or not self._problem.m:
+                return saved
+            warnings.warn(
+                f"{self._file}: it was searched with another feasibility tolerance, "
+                "so the search starts again",
+                stacklevel=6,
+            )
+        presolved = _presolve_until(self._problem, tolerance, deadline, self._stop)
+        if isinstance(presolved, Verdict):
+            return presolved
+        points = [part.model.lower for part in presolved.parts]
+        if saved is not None and (x := saved.point()) is not None:
+            points = presolved.project(x)
+        roots = [Snapshot(x, root(part)) for part, x in zip(presolved.parts, points, strict=True)]
+        return Checkpoint(
+            presolved, roots, Log(0.0, [], {}) if saved is None else saved.log, _gaps(self._settings)
+        )
+
+    def _explore(self, presolved: Presolved, search: Search, reporter: Reporter) -> None:
+        settings, file, coordinator = self._settings, self._file, None
+        workers: list[Processor] = []
+
+        def save() -> None:
+            if file is not None:
+                began = perf_counter()
+                with search.forest.lock:
+                    snapshots = [tree.snapshot() for tree in search.forest.trees]
+                file.save(Checkpoint(presolved, snapshots, reporter.log(), _gaps(settings)))
+                reporter.timings["checkpoints"] += perf_counter() - began
+
+        def observe(state: State) -> None:
+            reporter.observe(state)
+            if not self._stop[0]:
+                if file is not None and file.is_due():
+                    save()
+                if coordinator is not None:
+                    coordinator.watch()
+
+        with ExitStack() as stack:
+            stack.callback(_despite_interrupts, save)
+            stack.enter_context(single_threaded_blas())  # presolve may have loaded another BLAS
+            if self._client is None:
+                workers = [Worker(settings, k, self._stop) for k in range(thread_count(settings))]
+            else:
+                from qbb.cluster.coordinator import Coordinator
+
+                coordinator = Coordinator(self._client, search, settings)
+                stack.callback(coordinator.close)
+            search.run(workers, observe)
+
+
+def _presolve_until(problem: Problem, tolerance: float, deadline: float, stop: Flag) -> Presolved | Verdict:
+    seconds = deadline - perf_counter()
+    if not 0 < seconds < threading.TIMEOUT_MAX:
+        stop[0] = seconds <= 0
+        return presolve(problem, stop, tolerance)
+    timer = threading.Timer(seconds, stop.fill, [True])
+    timer.daemon = True
+    try:
+        timer.start()
+        return presolve(problem, stop, tolerance)
+    finally:
+        timer.cancel()
+
+
+def _gaps(settings: Settings) -> str:
+    """The gaps that a search prunes with, as a checkpoint notes them."""
+    return repr((float(settings.gap), None if settings.abs_gap is None else float(settings.abs_gap)))
+
+
+def _or_infinite(limit: float | None) -> float:
+    return math.inf if limit is None else limit
+
+
+def _despite_interrupts(step: Callable[[], T]) -> T:
+    """Run a step that is safe to repeat, from its start again after each Ctrl-C."""
+    for _ in range(_PATIENCE):
+        with suppress(KeyboardInterrupt):
+            return step()
+    return step()

@@ -1,0 +1,34 @@
+"""The trees of a solve, as they stand before its first node."""
+
+import numpy as np
+
+from qbb.model.settings import Settings
+from qbb.presolve.presolve import Part, Presolved
+from qbb.search.forest import Forest
+from qbb.search.gap import requested_gap
+from qbb.search.node import Node, Outcome
+from qbb.search.precision import precisions
+from qbb.search.tree import Snapshot, Tree
+from qbb.standard.subproblem import objective_range, restrict_model
+from qbb.support.jit import Vector
+
+
+def root(part: Part) -> Outcome:
+    """The root, with a crude bound: however soon the search stops, it has one."""
+    model = part.model
+    bound, _ = objective_range(restrict_model(model, model.lower, model.upper, np.ones(1, bool)))
+    return Outcome([Node(model.lower, model.upper, bound)], nodes=0)
+
+
+def plant(
+    presolved: Presolved, snapshots: list[Snapshot], start: Vector | None, settings: Settings
+) -> Forest:
+    """A tree for each part, with the nodes of its snapshot, and the start if the user gave one."""
+    own = zip(presolved.parts, precisions(presolved.parts, settings.abs_gap is None), strict=True)
+    trees = [Tree(part, precision, settings.node_order == "depth") for part, precision in own]
+    for tree, snapshot in zip(trees, snapshots, strict=True):
+        tree.graft(snapshot)
+    if start is not None:
+        for tree, x in zip(trees, presolved.project(presolved.checked_start(start)), strict=True):
+            tree.offer(x)
+    return Forest(trees, presolved.offset, requested_gap(settings), presolved.rounding)

@@ -1,0 +1,118 @@
+"""Small seeded problems, and their relaxations and optima by other means than qbb's."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import qbb
+from qbb.bounding.masters.native import NativeMaster
+from qbb.bounding.pool import Pool
+from qbb.bounding.separators.barrier import BarrierSeparator
+from qbb.standard.form import build_model
+from qbb.standard.subproblem import restrict_model
+
+DOMAINS = (
+    qbb.Integer(-3, 3),
+    qbb.Binary(),
+    qbb.Values(-1, 0.3, 0.4, 2),
+    qbb.Interval(-1, 2),
+    qbb.Union(qbb.Values(0), qbb.Interval(1, 3)),
+    qbb.Integer(-20, 25),
+)
+SHAPES = ("indefinite", "convex", "singular", "linear", "concave")
+
+
+def running():
+    return np.zeros(1, bool)
+
+
+def needs_master(name):
+    if name == "gurobi":
+        pytest.importorskip("gurobipy")
+
+
+def matrix(rng, n, shape):
+    G = rng.normal(size=(n, n))
+    thin = G[:, : n // 3]
+    return {
+        "indefinite": (G + G.T) / 2,
+        "convex": G @ G.T / n,
+        "singular": thin @ thin.T,
+        "linear": np.zeros((n, n)),
+        "concave": -G @ G.T / n,
+    }[shape]
+
+
+def problem(seed, n, shape, kinds=6, scale=1.0):
+    """The first `kinds` of DOMAINS in turn."""
+    rng = np.random.default_rng(seed)
+    domains = [DOMAINS[(seed + i) % kinds] for i in range(n)]
+    return qbb.Problem(scale * matrix(rng, n, shape), scale * rng.normal(size=n), domains)
+
+
+def subproblem(problem, A=None, b=None):
+    rows = None if A is None else (np.array(A, float), np.array(b, float), np.full(len(b), -1))
+    model = build_model(problem.Q, problem.q, problem.constant, problem.domains, rows)
+    return restrict_model(model, model.lower, model.upper, running())
+
+
+def pool_of(sub, count):
+    """The first surfaces of Algorithm 1, as if the subproblem had no rows."""
+    sub, pool = sub._replace(rows=sub.rows[:0], row_error=sub.row_error[:0]), Pool()
+    master, separator = NativeMaster(running()), BarrierSeparator(running(), converge=True)
+    separator.start(sub, pool, None)
+    while len(pool) < count and (
+        new := separator.separate(sub, master.solve(sub, pool, None, np.inf), np.inf)
+    ):
+        pool.add(new.surface)
+    return pool
+
+
+def gaps(domain):
+    """Every gap of a domain."""
+    for piece, following in itertools.zip_longest(domain.pieces, domain.pieces[1:]):
+        if piece.integer:
+            yield from itertools.pairwise(np.arange(piece.lower, piece.upper + 1))
+        if following:
+            yield piece.upper, following.lower
+
+
+def envelope_constraints(problem, x, y):
+    """y_i <= u_i(x_i), and y_i above every chord of l_i, for CVXPY."""
+    for i, domain in enumerate(problem.domains):
+        yield y[i] <= (domain.lower + domain.upper) * x[i] - domain.lower * domain.upper
+        if ends := list(gaps(domain)):
+            a, b = np.array(ends).T
+            yield y[i] >= (a + b) * x[i] - a * b
+
+
+def bw_value(problem):
+    """(BW) by CVXPY and Clarabel, with the equalities of the problem as rows X = 0."""
+    cp = pytest.importorskip("cvxpy")
+    X = cp.Variable((problem.n + 1, problem.n + 1), PSD=True)
+    x, (A, b, _) = X[0, 1:], problem.constraints
+    constraints = [X[0, 0] == 1, *envelope_constraints(problem, x, cp.diag(X)[1:])]
+    constraints += [np.column_stack((-b, A)) @ X == 0] if problem.m else []
+    objective = cp.Minimize(cp.trace(problem.Q @ X[1:, 1:]) + problem.q @ x + problem.constant)
+    return cp.Problem(objective, constraints).solve(solver="CLARABEL")
+
+
+def optimum(problem):
+    """The minimum, by trying each variable at each of its isolated values and ends, or stationary."""
+    choices = []
+    for domain in problem.domains:
+        values = {end for gap in gaps(domain) for end in gap} | {domain.lower, domain.upper}
+        has_interval = any(not piece.integer and piece.lower < piece.upper for piece in domain.pieces)
+        choices.append([*values, np.nan] if has_interval else list(values))
+    best, Q, q = np.inf, problem.Q, problem.q
+    for point in itertools.product(*choices):
+        x = np.array(point)
+        free = np.isnan(x)
+        if free.any():
+            x[free] = 0
+            x[free] = np.linalg.lstsq(2 * Q[free][:, free], -(2 * Q @ x + q)[free])[0]
+            if not all(x[i] in problem.domains[i] for i in np.flatnonzero(free)):
+                continue
+        best = min(best, x @ Q @ x + q @ x)
+    return best + problem.constant

@@ -1,0 +1,25 @@
+import pytest
+
+from qbb.heuristics.schedule import Heuristics
+from qbb.search.finisher import Finisher
+
+
+@pytest.fixture
+def blind(monkeypatch):
+    """No heuristics. They find nearly every optimum at the root, which would hide a wrong prune."""
+    monkeypatch.setattr(Heuristics, "explore", lambda *_: None)
+    monkeypatch.setattr(Heuristics, "round", lambda *_: None)
+
+
+@pytest.fixture(params=["enumerating", "branching"])
+def finishing(request, monkeypatch):
+    """With and without enumeration, which would otherwise end every small problem at its root."""
+    if request.param == "branching":
+        monkeypatch.setattr(Finisher, "finish", lambda *_: None)
+
+
+@pytest.fixture(params=["heuristics", "blind"])
+def sight(request):
+    """With and without heuristics."""
+    if request.param == "blind":
+        request.getfixturevalue("blind")

@@ -1,0 +1,107 @@
+"""With every point of a model known, check each step of the search by itself."""
+
+import numpy as np
+import pytest
+
+import qbb
+from qbb.bounding import cutting_surfaces
+from qbb.search import worker
+from tests.solving import cases
+
+
+class Oracle:
+    """All feasible points of a model, and their values."""
+
+    def __init__(self, model):
+        table = model.table
+        values = [
+            np.concatenate([np.arange(table.lower[k], table.upper[k] + 0.5) for k in range(first, last)])
+            for first, last in zip(table.start[:-1], table.start[1:], strict=True)
+        ]
+        points = cases.grid(values)
+        self.points = points[np.all(np.abs(points @ model.A.T - model.b) < 1e-9, axis=1)]
+        wide = self.points.astype(np.longdouble)
+        self.values = cases.values_at(model.Q, model.q, model.constant, wide)
+        self.noise = 1e-15 * cases.values_at(
+            abs(model.Q), abs(model.q), abs(model.constant), abs(self.points)
+        )
+
+    def inside(self, lower, upper):
+        return np.all((lower <= self.points) & (self.points <= upper), axis=1)
+
+    def check_bound(self, bound, chosen):
+        assert np.all(bound <= (self.values + self.noise)[chosen])
+
+
+@pytest.fixture
+def audit(monkeypatch):
+    """Checks every certificate, every tightening and every node's outcome, and counts what it saw."""
+    seen = dict.fromkeys(("nodes", "triangles", "pentagons", "tightened"), 0)
+    oracles, now = {}, {}
+    solve, certify, tighten = worker.NodeSolver.solve, cutting_surfaces.certify, worker.tighten
+    restrict_model = worker.restrict_model
+
+    def checked_solve(solver, node):
+        tree = solver._tree
+        if tree not in oracles:
+            oracles[tree] = Oracle(tree.part.model)
+        oracle = now["oracle"] = oracles[tree]
+        lost = oracle.inside(node.lower, node.upper) & (oracle.values == oracle.values.min(initial=np.inf))
+        outcome = solve(solver, node)
+        for child in outcome.children:
+            assert child.bound >= node.bound
+            oracle.check_bound(child.bound, oracle.inside(child.lower, child.upper))
+            lost &= ~oracle.inside(child.lower, child.upper)
+        oracle.check_bound(outcome.closed_bound, lost)
+        seen["nodes"] += 1
+        return outcome
+
+    def noting_box(model, lower, upper, stop):
+        now["box"] = now["oracle"].inside(lower, upper)
+        return restrict_model(model, lower, upper, stop)
+
+    def checked_certify(sub, proposal, cutoff, stop):
+        certificate = certify(sub, proposal, cutoff, stop)
+        now["oracle"].check_bound(certificate.bound, now["box"])
+        fifth = proposal.surface.cliques[:, 4]
+        seen["triangles"] += np.sum(fifth < 0)
+        seen["pentagons"] += np.sum(fifth >= 0)
+        return certificate
+
+    def checked_tighten(sub, certificate, cutoff, lower, upper, stop):
+        narrowed = tighten(sub, certificate, cutoff, lower, upper, stop)
+        removed = now["box"] & ~(now["oracle"].inside(lower, upper) & (narrowed >= 0))
+        now["oracle"].check_bound(cutoff, removed)
+        seen["tightened"] += removed.any()
+        return narrowed
+
+    monkeypatch.setattr(worker.NodeSolver, "solve", checked_solve)
+    monkeypatch.setattr(worker, "restrict_model", noting_box)
+    monkeypatch.setattr(worker, "tighten", checked_tighten)
+    monkeypatch.setattr(cutting_surfaces, "certify", checked_certify)
+    return seen
+
+
+@pytest.mark.parametrize("separator", ["lowrank", "barrier"])
+@pytest.mark.usefixtures("blind", "finishing")
+def test_no_step_loses_a_point(audit, separator):
+    for seed in range(300, 321):
+        problem, _ = cases.discrete(seed, points=5000)
+        assert qbb.solve(problem, threads=1, separator=separator, triangles="on").status == "optimal"
+    assert audit["nodes"] > 21
+    assert audit["tightened"]
+
+
+@pytest.mark.parametrize("rows", [0, 2])
+@pytest.mark.usefixtures("blind", "finishing")
+def test_no_clique_cuts_a_point(audit, rows):
+    """Dense frustrated graphs are where triangles and pentagons do the work."""
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        A = rng.integers(0, 2, (rows, 13))
+        sides = A @ rng.choice([-1, 1], 13)
+        Q = 1 + 0.3 * rng.normal(size=(13, 13))
+        problem = qbb.Problem(Q, rng.normal(size=13) / 5, qbb.Spin(), constraints=(A, sides, sides))
+        assert qbb.solve(problem, threads=1, triangles="on").status == "optimal"
+    assert audit["triangles"]
+    assert audit["pentagons"]
