@@ -4,22 +4,26 @@ import numpy as np
 
 from qbb.presolve.reduction import Infeasible
 from qbb.standard.rows import Rows
-from qbb.support.jit import EPSILON, Mask, Matrix, Vector
+from qbb.support.jit import EPSILON, Mask, Vector
 
 _MAX_WORK = 3e8  # operations of a factorisation, which cannot be interrupted. The nodes cope without it
+_MAX_ENTRIES = 4e6  # of its matrix, of which there are several copies
 _RANK_GAP = 1e-10  # a pivot below this share of the first makes its row a candidate
 _SAME = 64 * EPSILON  # a row equals a combination if they differ by this share of its size
 
 
-def independent(A: Matrix, rows: Rows, magnitude: Vector) -> Mask:
+def independent(rows: Rows, magnitude: Vector) -> Mask:
     """Which of some equalities Ax = b to keep, where |x| <= magnitude.
 
     A factorisation proposes weights w with a = w'A. Then every solution of the other rows has
     a'x - w'b = (a - w'A) x, and the size of that over the box decides.
     """
-    (m, n), b = A.shape, rows.lower
+    m, n, b = rows.m, len(magnitude), rows.lower
     kept = np.ones(m, bool)
-    if m < 2 or m * n * min(m, n) > _MAX_WORK or np.linalg.matrix_rank(A, rtol=_RANK_GAP) == m:
+    if m < 2 or m * n * min(m, n) > _MAX_WORK or m * n > _MAX_ENTRIES:
+        return kept
+    A = rows.dense(n)
+    if np.linalg.matrix_rank(A, rtol=_RANK_GAP) == m:
         return kept
     from scipy.linalg import qr, solve_triangular
 

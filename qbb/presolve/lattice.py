@@ -11,7 +11,8 @@ import numpy as np
 from qbb.model.arrays import AnyMatrix
 from qbb.model.domains import LARGEST_INTEGER, Domain
 from qbb.standard.form import add_product
-from qbb.support.jit import EPSILON, Indices, Matrix, Vector, kernel, routine
+from qbb.standard.sparse import Sparse, column_at, row_of
+from qbb.support.jit import EPSILON, Indices, Vector, kernel, routine
 
 # Any float64 numbers have a common divisor, a tiny power of two. One that is this much smaller than the
 # numbers is such an accident of rounding, or else too fine to be of use.
@@ -66,7 +67,7 @@ def lattice_of(domain: Domain) -> Lattice:
     return Lattice(values[0], spacing / denominator, pitch / denominator, two_valued)
 
 
-def objective_step(Q: Matrix, q: Vector, domains: Sequence[Domain]) -> float:
+def objective_step(Q: Sparse, q: Vector, domains: Sequence[Domain]) -> float:
     """The greatest number that divides every difference of x'Qx + q'x over the domains, or 0.
 
     With x_i = origin_i + h_i k_i, and g the gradient at the origin, the objective is a constant plus
@@ -77,8 +78,6 @@ def objective_step(Q: Matrix, q: Vector, domains: Sequence[Domain]) -> float:
     Each function of k here is an integer, and k_i^2 - k_i is 0 if x_i has two values.
     """
     origin, spacing, _, two_valued = np.array(for_each(lattice_of, domains)).T.copy()
-    if q[spacing == 0].any() or Q[spacing == 0].any():
-        return 0.0
     return _gcd_of_moves(Q, q, origin, spacing, 1 - two_valued)
 
 
@@ -125,26 +124,39 @@ def _exact_product(a: float, b: float) -> float:
 
 
 @routine
-def exact_dot(a: Vector, b: Vector, constant: float) -> float:
-    """a'b + constant, or NaN if float64 rounds on the way."""
-    for j in range(len(a)):
-        constant, error = add_product(constant, 0.0, a[j], b[j])
+def exact_dot(M: Sparse, i: int, x: Vector, constant: float) -> float:
+    """Row i of Mx, plus the constant, or NaN if float64 rounds on the way."""
+    values, columns = row_of(M, i)
+    for k in range(len(values)):
+        constant, error = add_product(constant, 0.0, values[k], x[column_at(columns, k)])
         if error != 0:
             return np.nan
     return constant
 
 
 @kernel
-def _gcd_of_moves(Q: Matrix, q: Vector, origin: Vector, spacing: Vector, curved: Vector) -> float:
+def _gcd_of_moves(Q: Sparse, q: Vector, origin: Vector, spacing: Vector, curved: Vector) -> float:
     step = largest = 0.0
     for i in range(len(q)):
-        slope, error = add_product(2 * exact_dot(Q[i], origin, 0.5 * q[i]), 0.0, Q[i, i], spacing[i])
-        for j in range(-1, i + 1):  # -1 stands for the linear term
-            factor = (
-                slope if j < 0 else _exact_product(2 * Q[i, j], spacing[j] * (curved[i] if j == i else 1))
-            )
+        (values, columns), diagonal = row_of(Q, i), 0.0
+        for k in range(len(values) + 1):  # the last stands for the linear term
+            if k < len(values):
+                j, coefficient = np.int64(column_at(columns, k)), values[k]
+                if j > i or coefficient == 0:
+                    continue
+                diagonal = coefficient if j == i else 0.0
+                factor = _exact_product(2 * coefficient, spacing[j] * (curved[i] if j == i else 1))
+                if spacing[j] == 0:
+                    return 0.0
+            else:
+                coefficient = q[i]
+                factor, error = add_product(
+                    2 * exact_dot(Q, i, origin, 0.5 * q[i]), 0.0, diagonal, spacing[i]
+                )
+                if error != 0:  # a slope that was rounded to 0 is still a slope
+                    return 0.0
             move = abs(_exact_product(factor, spacing[i]))
-            if not (error == 0 and move < np.inf):  # a slope that was rounded to 0 is still a slope
+            if not move < np.inf or (spacing[i] == 0 and coefficient != 0):
                 return 0.0
             if move != 0:
                 step, largest = _gcd(step, move), max(largest, move)

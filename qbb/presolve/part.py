@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qbb.model.arrays import MAX_MAGNITUDE, dense
+from qbb.model.arrays import MAX_MAGNITUDE
 from qbb.model.domains import Domain, Values, clip
 from qbb.model.errors import InputError
 from qbb.presolve.components import Block
+from qbb.presolve.finite_rows import constrained, finite_rows
 from qbb.presolve.lattice import objective_step
 from qbb.presolve.reduction import Reduction, principal
-from qbb.presolve.slacks import standardise
 from qbb.presolve.symmetry import Mirror, find_mirrors
+from qbb.standard import sparse
 from qbb.standard.form import Model, build_model
 from qbb.standard.gate import Gate, narrow_gate, variable_name
 from qbb.standard.repair import admitted
@@ -24,10 +25,10 @@ class Part:
     """An independent part of the problem.
 
     Attributes:
-        rows: The model's rows without their slacks, with what decides their give.
+        rows: The model's rows, with what decides their give.
         step: Any two feasible values of the model's objective differ by a multiple of this; 0 if unknown.
         grain: The step, or else the objective's last decimal place; 0 if it has neither.
-        variables: The user's number of each variable of the model, but for the slacks, which follow them.
+        variables: The user's number of each variable of the model.
         gate: The user's domains of these variables and the user's rows on them.
         fixed: The values of the fixed variables in those rows, which come last in the gate.
         mirrors: The symmetries that the model's domains break.
@@ -43,37 +44,28 @@ class Part:
     mirrors: list[Mirror]
 
     def admit(self, x: Vector) -> Vector | None:
-        """The gate for candidate solutions: x, rid of noise and with its slacks set, if it is feasible.
+        """The gate for candidate solutions: x, rid of noise, if it is feasible.
 
         A row of the user's that spans several parts holds all over their boxes, so x must be in the box.
         """
-        model, n = self.model, len(self.variables)
-        x = np.array(x, np.float64)
-        own = x[:n]
-        if not ((own >= model.lower[:n]) & (own <= model.upper[:n])).all():
+        model = self.model
+        if not ((x >= model.lower) & (x <= model.upper)).all():
             return None
-        point, lower, upper = (np.concatenate((y[:n], self.fixed)) for y in (x, model.lower, model.upper))
-        if (mended := admitted(self.gate, point, lower, upper)) is None:
-            return None
-        own[:] = mended[:n]
-        if n < len(x):
-            slacks = (model.A[:, :n] @ own - model.b)[model.slack >= 0]  # exact where they are integers
-            x[n:] = np.minimum(np.maximum(slacks, model.lower[n:]), model.upper[n:])
-        return x
+        point, lower, upper = (np.concatenate((y, self.fixed)) for y in (x, model.lower, model.upper))
+        mended = admitted(self.gate, point, lower, upper)
+        return None if mended is None else mended[: model.n]
 
     def project(self, x: Vector) -> Vector:
-        """A candidate from a point in the reduced box, as feasible and as good. Its slacks are not set."""
-        model, n = self.model, len(self.variables)
-        point = model.lower.copy()
-        point[:n] = x[self.variables]
+        """A candidate from a point in the reduced box, as feasible and as good."""
+        model, point = self.model, x[self.variables]
         for mirror in self.mirrors:
             mirror.reflect(point)
         point = np.clip(point, model.lower, model.upper)
         between = (point > model.lower) & (point < model.upper)
-        for j in np.flatnonzero(between & model.separable & (model.Q.diagonal() <= 0)):
-            low, high = model.lower[j], model.upper[j]
-            chord = 2 * model.Q[j] @ point + model.q[j] + model.Q[j, j] * (low + high - 2 * point[j])
-            point[j] = low if chord > 0 else high
+        for j in np.flatnonzero(between & model.separable & (model.diagonal <= 0)).tolist():
+            low, high, (values, columns) = model.lower[j], model.upper[j], sparse.row_of(model.Q, j)
+            slope = 2 * values @ (point if sparse.is_full(model.Q) else point[columns]) + model.q[j]
+            point[j] = low if slope + model.diagonal[j] * (low + high - 2 * point[j]) > 0 else high
         return point
 
 
@@ -86,31 +78,24 @@ def build_part(reduction: Reduction, block: Block, q_low: Vector, labels: Indice
         own_rows: The user's rows whose free variables are all in the block.
     """
     variables, Q, q, rows = block
-    Q = dense(Q)
     lower, upper = reduction.lower[variables], reduction.upper[variables]
     for j in np.flatnonzero(np.maximum(-lower, upper) > MAX_MAGNITUDE)[:1]:
         name, size = variable_name(reduction.problem, variables[j]), max(-lower[j], upper[j])
         raise InputError(f"{name}: a bound of size {size:g} is beyond the limit of {MAX_MAGNITUDE:g}")
-    standard = standardise(rows, lower, upper, reduction.gate.width[variables])
-    domains = _reduced_domains(reduction, block)
-    q_low = q_low[variables]
-    Q_low = np.zeros((0, 0)) if reduction.Q_low is None else dense(principal(reduction.Q_low, variables))
+    rows = finite_rows(rows, lower, upper, reduction.gate.width[variables])
+    domains, matrix, q_low = _reduced_domains(reduction, block), sparse.square(Q), q_low[variables]
+    Q_low = None if reduction.Q_low is None else sparse.square(principal(reduction.Q_low, variables))
     step, mirrors = 0.0, []
-    if not (Q_low.any() or q_low.any()):
-        step = objective_step(Q, q, domains)
-        mirrors = find_mirrors(Q, q, domains, standard, labels[variables])
+    if not (q_low.any() or (Q_low is not None and Q_low.value.any())):
+        step, Q_low = objective_step(matrix, q, domains), None
+        mirrors = find_mirrors(matrix, q, domains, rows, labels[variables])
     for members, centre, pivot in mirrors:
         domains[members[pivot]] = clip(domains[members[pivot]], centre[pivot], np.inf)
 
-    slacks = (0, len(standard.domains))
-    if standard.domains:
-        Q, q, q_low = np.pad(Q, slacks), np.pad(q, slacks), np.pad(q_low, slacks)
-    model = build_model(Q, q, 0.0, domains + standard.domains, standard[:3])
-    model = model._replace(q_low=q_low, give=standard.rows.give)
-    if Q_low.any():
-        model = model._replace(Q_low=np.pad(Q_low, slacks).copy(order="C"))
+    model = constrained(build_model(matrix, q, 0.0, domains), rows)
+    model = model._replace(q_low=q_low, Q_low=Q_low or model.Q_low)
     gate, others = narrow_gate(reduction.problem.domains, reduction.gate, variables, own_rows)
-    return Part(model, standard.rows, step, step, variables, gate, reduction.lower[others], mirrors)
+    return Part(model, rows, step, step, variables, gate, reduction.lower[others], mirrors)
 
 
 def _reduced_domains(reduction: Reduction, block: Block) -> list[Domain]:

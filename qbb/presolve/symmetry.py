@@ -1,7 +1,7 @@
 """Sign symmetry: where x -> 2c - x changes nothing, one variable need only take its upper half.
 
-With c the centre of the box, that is so if the gradient at c is 0, Ac = b, and each domain is its own
-mirror image. It holds for Max-Cut, and for each component by itself.
+With c the centre of the box, that is so if the gradient at c is 0, Ac lies midway between the sides, and
+each domain is its own mirror image. It holds for Max-Cut, and for each component by itself.
 """
 
 import math
@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.model.domains import Domain
+from qbb.presolve.components import members
 from qbb.presolve.lattice import exact_dot, for_each
-from qbb.presolve.slacks import StandardRows
-from qbb.support.jit import Indices, Matrix, Vector, kernel
+from qbb.standard.rows import Rows
+from qbb.standard.sparse import Sparse, products
+from qbb.support.jit import Indices, Vector, kernel
 
 
 class Mirror(NamedTuple):
@@ -28,25 +30,25 @@ class Mirror(NamedTuple):
             x[self.members] = 2 * self.centre - x[self.members]
 
 
-def find_mirrors(
-    Q: Matrix, q: Vector, domains: list[Domain], rows: StandardRows, labels: Indices
-) -> list[Mirror]:
-    """The components, by their labels, that are exactly symmetric. The arguments leave out the slacks."""
-    n = len(q)
-    centre = np.array(for_each(_centre, domains + rows.domains))
+def find_mirrors(Q: Sparse, q: Vector, domains: list[Domain], rows: Rows, labels: Indices) -> list[Mirror]:
+    """The components, by their labels, that are exactly symmetric. The rows' sides are finite."""
+    centre = np.array(for_each(_centre, domains))
     known = np.nan_to_num(centre)
-    broken = np.isnan(centre[:n]) | (_exact_residuals(Q, known[:n], q / 2) != 0)
+    broken = np.isnan(centre) | (_exact_residuals(Q, known, q / 2) != 0)
     if broken.all():
         return []
-    lopsided = _exact_residuals(rows.A, known, -rows.b) != 0
-    lopsided |= (rows.slack >= 0) & np.isnan(centre[rows.slack])
-    lopsided |= rows.rows.give > 0  # an allowance is not the same at a point and at its image
-    broken |= rows.A[lopsided, :n].any(axis=0)
-    mirrors, weight = [], np.abs(Q).sum(axis=1)
-    for label in np.setdiff1d(labels, labels[broken]):
-        members = np.flatnonzero(labels == label)
-        mirrors.append(Mirror(members, centre[members], int(np.argmax(weight[members]))))
-    return mirrors
+    twice = rows.lower + rows.upper
+    lopsided = _exact_residuals(Sparse(rows.start, rows.column, rows.value), 2 * known, -twice) != 0
+    lopsided |= (twice - rows.lower != rows.upper) | (twice - rows.upper != rows.lower)
+    lopsided |= rows.give > 0  # an allowance is not the same at a point and at its image
+    broken[rows.column[lopsided[rows.row]]] = True
+    distinct, component = np.unique(labels, return_inverse=True)
+    weight = products(Q, np.ones(len(q)))[1]
+    return [
+        Mirror(group, centre[group], int(np.argmax(weight[group])))
+        for group in members(component, len(distinct))
+        if not broken[group].any()
+    ]
 
 
 def _centre(domain: Domain) -> float:
@@ -61,8 +63,8 @@ def _centre(domain: Domain) -> float:
 
 
 @kernel
-def _exact_residuals(A: Matrix, x: Vector, constant: Vector) -> Vector:
-    residuals = np.empty(len(A))
-    for r in range(len(A)):
-        residuals[r] = exact_dot(A[r], x, constant[r])
+def _exact_residuals(M: Sparse, x: Vector, constant: Vector) -> Vector:
+    residuals = np.empty(len(constant))
+    for r in range(len(constant)):
+        residuals[r] = exact_dot(M, r, x, constant[r])
     return residuals

@@ -6,64 +6,94 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.model.domains import Domain
+from qbb.standard import sparse
+from qbb.standard.sparse import Sparse, column_at, row_of
 from qbb.standard.table import DomainTable, tabulate
-from qbb.support.jit import EPSILON, Indices, Mask, Matrix, Vector, kernel, routine
+from qbb.support.jit import EPSILON, Mask, Matrix, Vector, kernel, routine
 from qbb.support.lanes import product_error
 
 
 class Model(NamedTuple):
-    """Minimise x'Qx + q'x + constant subject to Ax = b and x_i in S_i, with Q symmetric and S_i bounded.
+    """Minimise x'Qx + q'x + constant subject to row_lower <= Ax <= row_upper and x_i in S_i.
 
-    An inequality is an equality with a slack variable, which has the coefficient -1 in its row and
-    appears nowhere else. So every bound, cut and branching rule on variables serves rows too.
+    Q is symmetric, and the domains and the sides are finite. A row whose sides are equal is an equality.
 
     Attributes:
-        Q_low, q_low: What rounding took from Q and q. Q_low is empty if that is nothing.
-        give: How far each row may be missed at a point that a bound must cover.
+        Q_low, q_low: What rounding took from Q and q.
         lower, upper: The least and greatest value of each S_i.
-        slack: For each row, its slack variable, or -1.
         separable: Whether a variable is in no row, so that it can move alone.
+        At: The transpose of A.
+        give: How far each row may be missed at a point that a bound must cover.
+        whole: Whether a row's activity differs from its sides by whole numbers, and is summed exactly.
     """
 
-    Q: Matrix
+    Q: Sparse
+    diagonal: Vector
     q: Vector
-    Q_low: Matrix
+    Q_low: Sparse
     q_low: Vector
     constant: float
-    A: Matrix
-    b: Vector
-    give: Vector
     table: DomainTable
     lower: Vector
     upper: Vector
-    slack: Indices
     separable: Mask
+    A: Sparse
+    At: Sparse
+    row_lower: Vector
+    row_upper: Vector
+    give: Vector
+    whole: Mask
+
+    @property
+    def n(self) -> int:
+        """The number of variables."""
+        return len(self.q)
+
+    @property
+    def m(self) -> int:
+        """The number of rows."""
+        return len(self.row_lower)
+
+    @property
+    def size(self) -> int:
+        """The numbers that a pass over the model reads."""
+        return len(self.Q.value) + len(self.A.value) + self.n + self.m
+
+    def with_rows(self, A: Sparse, lower: Vector, upper: Vector, give: Vector, whole: Mask) -> "Model":
+        """The model with these rows in place of its own."""
+        At = A.transposed(self.n)
+        return self._replace(
+            separable=np.diff(At.start) == 0,
+            A=A,
+            At=At,
+            row_lower=lower,
+            row_upper=upper,
+            give=give,
+            whole=whole,
+        )
 
 
-def build_model(
-    Q: Matrix,
-    q: Vector,
-    constant: float,
-    domains: Sequence[Domain],
-    rows: tuple[Matrix, Vector, Indices] | None = None,
-) -> Model:
-    """A Model of exact data, with its own copies of the arrays. `rows` is (A, b, slack)."""
-    A, b, slack = rows or (np.zeros((0, len(q))), np.zeros(0), np.zeros(0, np.int64))
-    table = tabulate(domains)
+def build_model(Q: Sparse, q: Vector, constant: float, domains: Sequence[Domain]) -> Model:
+    """A model of exact data and no rows."""
+    n, table, none = len(q), tabulate(domains), np.zeros(0)
+    zeros = sparse.empty(n)
     return Model(
-        Q=np.array(Q, np.float64, order="C"),
+        Q=Q,
+        diagonal=Q.diagonal(),
         q=np.array(q, np.float64),
-        Q_low=np.zeros((0, 0)),
-        q_low=np.zeros(len(q)),
+        Q_low=zeros,
+        q_low=np.zeros(n),
         constant=float(constant),
-        A=np.array(A, np.float64, order="C"),
-        b=np.array(b, np.float64),
-        give=np.zeros(len(b)),
         table=table,
         lower=table.lower[table.start[:-1]],
         upper=table.upper[table.start[1:] - 1],
-        slack=np.array(slack, np.int64),
-        separable=~np.any(A, axis=0),
+        separable=np.ones(n, bool),
+        A=sparse.empty(0),
+        At=zeros,
+        row_lower=none,
+        row_upper=none,
+        give=none,
+        whole=np.zeros(0, bool),
     )
 
 
@@ -84,24 +114,27 @@ def expand(model: Model, x: Vector, work: Matrix) -> tuple[float, float]:
     `work` has three rows: the first becomes Qx + q/2, as accurate, and the last a bound on its error.
     """
     n, slope, rest, error = len(x), work[0], work[1], work[2]
-    for i in range(n):
-        slope[i], rest[i], error[i] = 0.5 * model.q[i], 0.5 * model.q_low[i], 0.0
+    for j in range(n):
+        slope[j], rest[j], error[j] = 0.5 * model.q[j], 0.5 * model.q_low[j], 0.0
     for j in range(n):
         if x[j] != 0:
-            row, weight = model.Q[j], x[j]
-            for i in range(n):
-                slope[i], rest[i] = add_product(slope[i], rest[i], row[i], weight)
+            (values, columns), weight = row_of(model.Q, j), x[j]
+            for k in range(len(values)):
+                i = column_at(columns, k)
+                slope[i], rest[i] = add_product(slope[i], rest[i], values[k], weight)
                 error[i] += abs(rest[i])
-            for i in range(len(model.Q_low)):
-                rest[i] += model.Q_low[j, i] * weight
+            values, columns = row_of(model.Q_low, j)
+            for k in range(len(values)):
+                i = column_at(columns, k)
+                rest[i] += values[k] * weight
                 error[i] += abs(rest[i])
     high, low, spilt = model.constant, 0.0, 0.0
-    for i in range(n):
-        high, low = add_product(high, low + (rest[i] + 0.5 * model.q_low[i]) * x[i], slope[i], x[i])
-        high, low = add_product(high, low, 0.5 * model.q[i], x[i])
-        error[i] = 2 * EPSILON * (error[i] + abs(model.q_low[i]))
-        spilt += error[i] * abs(x[i]) + 2 * EPSILON * abs(low)
-        slope[i] += rest[i]
+    for j in range(n):
+        high, low = add_product(high, low + (rest[j] + 0.5 * model.q_low[j]) * x[j], slope[j], x[j])
+        high, low = add_product(high, low, 0.5 * model.q[j], x[j])
+        error[j] = 2 * EPSILON * (error[j] + abs(model.q_low[j]))
+        spilt += error[j] * abs(x[j]) + 2 * EPSILON * abs(low)
+        slope[j] += rest[j]
     return high + low, spilt
 
 

@@ -1,112 +1,198 @@
 """Domain reductions that need no bound: through the rows, and by coordinate-wise optimality."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from qbb.standard.form import Model, add_product
-from qbb.standard.table import nearest, neighbours
-from qbb.support.jit import EPSILON, Flag, Vector, kernel, routine
+from qbb.standard.sparse import column_at, row_of
+from qbb.standard.table import DomainTable, nearest, neighbours
+from qbb.support.jit import EPSILON, Flag, Indices, Mask, Matrix, Vector, kernel, routine
 
-_MAX_PASSES = 20
-_PROGRESS = 0.05  # another pass follows a change of this share of a range; intervals can shrink for ever
+_MAX_PASSES = 20  # over all of the nonzeros, in all
+_PROGRESS = 0.05  # a change of less than this share of a range wakes no row: intervals can shrink for ever
 
-_INFEASIBLE, _UNCHANGED, _CHANGED = -1, 0, 1
+
+class Agenda(NamedTuple):
+    """The rows that wait to be looked at. It decides only which deductions are made, never what they are.
+
+    Attributes:
+        queue: A ring, which is served from counts[0] to counts[1]. counts[2] is the entries still to be read.
+        spare: For each row, how far its least activity may rise, and its greatest fall, before it has
+            anything to say. So a long row is not read again for each of its variables.
+    """
+
+    queue: Indices
+    waiting: Mask
+    spare: Matrix
+    counts: Indices
+
+
+def new_agenda(model: Model) -> Agenda:
+    """An agenda with no row waiting."""
+    m, counts = model.m, np.array([0, 0, _MAX_PASSES * len(model.A.value)])
+    return Agenda(np.empty(m, np.int64), np.zeros(m, bool), np.zeros((m, 2)), counts)
+
+
+def propagate(model: Model, lower: Vector, upper: Vector, changed: Indices | None, stop: Flag) -> bool:
+    """Narrow a box in place. Return False if it holds no optimal point of the model.
+
+    `changed` has the variables whose ranges have shrunk since the box was last propagated, if it has been.
+    """
+    if model.m:
+        changed = np.arange(model.n) if changed is None else changed
+        if not _through_rows(model, new_agenda(model), changed, lower, upper, stop):
+            return False
+    return _by_optimality(model, lower, upper, stop)
 
 
 @routine
-def narrow(model: Model, j: int, low: float, high: float, lower: Vector, upper: Vector) -> int:
-    """Intersect the range of x_j with [low, high], and move its ends to values of S_j."""
-    width = upper[j] - lower[j]
-    if low > lower[j]:
-        lower[j] = neighbours(model.table, j, low)[1]
-    if high < upper[j]:
-        upper[j] = neighbours(model.table, j, high)[0]
-    if lower[j] > upper[j]:
-        return _INFEASIBLE
-    return _CHANGED if upper[j] - lower[j] < (1 - _PROGRESS) * width else _UNCHANGED
+def _inward(
+    table: DomainTable, j: int, low: float, high: float, lower: float, upper: float
+) -> tuple[float, float]:
+    """The least and the greatest value of S_j in both [low, high] and [lower, upper]. They cross if none."""
+    return (
+        neighbours(table, j, low)[1] if low > lower else lower,
+        neighbours(table, j, high)[0] if high < upper else upper,
+    )
 
 
 @routine
-def _through_row(model: Model, r: int, lower: Vector, upper: Vector) -> int:
-    """Each term of a row lies between the right side less the most, and the least, of the other terms.
+def _enqueue(agenda: Agenda, r: int) -> None:
+    if not agenda.waiting[r]:
+        agenda.waiting[r], agenda.queue[agenda.counts[1] % len(agenda.queue)] = True, r
+        agenda.counts[1] += 1
+
+
+@routine
+def narrow(
+    model: Model, agenda: Agenda, j: int, low: float, high: float, lower: Vector, upper: Vector
+) -> bool:
+    """Intersect the range of x_j with [low, high], and wake its rows. If nothing would be left, return False."""
+    low, high = _inward(model.table, j, low, high, lower[j], upper[j])
+    if low > high:
+        return False
+    raised, lowered, At = low - lower[j], upper[j] - high, model.At
+    wakes = raised + lowered > _PROGRESS * (upper[j] - lower[j])
+    lower[j], upper[j] = low, high
+    for k in range(At.start[j], At.start[j + 1] if raised + lowered > 0 else 0):
+        r, a = At.column[k], At.value[k]
+        agenda.spare[r, 0] -= abs(a) * (raised if a > 0 else lowered)
+        agenda.spare[r, 1] -= abs(a) * (lowered if a > 0 else raised)
+        if wakes and min(agenda.spare[r, 0], agenda.spare[r, 1]) < 0:
+            _enqueue(agenda, r)
+    return True
+
+
+@routine
+def _through_row(model: Model, agenda: Agenda, r: int, lower: Vector, upper: Vector) -> bool:
+    """Each term of a row lies between a side less the most, or the least, of the other terms.
 
     The sums are kept in double precision: a big-M term would otherwise blur the rest of its row.
     """
-    a, spilt = model.A[r], 0.0
-    least, least_low, most, most_low = -model.b[r], 0.0, -model.b[r], 0.0
-    for j in range(len(a)):
-        if a[j] != 0:
-            first, last = (lower[j], upper[j]) if a[j] > 0 else (upper[j], lower[j])
-            least, least_low = add_product(least, least_low, a[j], first)
-            most, most_low = add_product(most, most_low, a[j], last)
-            spilt += abs(least_low) + abs(most_low)
+    (values, columns), spilt = row_of(model.A, r), 0.0
+    least, least_low, most, most_low = -model.row_upper[r], 0.0, -model.row_lower[r], 0.0
+    for k in range(len(values)):
+        a, j = values[k], columns[k]
+        first, last = (lower[j], upper[j]) if a > 0 else (upper[j], lower[j])
+        least, least_low = add_product(least, least_low, a, first)
+        most, most_low = add_product(most, most_low, a, last)
+        spilt += abs(least_low) + abs(most_low)
     error = (model.give[r] + 2 * EPSILON * spilt) * (1 + 4 * EPSILON)
     room_above, room_below = error - (least + least_low), error + (most + most_low)
+    agenda.spare[r, 0], agenda.spare[r, 1], widest = room_above, room_below, 0.0
     if room_above < 0 or room_below < 0:
-        return _INFEASIBLE
-    result = _UNCHANGED
-    for j in range(len(a)):
-        if abs(a[j]) * (upper[j] - lower[j]) > min(room_above, room_below):
-            up, down = (room_above, room_below) if a[j] > 0 else (room_below, room_above)
-            scale = (1 + 8 * EPSILON) / abs(a[j])
+        return False
+    for k in range(len(values)):
+        a, j = values[k], columns[k]
+        if abs(a) * (upper[j] - lower[j]) > min(room_above, room_below):
+            up, down = (room_above, room_below) if a > 0 else (room_below, room_above)
+            scale = (1 + 8 * EPSILON) / abs(a)
             low, high = upper[j] - (down + EPSILON * error) * scale, lower[j] + (up + EPSILON * error) * scale
             low, high = low - EPSILON * abs(low) * (down > 0), high + EPSILON * abs(high) * (up > 0)
-            change = narrow(model, j, low, high, lower, upper)
-            if change == _INFEASIBLE:
-                return change
-            result = max(result, change)
-    return result
+            if not narrow(model, agenda, j, low, high, lower, upper):
+                return False
+        widest = max(widest, abs(a) * (upper[j] - lower[j]))
+    for side in range(2):
+        agenda.spare[r, side] -= widest
+    return True
 
 
 @routine
-def _by_optimality(model: Model, lower: Vector, upper: Vector, middle: Vector, spread: Vector) -> int:
-    """In an optimum, a variable that is in no row minimises a x^2 + 2 h x over its whole domain.
+def settle(model: Model, agenda: Agenda, lower: Vector, upper: Vector, stop: Flag) -> bool:
+    """Serve the agenda until it is empty or spent. Return False at the first row that cannot be met."""
+    counts = agenda.counts
+    while counts[0] < counts[1] and counts[2] > 0 and not stop[0]:
+        r = agenda.queue[counts[0] % len(agenda.queue)]
+        agenda.waiting[r] = False
+        counts[0] += 1
+        counts[2] -= model.A.start[r + 1] - model.A.start[r]
+        if not _through_row(model, agenda, r, lower, upper):
+            return False
+    return True
 
-    a is Q_ii, and h, half of the rest of the partial derivative, lies within `spread` of `middle`. Only
-    values that are strictly worse than another are removed, so every optimum survives.
-    """
-    n = len(lower)
-    for i in range(n):
-        middle[i], spread[i] = 0.5 * model.q[i], (n + 8) * EPSILON * abs(model.q[i])
-    for j in range(n):
-        row, centre = model.Q[j], 0.5 * (lower[j] + upper[j])
-        radius = 0.5 * (upper[j] - lower[j]) * (1 + (n + 8) * EPSILON) + (n + 8) * EPSILON * abs(centre)
-        own_middle, own_spread = middle[j], spread[j]
-        for i in range(n):
-            middle[i] += row[i] * centre
-            spread[i] += abs(row[i]) * radius
-        middle[j], spread[j] = own_middle, own_spread
 
-    result = _UNCHANGED
-    for i in range(n):
-        if not (model.separable[i] and abs(middle[i]) + spread[i] < np.inf):  # an overflow proves nothing
-            continue
-        a, first, last = model.Q[i, i], model.lower[i], model.upper[i]
-        reach = spread[i] + 8 * EPSILON * abs(a) * (abs(first) + abs(last))
-        if a > 0:
-            low = nearest(model.table, i, (-middle[i] - reach) / a, first, last)
-            high = nearest(model.table, i, (-middle[i] + reach) / a, first, last)
-        else:
-            chord = middle[i] + 0.5 * a * (first + last)
-            low, high = last if chord < -reach else first, first if chord > reach else last
-        change = narrow(model, i, low, high, lower, upper)
-        if change == _INFEASIBLE:
-            return change
-        result = max(result, change)
-    return result
+@routine
+def wake(model: Model, agenda: Agenda, j: int) -> None:
+    """Put every row of x_j on the agenda."""
+    for k in range(model.At.start[j], model.At.start[j + 1]):
+        _enqueue(agenda, model.At.column[k])
 
 
 @kernel
-def propagate(model: Model, lower: Vector, upper: Vector, stop: Flag) -> bool:
-    """Narrow a box in place. Return False if it holds no optimal point of the model."""
-    middle, spread, any_separable = np.empty(len(lower)), np.empty(len(lower)), False
+def _through_rows(
+    model: Model, agenda: Agenda, changed: Indices, lower: Vector, upper: Vector, stop: Flag
+) -> bool:
+    for j in changed:
+        wake(model, agenda, j)
+    return settle(model, agenda, lower, upper, stop)
+
+
+@routine
+def _derivatives(model: Model, lower: Vector, upper: Vector, middle: Vector, spread: Vector) -> None:
+    """Half of each partial derivative, but for the variable's own square, lies within `spread` of `middle`."""
+    n = len(lower)
+    for j in range(n):
+        middle[j], spread[j] = 0.5 * model.q[j], (n + 8) * EPSILON * abs(model.q[j])
+    for j in range(n):
+        (values, columns), centre = row_of(model.Q, j), 0.5 * (lower[j] + upper[j])
+        radius = 0.5 * (upper[j] - lower[j]) * (1 + (n + 8) * EPSILON) + (n + 8) * EPSILON * abs(centre)
+        own_middle, own_spread = middle[j], spread[j]
+        for k in range(len(values)):
+            i = column_at(columns, k)
+            middle[i] += values[k] * centre
+            spread[i] += abs(values[k]) * radius
+        middle[j], spread[j] = own_middle, own_spread
+
+
+@kernel
+def _by_optimality(model: Model, lower: Vector, upper: Vector, stop: Flag) -> bool:
+    """In an optimum, a variable that is in no row minimises Q_ii x^2 + 2 h x over its whole domain.
+
+    Only values that are strictly worse than another, for every h, are removed. So every optimum survives.
+    """
+    middle, spread, again = np.empty(len(lower)), np.empty(len(lower)), False
     for separable in model.separable:
-        any_separable |= separable
+        again |= separable
     for _ in range(_MAX_PASSES):
-        result = _by_optimality(model, lower, upper, middle, spread) if any_separable else _UNCHANGED
-        for r in range(len(model.b)):
-            if result != _INFEASIBLE:
-                change = _through_row(model, r, lower, upper)
-                result = change if change == _INFEASIBLE else max(result, change)
-        if result != _CHANGED or stop[0]:
+        if not again or stop[0]:
             break
-    return result != _INFEASIBLE
+        _derivatives(model, lower, upper, middle, spread)
+        again = False
+        for i in range(len(lower)):
+            if not (model.separable[i] and abs(middle[i]) + spread[i] < np.inf):  # an overflow proves nothing
+                continue
+            a, first, last = model.diagonal[i], model.lower[i], model.upper[i]
+            reach = spread[i] + 8 * EPSILON * abs(a) * (abs(first) + abs(last))
+            if a > 0:
+                low = nearest(model.table, i, (-middle[i] - reach) / a, first, last)
+                high = nearest(model.table, i, (-middle[i] + reach) / a, first, last)
+            else:
+                chord = middle[i] + 0.5 * a * (first + last)
+                low, high = last if chord < -reach else first, first if chord > reach else last
+            low, high = _inward(model.table, i, low, high, lower[i], upper[i])
+            if low > high:
+                return False
+            again |= high - low < (1 - _PROGRESS) * (upper[i] - lower[i])
+            lower[i], upper[i] = low, high
+    return True

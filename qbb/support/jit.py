@@ -23,6 +23,7 @@ Vector: TypeAlias = Annotated[NDArray[np.float64], numba.float64[::1]]
 Matrix: TypeAlias = Annotated[NDArray[np.float64], numba.float64[:, ::1]]
 Vector32: TypeAlias = Annotated[NDArray[np.float32], numba.float32[::1]]
 Matrix32: TypeAlias = Annotated[NDArray[np.float32], numba.float32[:, ::1]]
+Matrix8: TypeAlias = Annotated[NDArray[np.int8], numba.int8[:, ::1]]
 Indices: TypeAlias = Annotated[NDArray[np.int64], numba.int64[::1]]
 Mask: TypeAlias = Annotated[NDArray[np.bool_], numba.boolean[::1]]
 Flag: TypeAlias = Mask  # one entry, which another thread sets to ask a kernel to return soon
@@ -53,13 +54,18 @@ def fast_kernel(function: Function) -> Function:
 
 
 def routine(function: Function) -> Function:
-    """Make a function callable from kernels, in strict arithmetic. It may not allocate arrays."""
+    """Make a function callable from kernels, in strict arithmetic. It may not allocate or return arrays."""
     return register_jitable(fastmath=False, **_ROUTINE)(function)
 
 
 def fast_routine(function: Function) -> Function:
     """Like `routine`, but sums may be reordered. Only for code that proposes: never for a proof."""
     return register_jitable(fastmath=_FAST, **_ROUTINE)(function)
+
+
+def macro(function: Function) -> Function:
+    """Like `routine`, but pasted into its caller. Only so may it return views, whose references are counted."""
+    return register_jitable(inline="always", **_ROUTINE)(function)
 
 
 def random_state(*seeds: int) -> Random:
