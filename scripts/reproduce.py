@@ -190,13 +190,10 @@ def solve_by_branching(problem: qbb.Problem, **options: Any) -> qbb.Result:
 
 def solve_by_sdp(problem: qbb.Problem, **options: Any) -> qbb.Result:
     """That tree with (BW), solved from scratch by an interior-point method, as each node's bound."""
-    from qbb.bounding import methods
     from qbb.paper.sdp import SdpSeparator
+    from qbb.search import toolkit
 
-    def separator(model: Any, settings: Any, random: Any, stop: Any, converge: bool) -> SdpSeparator:
-        return SdpSeparator(stop)
-
-    with mock.patch.dict(methods.SEPARATORS, barrier=separator):
+    with mock.patch.object(toolkit, "new_separator", lambda settings, random, stop: SdpSeparator(stop)):
         return solve_by_branching(problem, pool_reuse=False, **options)
 
 

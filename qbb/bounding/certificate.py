@@ -6,7 +6,8 @@ Let H be a surface's matrix, split into the constant H_00, the column b and the 
 
 with g = Bw + b. A Cholesky factorisation shows that the middle term is not negative, and each term of
 the sum is minimised exactly over its own domain. That gives a bound whatever w and d were proposed:
-good ones only make it tight. Every rounding error is bounded, and subtracted.
+good ones only make it tight. Every rounding error is bounded, and subtracted. Where the cuts have left no
+product, B is 0 and there is nothing to factorise.
 """
 
 from typing import NamedTuple
@@ -14,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.bounding import cholesky
-from qbb.bounding.surface import Proposal, Surface, assemble
-from qbb.standard.subproblem import Subproblem, gap_of
+from qbb.bounding.subproblem import Equalities, Subproblem
+from qbb.bounding.surface import Proposal, assemble
+from qbb.standard.frame import Frame, gap_of
 from qbb.support.jit import EPSILON, Flag, Matrix, Vector, kernel, routine
 
 _LEAST_SHIFT = 1e-14  # lets a singular convex surface pass the factorisation
@@ -30,17 +32,19 @@ class Certificate(NamedTuple):
         bound + (z - w)'B(z - w) + sum_i (2 slope_i z_i - d_i z_i^2 - least_i),
 
     where no term after the first is negative. B is H[1:, 1:]; it exceeds R'R[1:, 1:] by more than the
-    rounding error of a factorisation of B, or of a triangular solve with R.
+    rounding error of a factorisation of B, or of a triangular solve with R. H and R are empty if B is 0.
 
     Attributes:
         bound: -inf if nothing was proven.
         error: About how much of the bound went on rounding, and on the rows' give.
-        surface: The proposed surface, with d raised until it is convex.
+        d: The proposed surface's, raised until it is convex.
+        weight: About how much curvature the surface's cuts moved.
     """
 
     bound: float
     error: float
-    surface: Surface
+    d: Vector
+    weight: float
     w: Vector
     slope: Vector
     least: Vector
@@ -48,43 +52,67 @@ class Certificate(NamedTuple):
     R: Matrix
 
 
+class _Trial(NamedTuple):
+    """An assembled proposal. The diagonal of H is `diagonal`, plus the last multiple of `scales` tried."""
+
+    H: Matrix
+    error: float
+    weight: float
+    d: Vector
+    z: Vector
+    multipliers: Vector
+    diagonal: Vector
+    scales: Vector
+
+
+_NONE, _NO_MATRIX = np.zeros(0), np.zeros((0, 0))
+INFEASIBLE = Certificate(np.inf, 0.0, _NONE, 0.0, _NONE, _NONE, _NONE, _NO_MATRIX, _NO_MATRIX)
+
+
 def certify(sub: Subproblem, proposal: Proposal, cutoff: float, stop: Flag) -> Certificate:
     """Prove what a proposal is worth, with as small a shift of its diagonal as matters for `cutoff`."""
-    H, error = assemble(sub, proposal.surface)
+    H, error, weight = assemble(sub, proposal.surface, stop)
+    scales = _shift_scales(H, sub.p > 0)
+    trial = _Trial(
+        H, error, weight, proposal.surface.d, proposal.z, proposal.multipliers, H.diagonal().copy(), scales
+    )
     shift, failed = max(proposal.shift, _LEAST_SHIFT), 0.0
-    best, cost = _prove(sub, proposal, H, error, shift, stop)
+    best, cost = _prove(sub.frame, sub.equalities, trial, shift, stop)
     while best.bound == -np.inf and shift < _HOPELESS_SHIFT and not stop[0]:
         failed, shift = shift, shift * _SHIFT_GROWTH
-        best, cost = _prove(sub, proposal, H, error, shift, stop)
+        best, cost = _prove(sub.frame, sub.equalities, trial, shift, stop)
     while 0 < _WORTH_RETRYING * (cutoff - best.bound) < cost and shift > _SHIFT_GROWTH * max(
         failed, _LEAST_SHIFT
     ):
-        trial = max(np.sqrt(shift * failed), shift / _SHIFT_GROWTH**2) if failed else _LEAST_SHIFT
-        other, other_cost = _prove(sub, proposal, H, error, trial, stop)
+        smaller = max(np.sqrt(shift * failed), shift / _SHIFT_GROWTH**2) if failed else _LEAST_SHIFT
+        proven = H.diagonal().copy()
+        other, other_cost = _prove(sub.frame, sub.equalities, trial, smaller, stop)
         if other.bound > best.bound:
-            best, cost, shift = other, other_cost, trial
+            best, cost, shift = other, other_cost, smaller
         else:
-            failed = trial
+            np.fill_diagonal(H, proven)
+            failed = smaller
     return best
 
 
 @routine
-def least_term(sub: Subproblem, i: int, g: float, d: float) -> float:
+def least_term(frame: Frame, i: int, g: float, d: float) -> float:
     """The minimum of 2 g z - d z^2 over the domain of z_i, up to a few roundings."""
     if d >= 0 or abs(g) >= -d:
         return -2 * abs(g) - d
-    a, b = gap_of(sub, i, g / d)
+    a, b = gap_of(frame, i, g / d)
     # Far from the origin, g / d is located in the domain only to the resolution of the model's coordinates.
-    blur = 2 * EPSILON * (abs(sub.centre[i]) / sub.radius[i] + 1)
+    blur = 2 * EPSILON * (abs(frame.centre[i]) / frame.radius[i] + 1)
     distance = max(min(g / d - a, b - g / d) - blur, 0.0)
     return g * (g / d) - d * distance**2
 
 
 @routine
 def _tangent_bound(
-    sub: Subproblem, H: Matrix, d: Vector, multipliers: Vector, w: Vector, slope: Vector, least: Vector
+    frame: Frame, equalities: Equalities, H: Matrix, d: Vector, multipliers: Vector, point: Matrix
 ) -> float:
-    """The bound at the point w, less the rounding error of computing it. Sets `slope` and `least`."""
+    """The bound at a point, less the rounding error of computing it. Its rows are w, `slope` and `least`."""
+    w, slope, least, rows = point[0], point[1], point[2], equalities.rows
     N, p = len(w), len(multipliers)
     slope[:], least[:] = 0.0, 0.0
     for j in range(1, N):
@@ -98,25 +126,24 @@ def _tangent_bound(
         size += (2 + abs(w[i])) * least[i] + 2 * abs(H[0, i]) + abs(d[i])
         slope[i] += H[0, i]
     for r in range(p):
-        value += multipliers[r] * sub.rows[r, 0]
-        error += abs(multipliers[r]) * sub.row_error[r]
+        value += multipliers[r] * rows[r, 0]
+        error += abs(multipliers[r]) * equalities.error[r]
         for i in range(N):
-            slope[i] += 0.5 * multipliers[r] * sub.rows[r, i]
-            size += abs(multipliers[r] * sub.rows[r, i])
+            slope[i] += 0.5 * multipliers[r] * rows[r, i]
+            size += abs(multipliers[r] * rows[r, i])
     for i in range(1, N):
-        least[i] = least_term(sub, i, slope[i], d[i])
+        least[i] = least_term(frame, i, slope[i], d[i])
         value += least[i]
     return value - error - (3 * N + p + 16) * EPSILON * size
 
 
-@routine
-def _shift_scales(sub: Subproblem, H: Matrix, scales: Vector) -> None:
+@kernel
+def _shift_scales(H: Matrix, projected: bool) -> Vector:
     """The unit of each variable's shift: its diagonal entry, so that scaling does not matter.
 
     Where that is small against its row, a share of the row's largest entry stands in.
     """
-    N, largest = len(H), 1e-200
-    scales[:] = 0.0
+    N, largest, scales = len(H), 1e-200, np.zeros(len(H))
     for j in range(N):
         row = H[j]
         for i in range(N):
@@ -125,58 +152,71 @@ def _shift_scales(sub: Subproblem, H: Matrix, scales: Vector) -> None:
     for i in range(1, N):
         largest = max(largest, scales[i])
     for i in range(1, N):
-        scales[i] = max(scales[i], largest * (1e-3 if len(sub.rows) else 1e-30))
+        scales[i] = max(scales[i], largest * (1e-3 if projected else 1e-30))
+    return scales
+
+
+@routine
+def _in_full(frame: Frame, bound: float, error: float) -> float:
+    """A bound on z'Cz with its error, as one on the objective."""
+    bound += frame.constant - error - 2 * EPSILON * (abs(frame.constant) + abs(bound))
+    return bound if abs(bound) < np.inf else -np.inf
 
 
 @kernel
 def _prove(
-    sub: Subproblem, proposal: Proposal, unshifted: Matrix, error: float, shift: float, stop: Flag
+    frame: Frame, equalities: Equalities, trial: _Trial, shift: float, stop: Flag
 ) -> tuple[Certificate, float]:
     """The certificate of the proposal with its diagonal shifted, and about what the shift cost."""
-    N = len(unshifted)
+    H, error, N, cost = trial.H, trial.error, len(trial.H), 0.0
     size = cholesky.padded(N)
-    H, R = np.empty((N, N)), np.empty((size, size))
-    d, margin, w, slope, least = np.empty(N), np.empty(N), np.empty(N), np.empty(N), np.empty(N)
-    _shift_scales(sub, unshifted, margin)
-    for i in range(size):
+    R, d, point, newton = np.empty((size, size)), np.zeros(N), np.zeros((3, N)), np.empty((3, N))
+    for i in range(N):
+        point[0, i] = trial.z[i]
+    for i in range(0 if stop[0] else size):
         R[i, :] = 0.0
         R[i, i] = 1.0
-    cost = 0.0
-    for i in range(N):
-        source, copy, factor = unshifted[i], H[i], R[i]
-        for j in range(N):
-            copy[j] = source[j]
-        d[i], w[i] = 0.0, proposal.z[i]
-        if i > 0:
-            raised = shift * margin[i]
-            cost += raised * max(1 - w[i] ** 2, 0.0)
-            copy[i] += raised
+        if 0 < i < N:
+            row, factor, raised = H[i], R[i], shift * trial.scales[i]
+            cost += raised * max(1 - trial.z[i] ** 2, 0.0)
+            row[i] = trial.diagonal[i] + raised
             for j in range(1, N):
-                factor[j] = copy[j]
+                factor[j] = row[j]
             # A factorisation, and a solve with it, perturb entry [i, j] by at most
             # 3 (N + 3) u sqrt(H_ii H_jj), with u = EPSILON / 2. N times that on the diagonal dominates it.
-            margin[i] = 2 * N * (N + 3) * EPSILON * abs(copy[i])
-            copy[i] += margin[i]
-            d[i] = proposal.surface.d[i] + raised + margin[i]
-            error += 4 * EPSILON * (abs(copy[i]) + abs(d[i]) + raised)
+            margin = 2 * N * (N + 3) * EPSILON * abs(row[i])
+            row[i] += margin
+            d[i] = trial.d[i] + raised + margin
+            error += 4 * EPSILON * (abs(row[i]) + abs(d[i]) + raised)
 
     bound = -np.inf
-    if cholesky.factorise(R, stop):
-        bound = _tangent_bound(sub, H, d, proposal.multipliers, w, slope, least)
+    if not stop[0] and cholesky.factorise(R, stop):
+        bound = _tangent_bound(frame, equalities, H, d, trial.multipliers, point)
         # The minimiser of the surface without the box, with each l_i replaced by its chord at the guess.
-        newton, other_slope, other_least = np.empty(N), np.empty(N), np.empty(N)
-        newton[0] = 1.0
+        newton[0, 0] = 1.0
         for i in range(1, N):
-            a, b = gap_of(sub, i, w[i])
-            newton[i] = 0.5 * min(d[i], 0.0) * (a + b) - H[0, i]
-        cholesky.solve(R, newton)
-        other = _tangent_bound(sub, H, d, proposal.multipliers[:0], newton, other_slope, other_least)
+            a, b = gap_of(frame, i, trial.z[i])
+            newton[0, i] = 0.5 * min(d[i], 0.0) * (a + b) - H[0, i]
+        cholesky.solve(R, newton[0])
+        other = _tangent_bound(frame, equalities, H, d, trial.multipliers[:0], newton)
         if other > bound:
-            bound, w, slope, least = other, newton, other_slope, other_least
-        bound += sub.constant - error - 2 * EPSILON * (abs(sub.constant) + abs(bound))
-        if not abs(bound) < np.inf:
-            bound = -np.inf
-    surface = Surface(d, proposal.surface.cliques, proposal.surface.gamma)
-    for r in range(len(proposal.multipliers)):
-        error += abs(proposal.multipliers[r]) * sub.row_error[r]
-    return Certificate(bound, error, surface, w, slope, least, H, R), cost
+            bound, point = other, newton
+        bound = _in_full(frame, bound, error)
+    for r in range(len(trial.multipliers)):
+        error += abs(trial.multipliers[r]) * equalities.error[r]
+    return Certificate(bound, error, d, trial.weight, point[0], point[1], point[2], H, R), cost
+
+
+@kernel
+def certify_separable(
+    frame: Frame, constant: float, slope: Vector, d: Vector, error: float, w: Vector
+) -> Certificate:
+    """The certificate where z'Cz >= constant + sum_i (2 slope_i z_i - d_i z_i^2) - error. w is any point."""
+    N, none, weight = len(d), np.empty((0, 0)), 0.0
+    least, size = np.zeros(N), abs(constant)
+    for i in range(1, N):
+        least[i] = least_term(frame, i, slope[i], d[i])
+        constant, size = constant + least[i], size + 2 * abs(slope[i]) + abs(d[i])
+        weight += frame.products[i]
+    error += (N + 16) * EPSILON * size
+    return Certificate(_in_full(frame, constant, error), error, d, weight, w, slope, least, none, none)

@@ -5,8 +5,9 @@ from typing import NamedTuple, Protocol
 
 from qbb.bounding.certificate import Certificate, certify
 from qbb.bounding.pool import Pool, WarmFactor
+from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal
-from qbb.standard.subproblem import Subproblem
+from qbb.standard.hints import Hints
 from qbb.support.jit import Flag, Vector
 from qbb.support.stopwatch import Stopwatch
 
@@ -17,7 +18,7 @@ class MasterSolution(NamedTuple):
     Attributes:
         proposal: The minimiser, and the convex combination of the pool's surfaces that supports it.
         weights: That combination: the duals of the pool's constraints.
-        value: The master's own objective, with the subproblem's constant. It is not a proven bound.
+        value: The master's own objective, with the frame's constant. It is not a proven bound.
     """
 
     proposal: Proposal
@@ -46,18 +47,26 @@ class Separator(Protocol):
     def separate(self, sub: Subproblem, solution: MasterSolution | None, cutoff: float) -> Proposal | None:
         """A surface that cuts off the master's solution, or None if there is none worth the effort."""
 
+    def hints(self) -> Hints | None:
+        """What it knows of the node beyond its surfaces, if anything."""
+        return None
+
 
 class Round(NamedTuple):
-    """The state of Algorithm 1 after a proof: the best certificate so far, and the master's last solution."""
+    """The state of Algorithm 1 after a proof: the best certificate so far, and the master's last solution.
+
+    `interim` says that the separator has only paused.
+    """
 
     certificate: Certificate
     solution: MasterSolution | None
+    interim: bool = False
 
 
 class CuttingSurfaces:
-    """Algorithm 1 with one master and one separator."""
+    """Algorithm 1 with one separator, and one master unless the separator settles all of its surfaces."""
 
-    def __init__(self, master: Master, separator: Separator, stop: Flag, stopwatch: Stopwatch) -> None:
+    def __init__(self, master: Master | None, separator: Separator, stop: Flag, stopwatch: Stopwatch) -> None:
         self.master = master
         self.separator = separator
         self._stop = stop
@@ -76,7 +85,7 @@ class CuttingSurfaces:
         self.separator.start(sub, pool, factor)
         lap("separator")
         while not self._stop[0]:
-            solution = self.master.solve(sub, pool, new, cutoff) if pool else None
+            solution = self.master.solve(sub, pool, new, cutoff) if pool and self.master else None
             lap("master")
             if solution is not None:
                 pool.age(solution.weights)
@@ -92,9 +101,10 @@ class CuttingSurfaces:
                 return
             certificate = certify(sub, new, cutoff, self._stop)
             lap("certificate")
-            pool.add(certificate.surface)
+            pool.add(new.surface._replace(d=certificate.d))
             best = _better(best, certificate)
-            yield Round(best, solution)
+            del certificate  # two matrices, which the next round need not wait beside
+            yield Round(best, solution, new.interim)
             if best.bound >= cutoff:
                 return
 

@@ -15,7 +15,9 @@ import numpy as np
 
 from qbb.bounding.certificate import Certificate
 from qbb.bounding.cholesky import padded
-from qbb.standard.subproblem import Subproblem
+from qbb.bounding.subproblem import Equalities, Subproblem
+from qbb.standard.frame import Frame
+from qbb.standard.sides import Sides
 from qbb.support.jit import EPSILON, Flag, Indices, Matrix, Random, Vector, kernel, routine, uniform
 from qbb.support.lanes import WIDE_LANES, axpy, entry, load, store
 
@@ -23,6 +25,7 @@ EXHAUSTED, FOUND, GAVE_UP = range(3)
 
 _POPULATION = 24
 _MAX_VALUES = 64  # a variable with more candidates than this at one node is better branched on
+_OFF_GRID = 1e-9  # far more than rounding moves a row at a point of the grid, against its entries
 _W, _SLOPE, _D, _LEAST, _SPACING, _STEPS, _REACH = range(7)
 
 
@@ -44,21 +47,21 @@ class Plan(NamedTuple):
 
 
 @routine
-def _skew(sub: Subproblem, i: int) -> float:
+def _skew(frame: Frame, i: int) -> float:
     """How far off the grid a centre that was rounded puts the values of z_i."""
-    return abs((sub.centre[i] - sub.lower[i]) - (sub.upper[i] - sub.centre[i])) / sub.radius[i]
+    return abs((frame.centre[i] - frame.lower[i]) - (frame.upper[i] - frame.centre[i])) / frame.radius[i]
 
 
 @routine
-def _factorise_sorted(sub: Subproblem, B: Matrix, order: Indices, columns: Matrix, row: Matrix) -> bool:
+def _factorise_sorted(frame: Frame, B: Matrix, order: Indices, columns: Matrix, row: Matrix) -> bool:
     """Cholesky's method on B, taking the smallest pivot first. That leaves large ones for the top levels."""
     n = len(order)
     for k in range(n):
         best, least = k, np.inf
         for level in range(k, n):
             i = order[level]
-            if B[i, i] * sub.spacing[i + 1] ** 2 < least:
-                best, least = level, B[i, i] * sub.spacing[i + 1] ** 2
+            if B[i, i] * frame.spacing[i + 1] ** 2 < least:
+                best, least = level, B[i, i] * frame.spacing[i + 1] ** 2
         order[k], order[best] = order[best], order[k]
         pivot = order[k]
         if not 0 < B[pivot, pivot] < np.inf:
@@ -137,10 +140,10 @@ def _estimate(
 
 @kernel
 def plan_enumeration(
-    sub: Subproblem, certificate: Certificate, cutoff: float, budget: float, random: Random
+    frame: Frame, certificate: Certificate, cutoff: float, budget: float, random: Random
 ) -> Plan:
-    """Prepare to enumerate a subproblem whose variables all have a regular spacing."""
-    n = len(sub.C) - 1
+    """Prepare to enumerate a node whose variables all have a regular spacing."""
+    n = len(frame.variable) - 1
     width = padded(n)
     B, unsorted, columns = np.empty((n, width)), np.empty((n, width)), np.empty((n, width))
     order, terms, offsets = np.empty(n, np.int64), np.empty((n, 7)), np.empty((2 * _POPULATION, width))
@@ -149,7 +152,7 @@ def plan_enumeration(
         order[i] = i
         for j in range(width):
             B[i, j], unsorted[i, j] = certificate.H[i + 1, j + 1] if j < n else 0.0, 0.0
-    if not (certificate.bound > -np.inf and _factorise_sorted(sub, B, order, unsorted, offsets)):
+    if not (certificate.bound > -np.inf and _factorise_sorted(frame, B, order, unsorted, offsets)):
         return Plan(order, columns, terms, -np.inf, np.inf)
     scale, drift, span, off_grid = 0.0, 0.0, 0.0, 0.0
     for k in range(n):
@@ -159,15 +162,15 @@ def plan_enumeration(
         w, slope, d, spacing = (
             certificate.w[i],
             certificate.slope[i],
-            certificate.surface.d[i],
-            sub.spacing[i],
+            certificate.d[i],
+            frame.spacing[i],
         )
         terms[k, _W], terms[k, _SLOPE], terms[k, _D], terms[k, _LEAST] = w, slope, d, certificate.least[i]
         terms[k, _SPACING], terms[k, _STEPS] = spacing, np.rint(2 / spacing)
         terms[k, _REACH] = 1 / (columns[k, k] * spacing)
         scale += n * certificate.H[i, i] * (1 + abs(w)) ** 2 + 2 * abs(slope) + abs(d)
         # On the grid, |R(z - w)| is at most `span`. The skews move it by at most `drift`.
-        skew, length = _skew(sub, i), np.sqrt(certificate.H[i, i])
+        skew, length = _skew(frame, i), np.sqrt(certificate.H[i, i])
         drift, span = drift + skew * length, span + (1 + abs(w)) * length
         off_grid += 2 * skew * (abs(slope) + abs(d))
     bound = certificate.bound - 8 * (n + 4) * EPSILON * scale - 2 * drift * span - off_grid
@@ -177,23 +180,36 @@ def plan_enumeration(
 
 
 @routine
-def _may_improve(sub: Subproblem, z: Vector, cutoff: float) -> bool:
-    """Whether, for all that rounding lets one tell, z is feasible and its objective is below the cutoff."""
-    N, value, size = len(z), 0.0, 0.0
-    for r in range(len(sub.rows)):
-        residual = 0.0
-        for i in range(N):
-            residual += sub.rows[r, i] * z[i]
-        if abs(residual) > sub.row_error[r] + 1e-9:
+def _may_be_feasible(frame: Frame, equalities: Equalities, sides: Sides, z: Vector) -> bool:
+    """Whether z meets the rows, for all that rounding lets one tell."""
+    for r in sides.inequalities:
+        activity, doubt = 0.0, sides.error[r]
+        for k in range(sides.start[r], sides.start[r + 1]):
+            activity += sides.value[k] * z[sides.member[k]]
+            doubt += abs(sides.value[k]) * (_OFF_GRID + _skew(frame, sides.member[k]))
+        if min(sides.room[2 * r] + activity, sides.room[2 * r + 1] - activity) < -doubt:
             return False
+    for r in range(len(equalities.rows)):
+        residual = 0.0
+        for i in range(len(z)):
+            residual += equalities.rows[r, i] * z[i]
+        if abs(residual) > equalities.error[r] + _OFF_GRID:
+            return False
+    return True
+
+
+@routine
+def _may_improve(frame: Frame, C: Matrix, z: Vector, cutoff: float) -> bool:
+    """Whether the objective at z is below the cutoff, for all that rounding lets one tell."""
+    N, value, size = len(z), 0.0, 0.0
     for i in range(N):
-        skew = _skew(sub, i) if i else 0.0
+        skew = _skew(frame, i) if i else 0.0
         for j in range(N if skew else 0):
-            value -= 2 * skew * abs(sub.C[i, j])
+            value -= 2 * skew * abs(C[i, j])
         for j in range(i + 1):
-            term = sub.C[i, j] * z[i] * z[j] * (2 if j < i else 1)
-            value, size = value + term, size + abs(sub.C[i, j])
-    return sub.constant + value - 2 * EPSILON * (N * N * size + abs(sub.constant)) < cutoff
+            term = C[i, j] * z[i] * z[j] * (2 if j < i else 1)
+            value, size = value + term, size + abs(C[i, j])
+    return frame.constant + value - 2 * EPSILON * (N * N * size + abs(frame.constant)) < cutoff
 
 
 @kernel
@@ -204,6 +220,7 @@ def enumerate_points(
 
     EXHAUSTED proves that there is none. Also returns what is left of the budget.
     """
+    frame, C, equalities, sides = sub
     columns, terms, n = plan.columns, plan.terms, len(plan.order)
     offsets, levels = np.empty((n + 1, columns.shape[1])), np.empty((n + 1, 3))  # next step, last step, room
     offsets[n, :] = 0.0
@@ -235,6 +252,8 @@ def enumerate_points(
             continue
         for above in range(n):
             z[plan.order[above] + 1] = (levels[above, 0] - 1) * terms[above, _SPACING] - 1
-        if _may_improve(sub, z, cutoff):
-            return FOUND, budget
-        budget -= n * n / 16
+        budget -= (n + len(sides.value)) / 4
+        if _may_be_feasible(frame, equalities, sides, z):
+            if _may_improve(frame, C, z, cutoff):
+                return FOUND, budget
+            budget -= n * n / 16

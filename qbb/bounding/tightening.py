@@ -11,7 +11,7 @@ import numpy as np
 
 from qbb.bounding import cholesky
 from qbb.bounding.certificate import Certificate
-from qbb.standard.subproblem import Subproblem
+from qbb.standard.frame import Frame
 from qbb.standard.table import neighbours
 from qbb.support.jit import EPSILON, Flag, Vector, kernel, routine
 
@@ -41,27 +41,32 @@ def _excluded_up_to(curvature: float, w: float, g: float, d: float, room: float)
 
 @kernel
 def tighten(
-    sub: Subproblem, certificate: Certificate, cutoff: float, lower: Vector, upper: Vector, stop: Flag
+    frame: Frame, certificate: Certificate, cutoff: float, lower: Vector, upper: Vector, stop: Flag
 ) -> int:
     """Remove from a box, in place, ends where the objective is at least `cutoff`.
 
     Returns how many ranges were narrowed, or -1 if nothing is left.
     """
-    R, N = certificate.R, len(sub.C)
+    R, N = certificate.R, len(frame.variable)
     Y, W = np.empty(R.shape), np.empty(N)
     if not cholesky.invert_transpose(R, Y, stop):
         return 0
     W[:] = 0.0
-    for k in range(1, N):
+    for k in range(1, min(N, len(R))):
         row = Y[k]
         for i in range(N):
             W[i] += row[i] ** 2
     gap = (cutoff - certificate.bound) * (1 + 2 * EPSILON)
     narrowed = 0
     for i in range(1, N):
-        curvature = (1 - (N + 4) * EPSILON) / W[i] if W[i] < np.inf else 0.0
-        w, g, d = certificate.w[i], certificate.slope[i], certificate.surface.d[i]
-        j, centre, radius, room = sub.variable[i], sub.centre[i], sub.radius[i], gap + certificate.least[i]
+        curvature = (1 - (N + 4) * EPSILON) / W[i] if len(R) and W[i] < np.inf else 0.0
+        w, g, d = certificate.w[i], certificate.slope[i], certificate.d[i]
+        j, centre, radius, room = (
+            frame.variable[i],
+            frame.centre[i],
+            frame.radius[i],
+            gap + certificate.least[i],
+        )
         room += 2 * EPSILON * gap
         blur = 4 * EPSILON * (abs(centre) + radius)
         low = centre + radius * _excluded_up_to(curvature, w, g, d, room) - blur
@@ -70,9 +75,9 @@ def tighten(
             return -1
         narrowed += low > lower[j] or high < upper[j]
         if low > lower[j]:
-            lower[j] = neighbours(sub.table, j, low)[1]
+            lower[j] = neighbours(frame.table, j, low)[1]
         if high < upper[j]:
-            upper[j] = neighbours(sub.table, j, high)[0]
+            upper[j] = neighbours(frame.table, j, high)[0]
         if lower[j] > upper[j]:
             return -1
     return narrowed

@@ -4,6 +4,7 @@ The scheduler, and the event loop of each worker, import this module as they unp
 import the solver, which may have to compile, and the solver's objects pass through it as bytes.
 """
 
+import os
 import pickle
 import threading
 from typing import Any
@@ -35,26 +36,25 @@ class Job:
         return Job, self._arguments
 
     def contents(self) -> Any:
-        """The parts and the settings. The first call loads the solver."""
+        """The parts and their toolkit. The first call loads the solver."""
         name, version, payload = self._arguments
         if version != __version__:
             raise BackendError(f"a worker has qbb {__version__}, and the coordinator has {version}")
         with self._lock:
             if self._contents is None:
-                from qbb.search.kernels import load_kernels
+                from qbb.search.toolkit import Toolkit
 
                 parts, settings = pickle.loads(payload)
-                load_kernels(settings)
-                self._contents, _jobs[name] = (parts, settings), self
+                self._contents, _jobs[name] = (parts, Toolkit(parts, settings, os.cpu_count() or 1)), self
         return self._contents
 
     def searcher(self, number: int) -> Any:
         """This thread's `SubtreeSearcher`. `number` seeds a new one."""
         if not hasattr(self._threads, "searcher"):
-            parts, settings = self.contents()
+            parts, toolkit = self.contents()
             from qbb.cluster.subtree import SubtreeSearcher
 
-            self._threads.searcher = SubtreeSearcher(parts, settings, number)
+            self._threads.searcher = SubtreeSearcher(parts, toolkit, number)
         return self._threads.searcher
 
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.cluster.job import Job
-from qbb.model.settings import Settings
 from qbb.presolve.part import Part
 from qbb.search.forest import Forest, State
 from qbb.search.gap import Gap
 from qbb.search.node import Node, Outcome
 from qbb.search.precision import Precision
 from qbb.search.search import Limits, Search
+from qbb.search.toolkit import Toolkit
 from qbb.search.tree import Snapshot, Tree
 from qbb.search.worker import Worker
 from qbb.support.jit import Vector
@@ -51,11 +51,11 @@ class Answer(NamedTuple):
 class SubtreeSearcher:
     """One thread of a Dask worker. It keeps its trees, and what it has learnt on them, between tasks."""
 
-    def __init__(self, parts: list[Part], settings: Settings, number: int) -> None:
+    def __init__(self, parts: list[Part], toolkit: Toolkit, number: int) -> None:
         self._parts = parts
         self._trees: dict[int, Tree] = {}
         self._stop = np.zeros(1, bool)
-        self._worker = Worker(settings, number, self._stop)
+        self._worker = Worker(toolkit, number, self._stop)
 
     def search(self, task: Task, job: Job) -> Answer:
         """Search below the task's nodes until they are closed, the time is up, or the job is stopped."""

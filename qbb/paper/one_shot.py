@@ -1,15 +1,15 @@
 """What the separators of the reference bounds share: each finds its best surface in one solve."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
-from qbb.bounding.cutting_surfaces import MasterSolution
+from qbb.bounding.cutting_surfaces import MasterSolution, Separator
 from qbb.bounding.pool import Pool
+from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal
-from qbb.standard.subproblem import Subproblem
 from qbb.support.jit import Flag
 
 
-class OneShotSeparator(ABC):
+class OneShotSeparator(Separator):
     """Proposes one surface for a node. It needs nothing of the pool."""
 
     def __init__(self, stop: Flag) -> None:

@@ -17,9 +17,9 @@ from scipy import sparse
 from qbb.bounding.cutting_surfaces import MasterSolution, Separator
 from qbb.bounding.pool import Pool
 from qbb.bounding.separators.barrier import BarrierSeparator
+from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal
 from qbb.paper import rlt
-from qbb.standard.subproblem import Subproblem
 from qbb.support.jit import Flag, Vector
 
 _WORTHWHILE = 1e-4  # a cut must be violated by this share of what the master gives away
@@ -28,7 +28,7 @@ _MAX_CUTS = 200  # like all cutting planes, these tail off
 _TIE = 1e-7  # both RLT inequalities of a product count as active if they differ by less
 
 
-class ProjectedRltSeparator:
+class ProjectedRltSeparator(Separator):
     """Finds the most violated projected RLT cut."""
 
     def __init__(self, stop: Flag) -> None:
@@ -46,7 +46,7 @@ class ProjectedRltSeparator:
         """The cut of ProjLP, if it cuts off the master's solution."""
         if solution is None or solution.value == np.inf or self._cuts >= _MAX_CUTS:
             return None
-        z, value = solution.proposal.z, solution.value - sub.constant
+        z, value = solution.proposal.z, solution.value - sub.frame.constant
         found = self._solve_projection(sub, z)
         if found is None:
             return None
@@ -76,7 +76,7 @@ class ProjectedRltSeparator:
         return x[-1] * self._scale, float(np.clip(-duals[0], 0, 1))
 
 
-class AugmentedSeparator:
+class AugmentedSeparator(Separator):
     """Takes turns between Algorithm 2 and projected RLT cuts, until neither has a surface."""
 
     def __init__(self, stop: Flag) -> None:

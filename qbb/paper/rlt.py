@@ -14,9 +14,11 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from qbb.bounding.surface import ABSENT, WIDTH, Proposal, Surface
+from qbb.bounding.masters.diagr import inequality_matrix
+from qbb.bounding.subproblem import Subproblem
+from qbb.bounding.surface import Proposal, Surface
+from qbb.cuts.cliques import ABSENT, WIDTH, Cliques
 from qbb.paper.one_shot import OneShotSeparator
-from qbb.standard.subproblem import Subproblem
 from qbb.support.jit import Flag, Indices, Matrix, Vector
 
 
@@ -45,7 +47,7 @@ def linearised(terms: Products, t: Vector, size: int) -> Surface:
     gamma = (np.abs(terms.c) * np.array([1 + t, 1 - t]) / 2).astype(np.float32)
     left = np.abs(np.abs(terms.c) - gamma.sum(axis=0, dtype=np.float64)) / 2  # by rounding; d dominates it
     d = np.zeros(size) + np.bincount(terms.i, left, size) + np.bincount(terms.j, left, size)
-    return Surface(d, cliques[gamma > 0], gamma[gamma > 0])
+    return Surface(d, (Cliques(cliques[gamma > 0], gamma[gamma > 0]),))
 
 
 def solve_lp(
@@ -77,7 +79,13 @@ class RltSeparator(OneShotSeparator):
         It chooses t, and multipliers of the rows, that maximise the least value over the box.
         """
         scale = np.abs(sub.C).max() or 1.0
-        terms, N, p = products(sub.C), len(sub.C), len(sub.rows)
+        terms, N, p = products(sub.C), sub.N, sub.p
+        G = inequality_matrix(sub.sides)
+        k = len(G.start) - 1
+        rows = sparse.vstack(
+            [sparse.csr_array(sub.equalities.rows), sparse.csr_array((G.value, G.column, G.start), (k, N))],
+            format="csc",
+        )
         m, size = len(terms.c), np.abs(terms.c) / scale
         each = np.arange(m)
         slopes = sparse.coo_array(
@@ -88,10 +96,10 @@ class RltSeparator(OneShotSeparator):
             shape=(N - 1, m),
         )
         identity = sparse.eye_array(N - 1)  # the parts of the total slope above and below 0
-        A = sparse.hstack([slopes, sparse.coo_array(sub.rows[:, 1:].T), -identity, identity], format="csc")
-        cost = np.concatenate((np.zeros(m), -sub.rows[:, 0], np.ones(2 * N - 2)))
-        lower = np.concatenate((-size, np.full(p, -np.inf), np.zeros(2 * N - 2)))
-        upper = np.append(size, np.full(p + 2 * N - 2, np.inf))
+        A = sparse.hstack([slopes, rows[:, 1:].T, -identity, identity], format="csc")
+        cost = np.concatenate((np.zeros(m), -rows[:, :1].toarray().ravel(), np.ones(2 * N - 2)))
+        lower = np.concatenate((-size, np.full(p, -np.inf), np.zeros(k + 2 * N - 2)))
+        upper = np.append(size, np.full(p + k + 2 * N - 2, np.inf))
         sides = -2 * sub.C[0, 1:] / scale
         found = solve_lp(cost, (lower, upper), A, (sides, sides), self._stop)
         # Without a solution the rows are infeasible, which the master proves from any surface.

@@ -6,19 +6,21 @@ from time import perf_counter
 
 import numpy as np
 
-from qbb.bounding import methods
+from qbb.bounding.choice import LARGEST_ORDER
 from qbb.bounding.cutting_surfaces import CuttingSurfaces, Master, MasterSolution, Separator
-from qbb.bounding.masters.native import NativeMaster
 from qbb.bounding.pool import Pool
+from qbb.bounding.subproblem import Subproblem, restrict_model
 from qbb.bounding.surface import Proposal
-from qbb.model.arrays import dense
+from qbb.model.errors import InputError
 from qbb.model.exact import symmetric_part
 from qbb.model.problem import Problem
 from qbb.model.settings import Settings
 from qbb.paper.result import RootBound, Round, Status
 from qbb.presolve.presolve import Verdict, presolve
+from qbb.search.toolkit import new_master, new_separator
+from qbb.standard import sparse
 from qbb.standard.form import Model, build_model
-from qbb.standard.subproblem import Subproblem, objective_range, restrict_model
+from qbb.standard.frame import frame_of
 from qbb.support.background import run_in_background
 from qbb.support.jit import Flag, Indices, Matrix, Vector, random_state
 from qbb.support.stopwatch import Stopwatch
@@ -43,30 +45,26 @@ def run(problem: Problem, settings: Settings, relaxation: str, max_rounds: int |
 
 
 def _master(settings: Settings, lifted: bool, stop: Flag) -> Master:
-    if settings.master == "native":
-        return _EveryRound(NativeMaster(stop, lifted))
-    from qbb.bounding.masters.gurobi import GurobiMaster
-
-    return GurobiMaster(stop, lifted)
+    return _EveryRound(new_master(settings, stop, lifted))
 
 
-def _separator_factory(settings: Settings, relaxation: str, stop: Flag) -> Callable[[Model], Separator]:
+def _separator_factory(settings: Settings, relaxation: str, stop: Flag) -> Callable[[], Separator]:
     """Imports what the relaxation needs, so that compiling it does not count as solving."""
     if relaxation == "bw":
         from qbb.paper.sdp import SdpSeparator
 
-        return lambda _: SdpSeparator(stop)
+        return lambda: SdpSeparator(stop)
     if relaxation == "rlt":
         from qbb.paper.rlt import RltSeparator
 
-        return lambda _: RltSeparator(stop)
+        return lambda: RltSeparator(stop)
     if relaxation == "alg1+":
         from qbb.paper.projected_rlt import AugmentedSeparator
 
-        return lambda _: AugmentedSeparator(stop)
-    methods.prepare(settings)
+        return lambda: AugmentedSeparator(stop)
     random = random_state(settings.seed)
-    return lambda model: methods.SEPARATORS[settings.separator](model, settings, random, stop, True)
+    new_separator(settings, random, stop)
+    return lambda: new_separator(settings, random, stop, converge=True)
 
 
 class _EveryRound:
@@ -82,24 +80,28 @@ class _EveryRound:
 
 
 class _Part:
-    """Algorithm 1 on one model. `variables` has the user's number of each of its variables but the slacks."""
+    """Algorithm 1 on one model. `variables` has the user's number of each of its variables."""
 
     def __init__(self, model: Model, variables: Indices, algorithm: CuttingSurfaces, stop: Flag) -> None:
-        self._sub = sub = restrict_model(model, model.lower, model.upper, stop)
-        self._shown = np.flatnonzero((sub.variable >= 0) & (sub.variable < len(variables)))
-        self._columns = variables[sub.variable[self._shown]]
-        self._pool = Pool(min(max(_POOL_ENTRIES // sub.C.size, 2), _POOL_CAPACITY))
-        floor, self._ceiling = objective_range(sub)
-        self.bound = floor if sub.consistent else math.inf
+        self._frame = frame = frame_of(model, model.lower, model.upper)
+        if frame.N > LARGEST_ORDER:
+            raise InputError(
+                f"problem: {frame.N - 1} variables are joined, and the paper's bounds take at most {LARGEST_ORDER - 1}"
+            )
+        sub = restrict_model(model, frame, model.lower, stop)
+        self._columns = variables[frame.variable[1:]]
+        self._pool = Pool(min(max(_POOL_ENTRIES // frame.N**2, 2), _POOL_CAPACITY))
+        self.bound = math.inf if sub is None else frame.floor
         self.solution: MasterSolution | None = None
-        has_work = sub.consistent and len(sub.C) > 1
-        self._rounds = algorithm.rounds(sub, self._pool, None, self._ceiling) if has_work else iter(())
+        self._rounds = (
+            algorithm.rounds(sub, self._pool, None, frame.ceiling) if sub and sub.N > 1 else iter(())
+        )
 
     def advance(self) -> bool:
         """Go on until the master has solved once more. Return False if the algorithm ends instead."""
-        for certificate, solution in self._rounds:
+        for certificate, solution, _ in self._rounds:
             self.bound = (
-                math.inf if certificate.bound >= self._ceiling else max(self.bound, certificate.bound)
+                math.inf if certificate.bound >= self._frame.ceiling else max(self.bound, certificate.bound)
             )
             if solution is not None and solution is not self.solution:
                 self.solution = solution
@@ -119,15 +121,15 @@ class _Part:
     def write_point(self, x: Vector) -> bool:
         """Put the master's point among the user's variables, if there is one."""
         if self.solution is not None:
-            sub = self._sub
-            point = np.clip(sub.centre + sub.radius * self.solution.proposal.z, sub.lower, sub.upper)
-            x[self._columns] = point[self._shown]
-        return self.solution is not None or len(self._sub.C) == 1
+            frame = self._frame
+            point = np.clip(frame.centre + frame.radius * self.solution.proposal.z, frame.lower, frame.upper)
+            x[self._columns] = point[1:]
+        return self.solution is not None or self._frame.N == 1
 
     def write_pool(self, pool: Matrix) -> None:
         """Put the d of each surface among the user's variables. The newest fills any rows left over."""
         for k, surface in enumerate(self._pool.surfaces):
-            pool[k:, self._columns] = (surface.d / self._sub.radius**2)[self._shown]
+            pool[k:, self._columns] = (surface.d / self._frame.radius**2)[1:]
 
 
 class _Root:
@@ -137,7 +139,7 @@ class _Root:
         self,
         problem: Problem,
         master: Master,
-        separator: Callable[[Model], Separator],
+        separator: Callable[[], Separator],
         tolerance: float,
         stop: Flag,
     ) -> None:
@@ -189,9 +191,9 @@ class _Root:
         problem, sign = self._problem, self._sign
         finite = all(math.isfinite(domain.upper - domain.lower) for domain in problem.domains)
         if finite and not problem.m:
-            Q, Q_low = symmetric_part(dense(problem.Q), sign)
-            model = build_model(Q, sign * problem.q, sign * problem.constant, problem.domains)
-            model = model if Q_low is None else model._replace(Q_low=Q_low.copy(order="C"))
+            Q, Q_low = symmetric_part(problem.Q, sign)
+            model = build_model(sparse.square(Q), sign * problem.q, sign * problem.constant, problem.domains)
+            model = model if Q_low is None else model._replace(Q_low=sparse.square(Q_low))
             return [self._part(model, np.arange(problem.n))]
         presolved = presolve(problem, self._stop, self._tolerance)
         if isinstance(presolved, Verdict):
@@ -201,7 +203,7 @@ class _Root:
         return [self._part(part.model, part.variables) for part in presolved.parts]
 
     def _part(self, model: Model, variables: Indices) -> _Part:
-        algorithm = CuttingSurfaces(self._master, self._separator(model), self._stop, self._stopwatch)
+        algorithm = CuttingSurfaces(self._master, self._separator(), self._stop, self._stopwatch)
         return _Part(model, variables, algorithm, self._stop)
 
     def _bound(self) -> float:

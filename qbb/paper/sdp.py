@@ -2,7 +2,9 @@
 
     minimise <C, X>  subject to  X_00 = 1,  l_i(X_0i) <= X_ii <= 1,  rows X = 0,  X positive semidefinite.
 
-Its dual solution is the best diagonal surface over all z. As a separator it gives the root bound that
+An inequality is an equality here, with a slack in [-1, 1] whose X_ii <= 1 is the row's square.
+
+The dual solution is the best diagonal surface over all z. As a separator it gives the root bound that
 Algorithm 1 is measured against and, in the tree, a search in the style of Q-MIST.
 """
 
@@ -12,12 +14,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from qbb.bounding.masters.relaxation import envelope_cuts, lower_envelope
-from qbb.bounding.surface import Proposal, diagonal_surface
+from qbb.bounding.masters.diagr import envelope_cuts
+from qbb.bounding.subproblem import Subproblem
+from qbb.bounding.surface import Proposal, Surface
+from qbb.cuts.products import SQUARE, Products
 from qbb.model.extras import needs
 from qbb.paper.one_shot import OneShotSeparator
-from qbb.standard.subproblem import CONTINUOUS, TWO_VALUES, Subproblem
-from qbb.support.jit import Flag, Indices, Matrix, Vector
+from qbb.standard.frame import CONTINUOUS, TWO_VALUES, lower_envelope
+from qbb.standard.sparse import Sparse
+from qbb.support.jit import Flag, Indices, Mask, Matrix, Vector
 
 with needs("cvxopt", "sdp"):
     import cvxopt
@@ -50,39 +55,53 @@ class SdpSeparator(OneShotSeparator):
     """Proposes the surface that attains (BW)."""
 
     def _propose(self, sub: Subproblem) -> Proposal | None:
+        chosen, rows = sub.sides.inequalities, _with_slacks(sub)
         try:
-            d, z = self._solve(sub)
+            d, z = self._solve(sub, rows)
         except _Stopped:
             return None
-        return Proposal(diagonal_surface(d), z, np.zeros(len(sub.rows)), _SHIFT)
+        half_width = rows[sub.p :, sub.N :].diagonal() * sub.sides.unit[chosen]
+        gamma = np.divide(d[sub.N :], half_width**2, np.zeros(len(chosen)), where=half_width != 0)
+        squares = Products(2 * chosen, np.full(len(chosen), SQUARE), gamma)
+        return Proposal(Surface(d[: sub.N], (squares,)), z, np.zeros(sub.p), _SHIFT)
 
-    def _solve(self, sub: Subproblem) -> tuple[Vector, Vector]:
-        """The dual's d and the primal's z, with as many of the chords of l_i as it takes."""
-        N, scale = len(sub.C), np.abs(sub.C).max() or 1.0
-        basis = linalg.null_space(sub.rows) if len(sub.rows) else np.eye(N)
-        d, z = np.zeros(N), np.eye(1, N)[0]
+    def _solve(self, sub: Subproblem, rows: Matrix) -> tuple[Vector, Vector]:
+        """The dual's d, with the slacks', and the primal's z, with as many chords of l_i as it takes."""
+        frame, N, size, scale = sub.frame, sub.N, rows.shape[1], np.abs(sub.C).max() or 1.0
+        basis, C = linalg.null_space(rows) if len(rows) else np.eye(N), np.pad(sub.C, (0, size - N)) / scale
+        two_values = np.append(frame.spacing == TWO_VALUES, sub.sides.two_valued[sub.sides.inequalities])
+        d, z = np.zeros(size), np.eye(1, N)[0]
         chords: set[tuple[float, ...]] = set()
-        short = np.flatnonzero((sub.spacing != TWO_VALUES) & (sub.spacing != CONTINUOUS))
+        short = np.flatnonzero((frame.spacing != TWO_VALUES) & (frame.spacing != CONTINUOUS))
         for _ in range(_MAX_PASSES):
-            owner, terms = envelope_cuts(sub, short, z)
+            owner, terms = envelope_cuts(frame, short, z)
             chords |= {(i, b, c, e) for i, (a, b, c, e) in zip(owner, terms, strict=True) if a == 0 and c < 0}
-            constraints = _constraints(sub, chords)
-            u, X = _Program(sub.C / scale, basis, constraints, self._stop).solve()
+            constraints = _constraints(two_values, chords)
+            u, X = _Program(C, basis, constraints, self._stop).solve()
             if u is None:
                 break
-            d[1:] = np.bincount(constraints.owner, constraints.c * u * scale, N)[1:]
+            d[1:] = np.bincount(constraints.owner, constraints.c * u * scale, size)[1:]
             if X is None:
-                return d * (_RAY_LENGTH * np.abs(sub.C).sum() / scale + 1), z
-            z = np.append(1.0, X[0, 1:])
-            short = np.flatnonzero(lower_envelope(sub, z) - X.diagonal() > _BELOW_ENVELOPE)
+                return d * (_RAY_LENGTH * np.abs(C).sum() + 1), z
+            z = np.append(1.0, X[0, 1:N])
+            short = np.flatnonzero(lower_envelope(frame, z) - X.diagonal()[:N] > _BELOW_ENVELOPE)
             if not len(short):
                 break
         return d, z
 
 
-def _constraints(sub: Subproblem, chords: set[tuple[float, ...]]) -> _Constraints:
+def _with_slacks(sub: Subproblem) -> Matrix:
+    """The equalities, and for each inequality: activity = the middle of its range + half that range * slack."""
+    sides, chosen = sub.sides, sub.sides.inequalities
+    below, above = sides.room[2 * chosen], sides.room[2 * chosen + 1]
+    A = Sparse(sides.start, sides.member, sides.value).block(chosen, np.arange(sub.N))
+    A[:, 0] = (below - above) / 2
+    inequalities = np.hstack((A, np.diag(-(below + above) / 2))) / sides.unit[chosen, None]
+    return np.vstack((np.pad(sub.equalities.rows, ((0, 0), (0, len(chosen)))), inequalities))
+
+
+def _constraints(two_values: Mask, chords: set[tuple[float, ...]]) -> _Constraints:
     """X_ii = 1 for z_0 and where z_i has two values, X_ii <= 1 elsewhere, and the chords."""
-    two_values = sub.spacing == TWO_VALUES
     diagonal = [(i, 0.0, 1.0, 1.0) for i in np.argsort(~two_values, kind="stable")]
     owner, b, c, e = np.array(diagonal + sorted(chords)).T
     return _Constraints(owner.astype(np.int64), b, c, e, int(two_values.sum()))

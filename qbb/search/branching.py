@@ -3,9 +3,8 @@
 import numpy as np
 
 from qbb.bounding.certificate import Certificate
-from qbb.bounding.separators.lowrank.separator import Moments
-from qbb.bounding.surface import Surface
-from qbb.standard.subproblem import CONTINUOUS, TWO_VALUES, Subproblem, gap_of
+from qbb.standard.frame import CONTINUOUS, TWO_VALUES, Frame, gap_of
+from qbb.standard.hints import Hints
 from qbb.standard.table import neighbours
 from qbb.support.jit import EPSILON, Vector, kernel
 
@@ -17,34 +16,29 @@ _EXACT = 1e-6  # of a variable's products: a surface that adds less to them has 
 _CENTRAL = 0.8  # a split stays this near the centre of a range, so that both children are smaller
 
 
-def scores(
-    rule: str, sub: Subproblem, certificate: Certificate, moments: Moments | None
-) -> tuple[Vector, Vector]:
-    """How much the rule wants to branch on each z_i, and the relaxed point z."""
-    d = certificate.surface.d
-    z = np.clip(certificate.w, -1, 1) if moments is None else moments.z
-    if rule == "auto" and moments is not None and moments.covariance is not None:
-        return moments.covariance * np.where(sub.spacing == TWO_VALUES, 1.0, _SPLIT_WORTH), z
-    distance, lower_gap = _distances(sub, z)
+def scores(rule: str, frame: Frame, d: Vector, hints: Hints) -> Vector:
+    """How much the rule wants to branch on each z_i, under a surface with the diagonal d."""
+    z = hints.z
+    if rule == "auto" and hints.blame is not None:
+        return hints.blame * np.where(frame.spacing == TWO_VALUES, 1.0, _SPLIT_WORTH)
+    distance, lower_gap = _distances(frame, z)
     if rule == "fractional":
         # Intervals are never fractional: they are split by their envelope gap once the rest is settled.
-        return distance + 1e-6 * np.abs(d) * (1 - z**2) / (np.abs(d).max() + 1e-300), z
-    envelope_gap = np.where(d > 0, 1 - z**2, lower_gap) if moments is None else moments.variance
-    return envelope_gap * (sub.radius**2 if rule == "envelope" else np.abs(d)), z
+        return distance + 1e-6 * np.abs(d) * (1 - z**2) / (np.abs(d).max() + 1e-300)
+    envelope_gap = np.where(d > 0, 1 - z**2, lower_gap) if hints.variance is None else hints.variance
+    return envelope_gap * (frame.radius**2 if rule == "envelope" else np.abs(d))
 
 
-def without_futile(score: Vector, sub: Subproblem, surface: Surface, n: int, blurred: bool) -> Vector:
+def without_futile(score: Vector, frame: Frame, certificate: Certificate, blurred: bool) -> Vector:
     """The scores, less those of intervals that are not worth splitting, if any other variable is.
 
     A split of an interval tightens only its products, and only where the surface has relaxed them. In a
     blurred node, it gains only rounding, of which the largest terms cause the most: no score then counts.
-    Variables from the n-th on are slacks, which are no choice.
     """
-    magnitude, interval = np.abs(sub.C), sub.spacing == CONTINUOUS
-    products = magnitude[:, 1:].sum(axis=1)
-    relaxed = np.abs(surface.d) + surface.gamma.sum() > _EXACT * products
-    futile = interval & (blurred | ~relaxed | (products <= _SLIGHT * (products + magnitude[0])[1:].max()))
-    others = ~futile & (sub.variable >= 0) & (sub.variable < n)
+    products, interval = frame.products, frame.spacing == CONTINUOUS
+    relaxed = np.abs(certificate.d) + certificate.weight > _EXACT * products
+    futile = interval & (blurred | ~relaxed | (products <= _SLIGHT * frame.terms.max()))
+    others = ~futile & (frame.variable >= 0)
     if not others.any():
         return np.zeros(len(score)) if blurred else score
     if not futile.any():
@@ -53,12 +47,12 @@ def without_futile(score: Vector, sub: Subproblem, surface: Surface, n: int, blu
 
 
 @kernel
-def _distances(sub: Subproblem, z: Vector) -> tuple[Vector, Vector]:
+def _distances(frame: Frame, z: Vector) -> tuple[Vector, Vector]:
     """For each z_i: its distance to S_i, as a share of the gap that it lies in, and l_i(z_i) - z_i^2."""
     distance, lower_gap = np.empty(len(z)), np.empty(len(z))
     distance[0], lower_gap[0] = 0.0, 0.0
     for i in range(1, len(z)):
-        a, b = gap_of(sub, i, z[i])
+        a, b = gap_of(frame, i, z[i])
         distance[i] = max(min(z[i] - a, b - z[i]), 0.0) / (b - a) if a < b else 0.0
         lower_gap[i] = max((z[i] - a) * (b - z[i]), 0.0)
     return distance, lower_gap
@@ -66,9 +60,9 @@ def _distances(sub: Subproblem, z: Vector) -> tuple[Vector, Vector]:
 
 @kernel
 def choose_split(
-    sub: Subproblem, score: Vector, z: Vector, lower: Vector, upper: Vector
+    frame: Frame, score: Vector, z: Vector, lower: Vector, upper: Vector
 ) -> tuple[int, float, float, bool]:
-    """The best split of a box that has been narrowed since `sub` was made of it.
+    """The best split of a box that has been narrowed since its frame was made of it.
 
     Returns (j, below, above, down first): the children are x_j <= below and x_j >= above. A split falls into
     a gap of S_j where there is one at the relaxed point. j is -1 if the narrowing has done as much as the
@@ -78,27 +72,24 @@ def choose_split(
     for i in range(1, len(z)):
         top = max(top, score[i])
     largest = 1e-300
-    sizes = np.empty(len(z))
     for i in range(1, len(z)):
-        sizes[i] = 0.0
-        for k in range(len(z)):
-            sizes[i] = max(sizes[i], abs(sub.C[i, k]))
-        largest = max(largest, sizes[i])
+        largest = max(largest, frame.products[i] + abs(frame.slope[i]))
     for i in range(1, len(z)):
-        merit = (score[i] / top if top > 0 and score[i] > 0 else 0.0) + _FALLBACK * sizes[i] / largest
+        size = frame.products[i] + abs(frame.slope[i])
+        merit = (score[i] / top if top > 0 and score[i] > 0 else 0.0) + _FALLBACK * size / largest
         if merit > most:
             best, most = i, merit
-    j, centre, radius = sub.variable[best], sub.centre[best], sub.radius[best]
+    j, centre, radius = frame.variable[best], frame.centre[best], frame.radius[best]
     # Between neighbouring floats the centre is an end, and the radius is the whole range.
-    if upper[j] - lower[j] <= radius and (lower[j] > sub.lower[best] or upper[j] < sub.upper[best]):
+    if upper[j] - lower[j] <= radius and (lower[j] > frame.lower[best] or upper[j] < frame.upper[best]):
         return -1, 0.0, 0.0, True
     x = centre + radius * (z[best] if abs(z[best]) <= 2 else 0.0)
     middle, reach = 0.5 * (lower[j] + upper[j]), 0.5 * _CENTRAL * (upper[j] - lower[j])
     point = min(max(x, middle - reach, lower[j]), middle + reach, upper[j])
-    below, above = neighbours(sub.table, j, point)
+    below, above = neighbours(frame.table, j, point)
     if below == above:  # a value of S_j: cut just beside it, at a gap if there is one
         if point < upper[j]:
-            above = neighbours(sub.table, j, np.nextafter(point, np.inf))[1]
+            above = neighbours(frame.table, j, np.nextafter(point, np.inf))[1]
         else:
-            below = neighbours(sub.table, j, np.nextafter(point, -np.inf))[0]
+            below = neighbours(frame.table, j, np.nextafter(point, -np.inf))[0]
     return j, below, above, x - below <= above - x

@@ -21,8 +21,8 @@ from qbb.search.tree import Tree
 from qbb.search.witness import least_violation, refutes
 from qbb.standard.feasibility import give_over
 from qbb.standard.form import Model
+from qbb.standard.frame import Frame
 from qbb.standard.rows import excess
-from qbb.standard.subproblem import Subproblem
 from qbb.standard.table import pieces_around
 from qbb.support.jit import EPSILON, Flag, Random, Vector
 
@@ -50,8 +50,8 @@ class Leeway:
 
     def __init__(self, tree: Tree, random: Random, stop: Flag) -> None:
         self._tree, self._random, self._stop = tree, random, stop
-        self._model, self._rows, self._n = tree.part.model, tree.part.rows, len(tree.part.variables)
-        self._width = tree.part.gate.width[: self._n]
+        self._model, self._rows = tree.part.model, tree.part.rows
+        self._width = tree.part.gate.width[: self._model.n]
         self._inexact, self._continuous = bool(self._model.give.any()), bool(self._width.any())
         self._findings: dict[bytes, _Finding] = {}
         unsized = np.zeros(self._rows.m)
@@ -62,7 +62,7 @@ class Leeway:
         """The model with the give of a box, or `exactly` with its rounding and its witness's miss."""
         if not self._inexact:
             return self._model
-        lower, upper, width = lower[: self._n], upper[: self._n], self._width
+        width = self._width
         give = give_over(self._rows, lower, upper, width)
         piece = self._piece(lower, upper)
         if piece is not None and (witness := self._known(*piece)) is not None and witness.x is not None:
@@ -73,22 +73,22 @@ class Leeway:
             give = np.minimum(give, kept)
         return self._model._replace(give=give)
 
-    def worth(self, model: Model, sub: Subproblem, error: float) -> float:
+    def worth(self, model: Model, frame: Frame, error: float) -> float:
         """About the most that the tolerance takes from a node's bound, whose certificate has this error."""
         rows = self._rows
         if not (self._inexact and rows.tolerance):
             return -np.inf
         radius, loose = np.zeros(len(model.q)), np.zeros(len(model.q), bool)
-        radius[sub.variable[1:]] = sub.radius[1:]
+        radius[frame.variable[1:]] = frame.radius[1:]
         is_thin = rows.total(np.abs(rows.value) * radius[rows.column]) <= _THIN * model.give
         loose[rows.column[is_thin[rows.row]]] = True
-        return 2 * error + 4 * float(np.abs(sub.C[1:][loose[sub.variable[1:]]]).sum())
+        return 2 * error + 4 * float(frame.terms[1:][loose[frame.variable[1:]]].sum())
 
-    def rounding(self, sub: Subproblem, lower: Vector, upper: Vector) -> float:
+    def rounding(self, frame: Frame, lower: Vector, upper: Vector) -> float:
         """About what the rounding of rows with large terms, such as a big M, is worth in a node."""
-        rows, variable = self._rows, sub.variable[1:]
+        rows, variable = self._rows, frame.variable[1:]
         magnitude, slope = np.abs(rows.value), np.zeros(len(lower))
-        slope[variable] = 2 * np.abs(sub.C[0, 1:]) / sub.radius[1:]
+        slope[variable] = 2 * np.abs(frame.slope[1:]) / frame.radius[1:]
         moving = rows.total(magnitude * (lower < upper)[rows.column])
         error = _BLUR * rows.total(magnitude * np.maximum(-lower, upper)[rows.column])
         worth = np.divide(error * rows.total(slope[rows.column]), moving, np.zeros(rows.m), where=moving > 0)
@@ -103,24 +103,24 @@ class Leeway:
 
     def examine(self, lower: Vector, upper: Vector, relaxed: Vector) -> Standing:
         """Look closer at a node that is about to be split, and offer the tree any points that this finds."""
-        n, tree = self._n, self._tree
-        if (piece := self._piece(lower[:n], upper[:n])) is None:
+        tree = self._tree
+        if (piece := self._piece(lower, upper)) is None:
             return Standing.OPEN
         (low, high), finding = piece, self._known(*piece)
         if finding is None or finding.x is None:
             if self._misses_a_fixed_row(low, high):
                 return Standing.REFUTED
             with suppress(Stopped):  # the first look is for all nodes with these choices
-                finding = self._find(low, high) if finding is None else self._find(lower[:n], upper[:n])
+                finding = self._find(low, high) if finding is None else self._find(lower, upper)
             if finding is None:
                 return Standing.UNDECIDED
             self._remember(low, finding)
         if finding.x is None:
-            give = _COVERED * give_over(self._rows, lower[:n], upper[:n], self._width)
-            is_refuted = finding.y is not None and refutes(self._rows, finding.y, lower[:n], upper[:n], give)
+            give = _COVERED * give_over(self._rows, lower, upper, self._width)
+            is_refuted = finding.y is not None and refutes(self._rows, finding.y, lower, upper, give)
             return Standing.REFUTED if is_refuted else Standing.UNDECIDED
         if finding.completion is not None:
-            x = np.append(relaxed[:n], finding.x[n:])
+            x = relaxed.copy()
             if finding.completion.complete(x):
                 tree.offer(x)
         return Standing.WITNESSED
@@ -134,13 +134,13 @@ class Leeway:
 
     def _known(self, low: Vector, high: Vector) -> _Finding | None:
         """What is known of the choices with this box. The incumbent is their witness if it meets the rows."""
-        best, n = self._tree.x, self._n
-        if best is not None and np.all((low <= best[:n]) & (best[:n] <= high)) and self._meets(best):
+        best = self._tree.x
+        if best is not None and np.all((low <= best) & (best <= high)) and self._meets(best):
             return _Finding(best)
         return self._findings.get(low.tobytes())
 
     def _remember(self, low: Vector, finding: _Finding) -> None:
-        size = len(self._model.q) if finding.completion is None else self._model.Q.size
+        size = self._model.n if finding.completion is None else self._model.size + self._model.n**2
         if len(self._findings) * size > _MEMORY:
             self._findings.clear()
         self._findings[low.tobytes()] = finding
@@ -155,20 +155,21 @@ class Leeway:
     def _find(self, low: Vector, high: Vector) -> _Finding:
         model = self._model
         point, y = least_violation(self._rows, low, high, self._width, self._stop)
-        x = self._tree.part.admit(np.append(point, model.lower[self._n :]))
+        x = self._tree.part.admit(point)
         if x is None:
             return _Finding(y=y)
         self._tree.offer(x)
         if self._meets(x):
             return _Finding(x)
-        moved = model._replace(b=model.b + self._misses(x))
+        misses = self._misses(x)
+        moved = model._replace(row_lower=model.row_lower + misses, row_upper=model.row_upper + misses)
         return _Finding(
             x, completion=Completion(moved, np.flatnonzero(self._width), self._random, self._stop)
         )
 
     def _meets(self, x: Vector, share: float = _NOISE, give: Vector | float = 0.0) -> bool:
         """Whether x misses no row by more than `give`, rounding and this share of its continuous terms."""
-        rows, doubt = self._rows, (_BLUR + share * (self._width > 0)) * np.abs(x[: self._n])
+        rows, doubt = self._rows, (_BLUR + share * (self._width > 0)) * np.abs(x)
         allowed = give + rows.total(np.abs(rows.value) * doubt[rows.column])
         return bool(np.all(np.abs(self._misses(x)) <= allowed))
 

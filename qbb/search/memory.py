@@ -39,3 +39,8 @@ def resident_bytes() -> int:
     import psutil
 
     return psutil.Process().memory_info().rss
+
+
+def room(megabytes: float | None) -> float:
+    """The bytes that the process may still take."""
+    return 1e10 if megabytes is None else megabytes * 1e6 - resident_bytes()

@@ -5,22 +5,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
-from qbb.bounding.pool import Frame, Pool, WarmFactor
-from qbb.support.jit import Vector
-
-
-class Inheritance(NamedTuple):
-    """What a parent leaves to its children, who share it. It only saves time: a node is whole without it."""
-
-    frame: Frame
-    pool: Pool
-    factor: WarmFactor | None
-
-    @property
-    def nbytes(self) -> int:
-        """The memory that it holds."""
-        arrays = [*self.frame, *(array for surface in self.pool.surfaces for array in surface)]
-        return sum(array.nbytes for array in arrays) + (self.factor.V.nbytes if self.factor else 0)
+from qbb.bounding.relaxation import Inheritance
+from qbb.support.jit import Indices, Vector
 
 
 @dataclass(slots=True, eq=False)
@@ -30,6 +16,7 @@ class Node:
     Attributes:
         bound: Proven for the node, and never below its parent's.
         share: Its part of the whole tree, if siblings were equally large. The root's is 1.
+        changed: The variables whose ranges have shrunk since the box was propagated, if that is known.
     """
 
     lower: Vector
@@ -37,6 +24,7 @@ class Node:
     bound: float
     share: float = 1.0
     inheritance: Inheritance | None = None
+    changed: Indices | None = None
 
 
 class Standing(Enum):

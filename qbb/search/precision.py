@@ -17,8 +17,9 @@ from qbb.bounding.certificate import Certificate
 from qbb.model.problem import Problem
 from qbb.presolve.part import Part
 from qbb.standard.form import Model
+from qbb.standard.frame import CONTINUOUS, Frame
 from qbb.standard.gate import variable_name
-from qbb.standard.subproblem import CONTINUOUS, Subproblem
+from qbb.standard.sparse import products
 from qbb.standard.table import has_interval
 from qbb.support.jit import EPSILON, Vector
 
@@ -69,7 +70,7 @@ class Precision(NamedTuple):
         if not self.influence:
             return self
         size = np.abs(x)
-        terms = size @ (np.abs(model.Q) @ size + np.abs(model.q)) + abs(model.constant)
+        terms = size @ (products(model.Q, size)[1] + np.abs(model.q)) + abs(model.constant)
         return self._replace(share=min(float(terms) / self.influence, 1.0))
 
     def accepted(self, value: float, exhausted: bool) -> float:
@@ -85,21 +86,21 @@ class Precision(NamedTuple):
         """Whether a node could be closed at this bound, and the result still be optimal."""
         return value < math.inf and value - bound <= self.accepted(value, exhausted=True)
 
-    def blurs(self, sub: Subproblem, rounding: float, span: float, shortfall: float, conceded: float) -> bool:
+    def blurs(self, frame: Frame, rounding: float, span: float, shortfall: float, conceded: float) -> bool:
         """Whether a node is blurred, where its objective spans `span` and its bound misses by `shortfall`.
 
         Nodes that miss by `conceded` have been closed already.
         """
         if self.continuous:
-            slopes = 2 * np.abs(sub.C[0] / sub.radius) * (sub.spacing == CONTINUOUS)
+            slopes = 2 * np.abs(frame.slope / frame.radius) * (frame.spacing == CONTINUOUS)
             rounding += self.accepted(0.0, exhausted=False) + _MASTER * span
-            rounding += _HELD * float(slopes @ np.abs(sub.centre))
+            rounding += _HELD * float(slopes @ np.abs(frame.centre))
         undecided = shortfall <= conceded or span < _SPECK * shortfall
-        return shortfall <= rounding or (undecided and not sub.spacing[1:].any())
+        return shortfall <= rounding or (undecided and not frame.spacing[1:].any())
 
-    def patience(self, sub: Subproblem, rounding: float, value: float, bound: float, nodes: int) -> float:
+    def patience(self, frame: Frame, rounding: float, value: float, bound: float, nodes: int) -> float:
         """How many of the `nodes` so far must have been blurred before this one is closed at its bound."""
-        gap, spacing = value - bound, sub.spacing[1:]
+        gap, spacing = value - bound, frame.spacing[1:]
         if value < math.inf and gap <= self.accepted(value, exhausted=False):
             return _FEW
         has_choices = bool(np.any((spacing > _FEW_VALUES) | (spacing < 0)))
@@ -122,9 +123,9 @@ def precisions(parts: Sequence[Part], default_gap: bool) -> list[Precision]:
     return [_precision(part, least if least < math.inf else 0.0, default_gap) for part in parts]
 
 
-def bound_rounding(sub: Subproblem, certificate: Certificate, span: float) -> float:
+def bound_rounding(frame: Frame, certificate: Certificate, span: float) -> float:
     """About how much rounding takes from the bound of a node over which the objective spans `span`."""
-    return 2 * certificate.error + _LAST_DIGITS * abs(sub.constant) + len(sub.C) ** 2 * EPSILON * span
+    return 2 * certificate.error + _LAST_DIGITS * abs(frame.constant) + frame.N**2 * EPSILON * span
 
 
 def shortfall_cause(problem: Problem, x: Vector | None, value: float, bound: float) -> str:
@@ -145,10 +146,9 @@ def shortfall_cause(problem: Problem, x: Vector | None, value: float, bound: flo
 
 def _precision(part: Part, least: float, default_gap: bool) -> Precision:
     model, real = part.model, has_interval(part.model.table)
-    if part.step or not (model.q[real].any() or model.Q[real].any()):
+    if part.step or not (model.q[real].any() or products(model.Q, real * 1.0)[1].any()):
         return Precision(0.0, _STEP_SHARE * part.grain * default_gap or _LAST_DIGITS * least, part.grain)
-    n = len(part.variables)
-    if part.gate.width[:n].all() and model.table.start[n] == n:
+    if part.gate.width[: model.n].all() and len(model.table.lower) == model.n:
         return Precision(_TINY * least, _EXCUSED * least, 0.0, True, least, _TINY_AT_ZERO * least)
     grain = part.grain if part.grain > _LAST_DIGITS * least else 0.0
     return Precision(_TINY * least, _EXCUSED * least, grain, True, least)
@@ -156,9 +156,10 @@ def _precision(part: Part, least: float, default_gap: bool) -> Precision:
 
 def _least_influence(part: Part) -> float:
     """The least that a variable in the objective does to it, by a unit move or across its stated range."""
-    model, n = part.model, len(part.variables)
-    Q, lower, upper = model.Q[:n, :n], model.lower[:n], model.upper[:n]
-    unit, magnitudes = np.minimum(np.maximum(upper - lower, part.gate.width[:n]), 1.0), np.abs(Q)
-    least_slope = np.abs(Q @ (lower + upper) + model.q[:n]) - magnitudes @ (upper - lower)
-    influence = unit * np.maximum((magnitudes * unit).max(axis=1), least_slope)
+    model = part.model
+    lower, upper, (row, column, value) = model.lower, model.upper, model.Q.entries()
+    unit, largest = np.minimum(np.maximum(upper - lower, part.gate.width[: model.n]), 1.0), np.zeros(model.n)
+    np.maximum.at(largest, row, np.abs(value) * unit[column])
+    least_slope = np.abs(products(model.Q, lower + upper)[0] + model.q) - products(model.Q, upper - lower)[1]
+    influence = unit * np.maximum(largest, least_slope)
     return float(influence.min(where=influence > 0, initial=np.inf))

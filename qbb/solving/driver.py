@@ -19,8 +19,8 @@ from qbb.model.result import Progress, Result
 from qbb.model.settings import Settings, thread_count
 from qbb.presolve.presolve import Presolved, Verdict, presolve
 from qbb.search.forest import State
-from qbb.search.kernels import load_kernels
 from qbb.search.search import Limits, Processor, Search
+from qbb.search.toolkit import Toolkit
 from qbb.search.tree import Snapshot
 from qbb.search.worker import Worker
 from qbb.solving.near_miss import with_near_miss
@@ -43,7 +43,6 @@ def run(
 ) -> Result:
     """What `qbb.solve` does, once its arguments are checked."""
     start = None if start is None else as_vector(start, "start", problem.n)
-    load_kernels(settings, problem)
     result = _solve(problem, settings, start, callback, client)
     if result.status == "infeasible":
         with suppress(KeyboardInterrupt):
@@ -107,6 +106,8 @@ class _Solve:
             self._verdict = origin
             return
         presolved, snapshots, past, _ = origin
+        toolkit, paused = self._load(presolved)
+        deadline += paused
         forest = plant(presolved, snapshots, start, settings)
         if origin is self._saved and origin.gaps != _gaps(settings) and forest.restart_coarse_trees():
             warnings.warn(
@@ -121,7 +122,7 @@ class _Solve:
         reporter = Reporter(presolved, self._search, past._replace(seconds=past.seconds + setup), callback)
         reporter.timings["presolve"] += setup
         self._reporter = reporter
-        self._explore(presolved, self._search, reporter)
+        self._explore(presolved, toolkit, self._search, reporter)
 
     def interrupt(self) -> None:
         """Note a Ctrl-C that came outside the search."""
@@ -165,7 +166,15 @@ class _Solve:
             presolved, roots, Log(0.0, [], {}) if saved is None else saved.log, _gaps(self._settings)
         )
 
-    def _explore(self, presolved: Presolved, search: Search, reporter: Reporter) -> None:
+    def _load(self, presolved: Presolved) -> tuple[Toolkit, float]:
+        """The toolkit, and the seconds that it took. The clock stands still: compiling is not solving."""
+        began = perf_counter()
+        toolkit = Toolkit(presolved.parts, self._settings, thread_count(self._settings))
+        paused = perf_counter() - began
+        self._began += paused
+        return toolkit, paused
+
+    def _explore(self, presolved: Presolved, toolkit: Toolkit, search: Search, reporter: Reporter) -> None:
         settings, file, coordinator = self._settings, self._file, None
         workers: list[Processor] = []
 
@@ -189,7 +198,7 @@ class _Solve:
             stack.callback(_despite_interrupts, save)
             stack.enter_context(single_threaded_blas())  # presolve may have loaded another BLAS
             if self._client is None:
-                workers = [Worker(settings, k, self._stop) for k in range(thread_count(settings))]
+                workers = [Worker(toolkit, k, self._stop) for k in range(thread_count(settings))]
             else:
                 from qbb.cluster.coordinator import Coordinator
 

@@ -1,7 +1,6 @@
 """The trees of a solve, as they stand before its first node."""
 
-import numpy as np
-
+from qbb.bounding.signs import sign_bound
 from qbb.model.settings import Settings
 from qbb.presolve.presolve import Part, Presolved
 from qbb.search.forest import Forest
@@ -9,14 +8,14 @@ from qbb.search.gap import requested_gap
 from qbb.search.node import Node, Outcome
 from qbb.search.precision import precisions
 from qbb.search.tree import Snapshot, Tree
-from qbb.standard.subproblem import objective_range, restrict_model
+from qbb.standard.frame import frame_of
 from qbb.support.jit import Vector
 
 
 def root(part: Part) -> Outcome:
     """The root, with a crude bound: however soon the search stops, it has one."""
     model = part.model
-    bound, _ = objective_range(restrict_model(model, model.lower, model.upper, np.ones(1, bool)))
+    bound = max(frame_of(model, model.lower, model.upper).floor, sign_bound(model, model.lower, model.upper))
     return Outcome([Node(model.lower, model.upper, bound)], nodes=0)
 
 

@@ -77,6 +77,16 @@ def gap_of(frame: Frame, i: int, z: float) -> tuple[float, float]:
     return (below - centre) / radius, (above - centre) / radius
 
 
+@kernel
+def lower_envelope(frame: Frame, z: Vector) -> Vector:
+    """l_i(z_i) for every i."""
+    envelope = np.empty(len(z))
+    for i in range(len(z)):
+        a, b = gap_of(frame, i, z[i])
+        envelope[i] = z[i] * z[i] + max((z[i] - a) * (b - z[i]), 0.0)
+    return envelope
+
+
 @routine
 def _spacing(table: DomainTable, i: int, lower: float, upper: float) -> float:
     k = piece_at(table, i, lower)

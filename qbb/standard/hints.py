@@ -6,16 +6,16 @@ from qbb.support.jit import Matrix8, Vector
 
 
 class Hints(NamedTuple):
-    """In the node's frame. Only a relaxation with a matrix X = VV' knows more than its point.
+    """In the node's frame. Only a relaxation with a matrix X = VV' has a factor and variances.
 
     Attributes:
         z: The relaxed point.
         factor: V times 127, with a row for each z_i.
         variance: X_ii - z_i^2.
-        covariance: How much of X - zz' hangs on z_i. None where the relaxation used no cliques.
+        blame: How much of the relaxation's error hangs on z_i, if it has a better measure than the variance.
     """
 
     z: Vector
     factor: Matrix8 | None = None
     variance: Vector | None = None
-    covariance: Vector | None = None
+    blame: Vector | None = None

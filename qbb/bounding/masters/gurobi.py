@@ -6,18 +6,20 @@ method then takes that program over.
 """
 
 import weakref
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from qbb.bounding.cutting_surfaces import MasterSolution
 from qbb.bounding.masters import interior_point
+from qbb.bounding.masters.diagr import solve_diagr
 from qbb.bounding.masters.interior_point import Program, Solution
-from qbb.bounding.masters.relaxation import solve_relaxation
 from qbb.bounding.pool import Pool
+from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal
 from qbb.model.errors import BackendError
-from qbb.standard.subproblem import Subproblem
+from qbb.standard.sparse import Sparse
 from qbb.support.jit import Flag, Matrix, Vector
 
 _PARAMETERS = {
@@ -63,7 +65,7 @@ class GurobiMaster:
     ) -> MasterSolution | None:
         """Minimise the greatest of the pool's surfaces."""
         try:
-            return solve_relaxation(sub, pool.surfaces, last, cutoff, self._lifted, self._minimise)
+            return solve_diagr(sub, pool.surfaces, last, cutoff, self._lifted, self._minimise, self._stop)
         except self._gurobipy.GurobiError as error:
             if error.errno == self._gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED:
                 cause = (
@@ -79,9 +81,10 @@ class GurobiMaster:
         self._update_variables(scaled)
         surfaces = self._update_surfaces(scaled)
         rows = self._replace_linear(scaled)
+        inequalities = self._add_inequalities(scaled.inequalities)
         parabolas = self._add_parabolas(scaled)
         self._model.optimize(self._watch)
-        solution = self._read(surfaces, rows, scale)
+        solution = self._read(surfaces, rows, inequalities, scale)
         self._model.remove(parabolas)
         if self._model.Status == self._gurobipy.GRB.INTERRUPTED and not self._stop[0]:
             raise KeyboardInterrupt  # on the main thread, Gurobi takes Ctrl-C for itself
@@ -138,21 +141,31 @@ class GurobiMaster:
             for row in program.rows.tolist()
         ]
 
+    def _add_inequalities(self, G: Sparse) -> list[Any]:
+        constraints, value, z = [], G.value.tolist(), [None, *self._z]
+        for first, end in pairwise(G.start.tolist()):  # the first entry of each is its constant
+            left = self._gurobipy.LinExpr(value[first + 1 : end], [z[i] for i in G.column[first + 1 : end]])
+            constraints.append(self._model.addLConstr(left, "<", -value[first]))
+        return constraints
+
     def _add_parabolas(self, program: Program) -> list[Any]:
         owners = np.unique(program.cuts.owner[program.cuts.terms[:, 0] > 0])
         return [self._model.addQConstr(self._z[i - 1] * self._z[i - 1] <= self._y[i]) for i in owners]
 
-    def _read(self, surfaces: list[Any], rows: list[Any], scale: float) -> Solution | None:
+    def _read(
+        self, surfaces: list[Any], rows: list[Any], inequalities: list[Any], scale: float
+    ) -> Solution | None:
         """Gurobi's solution, or None if it has no duals."""
         try:
             z = np.array([1.0] + [variable.X for variable in self._z])
             weights = np.maximum([-constraint.QCPi for constraint in surfaces], 0.0)
             multipliers = np.array([-row.Pi * scale for row in rows])
+            duals = np.maximum([-row.Pi * scale for row in inequalities], 0.0)
         except (AttributeError, self._gurobipy.GurobiError):
             return None
         y = np.zeros(len(z))
         y[list(self._y)] = [variable.X for variable in self._y.values()]
-        return Solution(z, y, weights, multipliers, True) if weights.sum() > 0 else None
+        return Solution(z, y, weights, multipliers, duals, True) if weights.sum() > 0 else None
 
 
 def _release(model: Any, environment: Any) -> None:

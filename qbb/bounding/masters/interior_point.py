@@ -1,14 +1,14 @@
 """A primal-dual interior-point method, Mehrotra's predictor and corrector, for programs shaped like DiagR+.
 
     minimise    the greatest of  z'H_k z - d_k'y
-    subject to  z_0 = 1,  rows z = 0,  -1 <= z_i <= 1,  and cuts that each hold one pair (z_i, y_i).
+    subject to  z_0 = 1,  rows z = 0,  Gz <= 0,  -1 <= z_i <= 1,  and cuts that each hold one pair (z_i, y_i).
 
-One surface and no cuts make a convex QP. The y_i and the cuts are eliminated from Newton's equations,
+One surface and no cuts make a convex QP. The y_i, the cuts and G are eliminated from Newton's equations,
 which leaves one dense quasi-definite system in z, the surfaces' weights and the rows' multipliers.
 
-In the kernels, the inequalities are the K surfaces and then the cuts. They have slacks `s` and multipliers
-`u`, of which the first K are the weights. The heaviest surface, `top`, stands for the objective: the
-others are measured against it, and its weight is what they leave of 1.
+In the kernels, the inequalities are the K surfaces, the cuts and then G. They have slacks `s` and
+multipliers `u`, of which the first K are the weights. The heaviest surface, `top`, stands for the objective:
+the others are measured against it, and its weight is what they leave of 1.
 """
 
 import math
@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qbb.standard.sparse import Sparse
 from qbb.support.jit import Flag, Indices, Matrix, Vector, fast_kernel, fast_routine
 
 _TOLERANCE = 1e-12  # on the duality gap plus all residuals, in a program scaled to entries of at most 1
@@ -46,11 +47,13 @@ class Program(NamedTuple):
         H: The K matrices, one below the other. Each is positive semidefinite from row and column 1 on.
         d: A row for each surface.
         rows: The equalities, each of length about 1.
+        inequalities: G, whose entries from column 1 on are at most 1.
     """
 
     H: Matrix
     d: Matrix
     rows: Matrix
+    inequalities: Sparse
     cuts: Cuts
 
 
@@ -58,14 +61,16 @@ class Solution(NamedTuple):
     """The best iterate.
 
     Attributes:
-        weights, multipliers: (z, y) minimises the weighted surfaces plus multipliers'(rows z).
-        feasible: If False, `multipliers` is a Farkas ray: multipliers'(rows z) > 0 all over the box.
+        weights, multipliers, duals: (z, y) minimises the weighted surfaces plus the linear function
+            multipliers'(rows z) + duals'Gz.
+        feasible: If False, that function is a Farkas ray: it is positive all over the box.
     """
 
     z: Vector
     y: Vector
     weights: Vector
     multipliers: Vector
+    duals: Vector
     feasible: bool
 
 
@@ -107,7 +112,7 @@ def normalise(program: Program) -> tuple[Program, float]:
     scale = math.ldexp(1.0, math.frexp(largest)[1])
     H = H / scale
     H[::N, 0] -= H[::N, 0].max()
-    return Program(H, program.d / scale, program.rows, program.cuts), scale
+    return program._replace(H=H, d=program.d / scale), scale
 
 
 def minimise(program: Program, stop: Flag) -> Solution:
@@ -118,11 +123,14 @@ def minimise(program: Program, stop: Flag) -> Solution:
     box[: N - 1, 1], box[N - 1 :, 1], box[:, 3] = 1.0, -1.0, 1.0
     free = np.arange(1, N)
     cuts = Cuts(np.concatenate((free, free, program.cuts.owner)), np.concatenate((box, program.cuts.terms)))
-    m = K + len(cuts.owner)
+    G, first = program.inequalities, K + len(cuts.owner)
+    m = first + len(G.start) - 1
 
     iterates = np.zeros((3, 2 * N + 2 * m + p))
     at, step, best = (_unpack(flat, N, m) for flat in iterates)
     at.z[0], at.s[:K], at.s[K:], at.u[:K], at.u[K:] = 1.0, K - program.H[::N, 0], 1.0, 1 / K, 1.0
+    at.s[first:] = np.maximum(-G.value[G.start[:-1]], 1.0)
+    at.u[first:] = 1 / at.s[first:]
     newton = _Newton(
         np.empty((N + K + p, N + K + p)),
         np.empty((K, N)),
@@ -133,9 +141,9 @@ def minimise(program: Program, stop: Flag) -> Solution:
     )
     feasible = _iterate(program._replace(cuts=cuts), iterates, at, step, newton, stop)
     weights = best.u[:K] / best.u[:K].sum()
-    return Solution(
-        best.z, best.y, weights, best.multipliers * scale if feasible else step.multipliers, feasible
-    )
+    if feasible:
+        return Solution(best.z, best.y, weights, best.multipliers * scale, best.u[first:] * scale, True)
+    return Solution(best.z, best.y, weights, step.multipliers, np.maximum(step.u[first:], 0.0), False)
 
 
 def _unpack(flat: Vector, N: int, m: int) -> _Point:
@@ -158,17 +166,31 @@ def _add(target: Vector, factor: float, source: Vector, length: int) -> None:
 
 
 @fast_routine
-def _linearise(program: Program, at: _Point, top: int, newton: _Newton) -> None:
+def _row_dot(G: Sparse, r: int, x: Vector) -> float:
+    total = 0.0
+    for k in range(G.start[r], G.start[r + 1]):
+        total += G.value[k] * x[G.column[k]]
+    return total
+
+
+@fast_routine
+def _row_add(target: Vector, factor: float, G: Sparse, r: int, end: int) -> None:
+    for k in range(G.start[r], end):
+        target[np.uint64(G.column[k])] += factor * G.value[k]
+
+
+@fast_routine
+def _linearise(program: Program, at: _Point, top: int, newton: _Newton, stop: Flag) -> None:
     """Set up Newton's equations."""
-    H, d, rows, (owner, terms) = program
+    H, d, rows, G, (owner, terms) = program
     matrix, gradients, slopes, values, shear, stiffness = newton
-    (K, N), m = d.shape, len(at.s)
+    (K, N), m, first = d.shape, len(at.s), len(d) + len(owner)
     for i in range(len(matrix)):
         for j in range(i + 1):
             matrix[i, j] = 0.0
     for i in range(N):
         shear[i], stiffness[i], matrix[i, i] = 0.0, _PROXIMAL, _PROXIMAL
-    for j in range(K, m):
+    for j in range(K, first):
         i, a, b, c = owner[j - K], terms[j - K, 0], terms[j - K, 1], terms[j - K, 2]
         values[j] = (a * at.z[i] + b) * at.z[i] + c * at.y[i] - terms[j - K, 3]
         slopes[j] = 2 * a * at.z[i] + b
@@ -176,10 +198,14 @@ def _linearise(program: Program, at: _Point, top: int, newton: _Newton) -> None:
         stiffness[i] += at.u[j] / at.s[j] * c * c
     for i in range(N):
         shear[i] /= stiffness[i]
-    for j in range(K, m):
+    for j in range(K, first):
         i = owner[j - K]
         slopes[j] -= shear[i] * terms[j - K, 2]
         matrix[i, i] += at.u[j] * (slopes[j] * slopes[j] / at.s[j] + 2 * terms[j - K, 0])
+    for r in range(m - first):
+        values[first + r] = _row_dot(G, r, at.z)
+        for k in range(G.start[r], 0 if stop[0] else G.start[r + 1]):
+            _row_add(matrix[G.column[k]], at.u[first + r] / at.s[first + r] * G.value[k], G, r, k + 1)
     for k in range(K):
         values[k] = 0.0
         for i in range(N):
@@ -230,9 +256,10 @@ def _direction(
     The step that comes in is the prediction whose second-order terms are allowed for. Return the sum of
     the iterate's dual residuals.
     """
-    _, d, rows, (owner, terms) = program
+    _, d, rows, G, (owner, terms) = program
     matrix, gradients, slopes, values, shear, stiffness = newton
     (K, N), m, size, error = d.shape, len(at.s), len(matrix), 0.0
+    first = K + len(owner)
     for i in range(N):
         x[i], step.y[i] = 0.0, 0.0
     for k in range(K):
@@ -241,19 +268,23 @@ def _direction(
     for r in range(len(rows)):
         _add(x, -at.multipliers[r], rows[r], N)
         x[N + K + r] = (keep - 1) * values[m + r]
-    for j in range(K, m):
+    for j in range(K, first):
         x[owner[j - K]] -= at.u[j] * slopes[j]
         step.y[owner[j - K]] -= at.u[j] * terms[j - K, 2]
+    for r in range(m - first):
+        _row_add(x, -at.u[first + r], G, r, G.start[r + 1])
     for i in range(1, N):
         error += abs(x[i]) + abs(step.y[i])
 
     for j in range(m):
         step.u[j] = (mu - step.s[j] * step.u[j]) / at.u[j] - at.s[j]  # ds, if du were 0
         step.s[j] = values[j] + at.s[j] + step.u[j]  # by how much the inequality would then be off
-    for j in range(K, m):
+    for j in range(K, first):
         i, force = owner[j - K], at.u[j] / at.s[j] * step.s[j]
         x[i] -= force * slopes[j]
         step.y[i] -= force * terms[j - K, 2]
+    for j in range(first, m):
+        _row_add(x, -at.u[j] / at.s[j] * step.s[j], G, j - first, G.start[j - first + 1])
     for k in range(K):
         x[N + k] = step.s[top] - step.s[k]
         for i in range(N):
@@ -275,9 +306,12 @@ def _direction(
         step.s[k], step.u[k] = step.u[k] - at.s[k] / at.u[k] * x[N + k], x[N + k]
     for i in range(N):
         step.y[i] /= stiffness[i]
-    for j in range(K, m):
+    for j in range(K, first):
         i = owner[j - K]
         off = step.s[j] + slopes[j] * x[i] + terms[j - K, 2] * step.y[i]
+        step.s[j], step.u[j] = step.u[j] - off, at.u[j] / at.s[j] * off
+    for j in range(first, m):
+        off = step.s[j] + _row_dot(G, j - first, x)
         step.s[j], step.u[j] = step.u[j] - off, at.u[j] / at.s[j] * off
     for i in range(N):
         step.z[i], step.y[i] = x[i], step.y[i] - shear[i] * x[i]
@@ -296,15 +330,21 @@ def _longest_step(at: _Point, step: _Point) -> float:
 
 
 @fast_routine
-def _is_ray(rows: Matrix, multipliers: Vector) -> bool:
-    """Whether multipliers'(rows z) is positive all over the box."""
-    least = 0.0
-    for i in range(rows.shape[1]):
-        entry = 0.0
-        for r in range(len(rows)):
-            entry += multipliers[r] * rows[r, i]
-        least += -abs(entry) if i else entry
-    return least > _RAY_MARGIN * np.sqrt(_dot(multipliers, multipliers, len(rows)))
+def _is_ray(program: Program, step: _Point, total: Vector) -> bool:
+    """Whether the step's multipliers, and its duals where they rise, make a Farkas ray."""
+    rows, G, N = program.rows, program.inequalities, len(step.z)
+    first, square = len(step.u) - (len(G.start) - 1), _dot(step.multipliers, step.multipliers, len(rows))
+    total[:] = 0.0
+    for r in range(len(rows)):
+        _add(total, step.multipliers[r], rows[r], N)
+    for j in range(first, len(step.u)):
+        if step.u[j] > 0:
+            _row_add(total, step.u[j], G, j - first, G.start[j - first + 1])
+            square += step.u[j] ** 2
+    least = total[0]
+    for i in range(1, N):
+        least -= abs(total[i])
+    return least > _RAY_MARGIN * np.sqrt(square)
 
 
 @fast_kernel
@@ -313,7 +353,7 @@ def _iterate(
 ) -> bool:
     """Run from `at`, with `step` at 0. They are the first two rows of `iterates`; the best goes in the third.
 
-    Return False if the step's multipliers are a Farkas ray.
+    Return False if the step is a Farkas ray.
     """
     (K, N), m, values = program.d.shape, len(newton.slopes), newton.values
     x = np.empty(len(newton.matrix))
@@ -322,7 +362,7 @@ def _iterate(
         top = 0
         for k in range(K):
             top = k if at.u[k] > at.u[top] else top
-        _linearise(program, at, top, newton)
+        _linearise(program, at, top, newton, stop)
         _factorise(newton.matrix, N, x, stop)
         gap, error = 0.0, _direction(program, at, top, newton, 0.0, 0.0, x, step)
         for j in range(m):
@@ -337,7 +377,7 @@ def _iterate(
             least, idle = error, 0
             for j in range(iterates.shape[1]):
                 iterates[2, j] = iterates[0, j]
-        if _is_ray(program.rows, step.multipliers):
+        if _is_ray(program, step, x):
             return False
         if stop[0] or not _TOLERANCE < error < np.inf or (least < _NEARLY and idle >= _PATIENCE):
             break

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.bounding.cutting_surfaces import MasterSolution
-from qbb.bounding.masters.relaxation import lower_envelope
+from qbb.bounding.cutting_surfaces import MasterSolution, Separator
 from qbb.bounding.pool import Pool
-from qbb.bounding.surface import Proposal, assemble, diagonal_surface
-from qbb.standard.subproblem import Subproblem
+from qbb.bounding.subproblem import Subproblem
+from qbb.bounding.surface import Proposal, Surface, assemble
+from qbb.standard.frame import lower_envelope
 from qbb.support.jit import Flag, Matrix, Vector, fast_kernel, fast_routine
 
 _START = 0.5  # the paper starts from d = -1.5 lambda_min, half of |lambda_min| inside the cone
@@ -83,7 +83,7 @@ class BarrierMethod:
         return np.ascontiguousarray(np.linalg.inv(self._Q + np.diag(d)), np.float64)
 
 
-class BarrierSeparator:
+class BarrierSeparator(Separator):
     """Finds the best diagonal d for the master's point. With `converge`, it ignores the cutoff."""
 
     def __init__(self, stop: Flag, converge: bool = False) -> None:
@@ -97,24 +97,24 @@ class BarrierSeparator:
         """Begin a node, from the paper's first surface if the pool is empty."""
         self._method, self._values, self._spread = None, [], _SPREAD
         if not pool:
-            pool.add(diagonal_surface(self._first(sub)))
+            pool.add(Surface(self._first(sub)))
 
     def separate(self, sub: Subproblem, solution: MasterSolution | None, cutoff: float) -> Proposal | None:
         """A surface that cuts off the master's solution, or None if there is none worth the effort."""
         if solution is None:
             return self._without_master(sub)
         self._values.append(solution.value)
-        if len(sub.C) == 1 or solution.value == np.inf or self._stalled(cutoff):
+        if sub.N == 1 or solution.value == np.inf or self._stalled(cutoff):
             return None
         z, method = solution.proposal.z, self._method_for(sub)
-        alpha, beta = (lower_envelope(sub, z) - z**2)[1:], (1 - z**2)[1:]
+        alpha, beta = (lower_envelope(sub.frame, z) - z**2)[1:], (1 - z**2)[1:]
         alpha = np.minimum(alpha, beta)
-        given_away = z @ sub.C @ z - (solution.value - sub.constant)
+        given_away = z @ sub.C @ z - (solution.value - sub.frame.constant)
         worthwhile = _CONVERGED * abs(given_away) + _NEGLIGIBLE * method.norm
         while not self._stop[0]:
             d = method.solve(alpha + self._spread, beta + self._spread, Schedule(), self._stop)
             if given_away - np.maximum(alpha * d, beta * d).sum() > worthwhile:
-                return Proposal(diagonal_surface(np.append(0.0, d)), z, solution.proposal.multipliers)
+                return Proposal(Surface(np.append(0.0, d)), z, solution.proposal.multipliers)
             if not self._converge or self._spread <= _LEAST_SPREAD:
                 break
             self._spread *= _SPREAD_DECAY
@@ -133,12 +133,12 @@ class BarrierSeparator:
         if self._values:
             return None
         self._values.append(-np.inf)
-        centre = np.append(1.0, np.zeros(len(sub.C) - 1))
-        return Proposal(diagonal_surface(self._first(sub)), centre, np.zeros(len(sub.rows)))
+        centre = np.append(1.0, np.zeros(sub.N - 1))
+        return Proposal(Surface(self._first(sub)), centre, np.zeros(sub.p))
 
     def _first(self, sub: Subproblem) -> Vector:
         """The least multiple of the identity that makes a surface convex."""
-        d = np.zeros(len(sub.C))
+        d = np.zeros(sub.N)
         if len(d) > 1:
             method = self._method_for(sub)
             d[1:] = _FIRST_MARGIN * method.norm - method.least_eigenvalue
@@ -147,10 +147,10 @@ class BarrierSeparator:
     def _method_for(self, sub: Subproblem) -> BarrierMethod:
         """Algorithm 2 for this node, made at its first use: an inherited pool often prunes without it."""
         if self._method is None:
-            H, _ = assemble(sub, diagonal_surface(np.zeros(len(sub.C))))
+            H = assemble(sub, Surface(np.zeros(sub.N)), self._stop).H
             self._method = BarrierMethod(H[1:, 1:])
-            if len(sub.rows):
-                self._method.penalise(sub.rows[:, 1:])
+            if sub.p:
+                self._method.penalise(sub.equalities.rows[:, 1:])
         return self._method
 
 

@@ -14,13 +14,19 @@ import numpy as np
 
 from qbb.bounding.pool import WarmFactor
 from qbb.bounding.separators.lowrank import steps, transfer
+from qbb.bounding.separators.lowrank.product_prices import NOT_PRICED, priced_from, products_of
+from qbb.bounding.separators.lowrank.product_search import exchange_products
 from qbb.bounding.separators.lowrank.workspace import Workspace
+from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Surface, assemble
-from qbb.standard.subproblem import Subproblem
+from qbb.cuts.cliques import NO_CLIQUES
+from qbb.cuts.products import NO_PRODUCTS
+from qbb.standard.hints import Hints
 from qbb.support.jit import Flag, Random, Vector
 
-_STEPS = 14  # between two exchanges of cliques, which cost about as much as three steps
+_STEPS = 14  # between two exchanges of cuts, which cost about as much as three steps
 _NEW_TRIANGLES, _NEW_PENTAGONS, _PENTAGON_TRIES = 3.0, 0.6, 1.3  # in a round, per variable
+_NEW_PRODUCTS = 2.0  # likewise
 _DAMPING = 0.38  # of a row while the multipliers move; without it the two chase each other
 _OVER_RELAXATION = 0.25  # of a row while they are frozen; the equalities' multipliers never are
 _HEAT, _LEAST_HEAT = 0.08, 1e-7  # more heat gives larger trees; less, slower rounds
@@ -62,25 +68,34 @@ class Ascent:
         stop: Flag,
     ) -> None:
         self._sub, self._work, self._random, self._stop = sub, work, random, stop
-        N, p = len(sub.C), len(sub.rows)
-        # `assemble` projects the whole surface onto the rows' null space, so their multipliers start at 0.
-        H = assemble(sub, start)[0]
-        self._unit, typical = transfer.measure(sub, H)
+        N, p, self._has_rows = sub.N, sub.p, len(sub.sides.inequalities) > 0
+        # `assemble` projects the whole surface onto the equalities' null space, so their multipliers start at 0.
+        H = assemble(sub, start, stop).H
+        self._unit, typical = transfer.measure(sub.equalities, H)
         self._least_stiffness = _LEAST_STIFFNESS * typical
         self._penalty = _PENALTY * typical * math.sqrt(N / p) if p else 0.0
         self._heat = _HEAT
-        transfer.load_objective(sub, H, start, self._unit, self._penalty, work)
+        cliques, self._priced = start.batch(NO_CLIQUES), NOT_PRICED
+        transfer.load_objective(sub.equalities, H, start.d, cliques, self._unit, self._penalty, work)
+        if self._has_rows:
+            self._priced = priced_from(start.batch(NO_PRODUCTS), sub.sides, self._unit)
         variable, packed = factor or _NO_FACTOR
-        transfer.load_factor(packed, variable.searchsorted(sub.variable), work.factor.V, work.noise, random)
+        rows = variable.searchsorted(sub.frame.variable)
+        transfer.load_factor(packed, rows, work.factor.V, work.noise, random)
 
-    def exchange_cliques(self) -> bool:
-        """Drop the idle cliques and add violated ones. Return whether any are active."""
-        N = len(self._sub.C)
-        wanted = int(_NEW_TRIANGLES * N), int(_NEW_PENTAGONS * N), int(_PENTAGON_TRIES * N)
-        return steps.exchange_cliques(self._work, N, *wanted, self._random, self._stop) > 0
+    def exchange(self, cliques: bool) -> bool:
+        """Drop the idle cuts and add violated ones, with cliques if asked. Return whether any are active."""
+        N, work, random, stop = self._sub.N, self._work, self._random, self._stop
+        if self._has_rows:
+            wanted = int(_NEW_PRODUCTS * N)
+            self._priced = exchange_products(work, self._sub.sides, self._priced, N, wanted, random, stop)
+        quotas = int(_NEW_TRIANGLES * N), int(_NEW_PENTAGONS * N), int(_PENTAGON_TRIES * N)
+        return (cliques and steps.exchange_cliques(work, N, *quotas, random, stop) > 0) or len(
+            self._priced.side
+        ) > 0
 
     def advance(self, sigma: float, sweeps: int = _STEPS) -> Estimate:
-        """Sweep V, each time after a step of size `sigma` on the cliques' multipliers. 0 freezes them."""
+        """Sweep V, each time after a step of size `sigma` on the cuts' multipliers. 0 freezes them."""
         return self._iterate(False, sweeps, sigma, self._heat)
 
     def cool(self, ratio: float) -> None:
@@ -100,22 +115,29 @@ class Ascent:
 
     def rehearse(self, shift: float, target: float) -> bool:
         """Whether the settled surface, with this shift, seems convex and above `target` (or -inf)."""
-        if len(self._sub.rows):
+        if self._sub.p:
             return True  # only the certificate can tell
-        level = max((target - self._sub.constant) / self._unit, -1e9)
-        return steps.rehearse(self._sub, self._work, shift, self._least_stiffness, level, self._stop)
+        frame = self._sub.frame
+        level = max((target - frame.constant) / self._unit - self._priced.constant[0], -1e9)
+        return steps.rehearse(frame, self._work, shift, self._least_stiffness, level, self._stop)
 
     def surface(self) -> tuple[Surface, Vector]:
         """The settled surface, and its point z."""
-        return transfer.read_surface(self._work, len(self._sub.C), self._unit)
+        d, cliques, z = transfer.read_surface(self._work, self._sub.N, self._unit)
+        if not self._has_rows:
+            return Surface(d, (cliques,)), z
+        return Surface(d, (cliques, products_of(self._priced, self._sub.sides, self._unit))), z
 
-    def moments(self) -> tuple[WarmFactor, Vector, Vector, Vector]:
-        """The factor, z, the variances and the weighted covariances."""
-        packed, z, variance, covariance = transfer.read_moments(self._work.factor, len(self._sub.C))
-        return WarmFactor(self._sub.variable, packed), z, variance, covariance
+    def hints(self) -> Hints:
+        """What the factor says of each z_i. The blame is its weighted covariance with the others."""
+        packed, z, variance, covariance = transfer.read_moments(self._work.factor, self._sub.N)
+        return Hints(z, packed, variance, covariance)
 
     def _iterate(self, spare: bool, sweeps: int, sigma: float, heat: float) -> Estimate:
         tau = _DAMPING if sigma else 0.0 if self._penalty else -_OVER_RELAXATION
         pace = steps.Pace(sigma, tau, heat, _PULL * self._penalty, self._least_stiffness)
-        value, loss, trace = steps.iterate(self._sub, self._work, spare, sweeps, pace, self._stop)
-        return Estimate(self._sub.constant + value * self._unit, abs(loss) * self._unit, trace * self._unit)
+        sub = self._sub
+        value, loss, trace = steps.iterate(
+            sub.frame, sub.sides, sub.p, self._work, self._priced, spare, sweeps, pace, self._stop
+        )
+        return Estimate(sub.frame.constant + value * self._unit, abs(loss) * self._unit, trace * self._unit)

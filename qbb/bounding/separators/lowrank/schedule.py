@@ -26,7 +26,7 @@ _CONVERGED = 1e-5  # the loss, as a share of the trace, at which a run without a
 
 
 class StepSize:
-    """The step of the cliques' multipliers. It shrinks when they diverge, and creeps back node by node."""
+    """The step of the cuts' multipliers. It shrinks when they diverge, and creeps back node by node."""
 
     _LARGEST, _SMALLEST, _SHRINK, _RECOVER = 6.0, 0.1, 0.6, 1.03
 
@@ -116,7 +116,7 @@ class Schedule:
                 previous = self.ascent.advance(0.0, _COLD_SWEEPS if self._cold else _WARM_SWEEPS).hope
             if self._stop[0]:
                 return
-            moving = self._cliques and self.ascent.exchange_cliques()
+            moving = self.ascent.exchange(self._cliques)
             now = self.ascent.advance(self._step.sigma if moving else 0.0)
             age += 1
             if moving and not now.bound > best - _COLLAPSE * now.trace / self._N - now.loss / 2:

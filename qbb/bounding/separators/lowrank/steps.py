@@ -1,6 +1,6 @@
-"""The three moves of the separator: exchange cliques, iterate, and rehearse the certificate.
+"""The separator's kernels: exchange cliques, iterate, and rehearse the certificate.
 
-All values are in the workspace's unit, and without the subproblem's constant.
+All values are in the workspace's unit, and without the frame's constant.
 """
 
 from typing import NamedTuple
@@ -9,22 +9,24 @@ import numpy as np
 from numpy import float32
 
 from qbb.bounding import cholesky
-from qbb.bounding.separators.lowrank import multipliers
+from qbb.bounding.separators.lowrank import clique_prices, product_prices
+from qbb.bounding.separators.lowrank.clique_search import enlist_best, find_pentagons, find_triangles
+from qbb.bounding.separators.lowrank.product_prices import Priced
 from qbb.bounding.separators.lowrank.sweeps import gram, inner, pull_rows, sweep, transpose_lower
-from qbb.bounding.separators.lowrank.violations import enlist_best, find_pentagons, find_triangles
 from qbb.bounding.separators.lowrank.workspace import Workspace
-from qbb.standard.subproblem import Subproblem, gap_of
+from qbb.standard.frame import Frame, gap_of
+from qbb.standard.sides import Sides
 from qbb.support.jit import Flag, Random, fast_kernel, fast_routine
 from qbb.support.lanes import LANES, load, scaled, store
 
-_FLOOR = 0.2  # a row counts as at least this stiff, against the mean, when cliques pull at it
+_FLOOR = 0.2  # a row counts as at least this stiff, against the mean, when cuts pull at it
 
 
 class Pace(NamedTuple):
     """How boldly to iterate.
 
     Attributes:
-        sigma: The step of the cliques' multipliers.
+        sigma: The step of the cuts' multipliers.
         tau: The damping of each row, as a share of its stiffness. Negative with frozen multipliers.
         heat: The force on each row, as a share of its stiffness.
         pull: The step of the equalities' multipliers.
@@ -44,11 +46,11 @@ def exchange_cliques(
 ) -> int:
     """Drop idle cliques, and add at most so many that are violated. Return how many are active."""
     factor, found = work.factor, work.candidates
-    mask = multipliers.forget_all(
+    mask = clique_prices.forget_all(
         found.table, work.triangles.active[0] + work.pentagons.active[0] + triangles + pentagons
     )
-    multipliers.drop_idle(work.triangles, found.table, mask)
-    multipliers.drop_idle(work.pentagons, found.table, mask)
+    clique_prices.drop_idle(work.triangles, found.table, mask)
+    clique_prices.drop_idle(work.pentagons, found.table, mask)
     if pentagons:
         transpose_lower(factor.X, factor.X, LANES)
         count = find_pentagons(factor.X, N, work.triangles, tries, found, random)
@@ -59,22 +61,24 @@ def exchange_cliques(
 
 
 @fast_routine
-def _prepare(sub: Subproblem, work: Workspace, pace: Pace) -> None:
+def _prepare(frame: Frame, sides: Sides, work: Workspace, priced: Priced, pace: Pace) -> None:
     """Fit each row's force and damping, and each clique's step, to the stiffness of the rows."""
-    factor, N, give = work.factor, len(sub.C), work.candidates.lines[1]
+    factor, N, give = work.factor, len(frame.variable), work.candidates.lines[1]
     floor = 0.0
     for i in range(1, N):
         floor += _FLOOR * max(factor.diagonal[i], 0.0) / (N - 1)
     if pace.sigma:
         give[:] = 0
-        multipliers.count_members(work.triangles, give)
-        multipliers.count_members(work.pentagons, give)
+        clique_prices.count_members(work.triangles, give)
+        clique_prices.count_members(work.pentagons, give)
+        product_prices.count_members(priced, sides, give)
         give[0] = 0  # v_0 does not move
     for i in range(1, N):
         stiffness = max(factor.diagonal[i], pace.least_stiffness)
         force = float32(pace.heat * stiffness / np.sqrt(factor.F.shape[1]))
+        direction = frame.variable[i] % len(work.noise)
         for k in range(0, factor.F.shape[1], LANES):
-            store(factor.F, i, k, scaled(force, load(work.noise, sub.variable[i], k)))
+            store(factor.F, i, k, scaled(force, load(work.noise, direction, k)))
         factor.F[i, 0] = 0
         if pace.sigma:
             factor.damping[i] = pace.tau * max(stiffness, floor)
@@ -82,36 +86,45 @@ def _prepare(sub: Subproblem, work: Workspace, pace: Pace) -> None:
         else:
             factor.damping[i] = pace.tau * max(factor.diagonal[i], float32(0))
     if pace.sigma:
-        multipliers.set_steps(work.triangles, pace.sigma, give)
-        multipliers.set_steps(work.pentagons, pace.sigma, give)
+        clique_prices.set_steps(work.triangles, pace.sigma, give)
+        clique_prices.set_steps(work.pentagons, pace.sigma, give)
 
 
 @fast_kernel
 def iterate(
-    sub: Subproblem, work: Workspace, spare: bool, steps: int, pace: Pace, stop: Flag
+    frame: Frame,
+    sides: Sides,
+    p: int,
+    work: Workspace,
+    priced: Priced,
+    spare: bool,
+    steps: int,
+    pace: Pace,
+    stop: Flag,
 ) -> tuple[float, float, float]:
-    """Alternate steps on the multipliers with sweeps of the factor, or of its spare copy.
+    """Alternate steps on the multipliers with sweeps of the factor, or of its spare copy, under p equalities.
 
     Returns the Lagrangian without the force, which estimates the bound that the multipliers can give; what
     the force takes from that; and the trace of the surface's matrix.
     """
-    factor, N = work.factor, len(sub.C)
+    factor, N = work.factor, len(frame.variable)
     V, X = (work.spare, work.scratch) if spare else (factor.V, factor.X)
-    _prepare(sub, work, pace)
+    _prepare(frame, sides, work, priced, pace)
     for step in range(steps):
         if pace.sigma:
-            multipliers.ascend_triangles(factor, work.triangles)
-            multipliers.ascend_pentagons(factor, work.pentagons)
-        sweep(sub, factor, V, stop)
-        if len(sub.rows):
-            pull_rows(factor, V, N, len(sub.rows), pace.pull)
+            clique_prices.ascend_triangles(factor, work.triangles)
+            clique_prices.ascend_pentagons(factor, work.pentagons)
+            product_prices.ascend(factor, sides, priced, N, pace.sigma, work.candidates.lines, stop)
+        sweep(frame, factor, V, p, stop)
+        if p:
+            pull_rows(factor, V, N, p, pace.pull)
         last = step == steps - 1 or stop[0]
         if pace.sigma or last:
             gram(factor, V, N, X)
         if last:
             break
-    value = 2 * (inner(factor.C, X, N) + inner(factor.G, V, N))
-    value -= multipliers.price(work.triangles) + multipliers.price(work.pentagons)
+    value = 2 * (inner(factor.C, X, N) + inner(factor.G, V, N)) + priced.constant[0]
+    value -= clique_prices.price(work.triangles) + clique_prices.price(work.pentagons)
     trace = 0.0
     for i in range(N):
         value += np.float64(factor.a[i]) * X[i, i]
@@ -121,21 +134,21 @@ def iterate(
 
 @fast_kernel
 def rehearse(
-    sub: Subproblem, work: Workspace, shift: float, least_stiffness: float, target: float, stop: Flag
+    frame: Frame, work: Workspace, shift: float, least_stiffness: float, target: float, stop: Flag
 ) -> bool:
     """Whether the surface, with its diagonal raised by the share `shift`, is convex and stays above `target`.
 
     That is, whether its matrix less `target` is positive definite: the certificate in float32, at a
     fraction of the cost. It knows nothing of equalities.
     """
-    factor, R, N = work.factor, work.scratch, len(sub.C)
+    factor, R, N = work.factor, work.scratch, len(frame.variable)
     transpose_lower(factor.C, R, 0)
     corner = factor.a[0] + 2.0 * factor.C[0, 0] - target
-    corner -= multipliers.price(work.triangles) + multipliers.price(work.pentagons)
+    corner -= clique_prices.price(work.triangles) + clique_prices.price(work.pentagons)
     for i in range(1, N):
         R[i, i] = factor.diagonal[i] + shift * max(factor.diagonal[i], least_stiffness)
         d = np.float64(R[i, i]) - factor.a[i]
-        below, above = gap_of(sub, i, np.float64(work.spare[i, 0])) if d < 0 else (-1.0, 1.0)
+        below, above = gap_of(frame, i, np.float64(work.spare[i, 0])) if d < 0 else (-1.0, 1.0)
         corner += d * below * above
         R[0, i] -= 0.5 * d * (below + above)
     R[0, 0] = corner

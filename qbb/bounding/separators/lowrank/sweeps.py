@@ -4,7 +4,7 @@ import numpy as np
 from numpy import float32
 
 from qbb.bounding.separators.lowrank.workspace import Factor
-from qbb.standard.subproblem import CONTINUOUS, IRREGULAR, TWO_VALUES, Subproblem, gap_of
+from qbb.standard.frame import CONTINUOUS, IRREGULAR, TWO_VALUES, Frame, gap_of
 from qbb.support.jit import Flag, Matrix32, fast_routine
 from qbb.support.lanes import (
     LANES,
@@ -30,17 +30,17 @@ _TINY = 1e-30
 
 
 @fast_routine
-def _interior(sub: Subproblem, i: int, a: float, first: float, square: float) -> tuple[float, float, float]:
+def _interior(frame: Frame, i: int, a: float, first: float, square: float) -> tuple[float, float, float]:
     """Minimise a |v|^2 + 2 g'v where -g / a lies in the unit ball; g has this first entry and square norm.
 
     The gap of z_i's domain around -g_0 / a, with midpoint m and half-width h, forbids the ball of radius h
     about m e_1. Returns (s, t, a + d_i), with the minimiser v = s g + t e_1.
     """
-    z, spacing = -first / a, sub.spacing[i]
+    z, spacing = -first / a, frame.spacing[i]
     if spacing == CONTINUOUS:
         return -1 / a, 0.0, a
     if spacing == IRREGULAR:
-        below, above = gap_of(sub, i, z)
+        below, above = gap_of(frame, i, z)
     else:
         below = np.floor((z + 1) / spacing) * spacing - 1
         above = below + spacing
@@ -75,13 +75,14 @@ def _gather(C: Matrix32, V: Matrix32, N: int, top: int, block: Matrix32) -> None
 
 
 @fast_routine
-def sweep(sub: Subproblem, factor: Factor, V: Matrix32, stop: Flag) -> None:
+def sweep(frame: Frame, factor: Factor, V: Matrix32, p: int, stop: Flag) -> None:
     """Minimise over each row of V in turn, and record the diagonal that makes the row stationary.
 
-    With g the sum of C_ij v_j over j != i, plus F_i and G_i, the row minimises a_i |v|^2 + 2 g'v. A tile of
-    rows gathers what the other tiles contribute in one pass; then its rows take their turns.
+    With g the sum of C_ij v_j over j != i, plus F_i and G_i (for p > 0 equalities), the row minimises
+    a_i |v|^2 + 2 g'v. A tile of rows gathers what the other tiles contribute in one pass; then its rows take
+    their turns.
     """
-    C, G, block, N, rank = factor.C, factor.G, factor.block, len(sub.C), V.shape[1]
+    C, G, block, N, rank = factor.C, factor.G, factor.block, len(frame.variable), V.shape[1]
     for top in range(0, N, TILE):
         if stop[0]:
             break
@@ -90,7 +91,7 @@ def sweep(sub: Subproblem, factor: Factor, V: Matrix32, stop: Flag) -> None:
             r, damping, squares = i - top, factor.damping[np.uint64(i)], zero(V)
             for k in range(0, rank, LANES):
                 g = axpy(float32(1), load(factor.F, i, k), load(block, r, k))
-                g = axpy(-damping, load(V, i, k), axpy(float32(1), load(G, i, k), g) if len(sub.rows) else g)
+                g = axpy(-damping, load(V, i, k), axpy(float32(1), load(G, i, k), g) if p else g)
                 for turn in range(1, TILE):  # the row that was updated last comes last
                     j = top + ((r + turn) & (TILE - 1))
                     g = axpy(entry(C, max(i, j), min(i, j)), load(V, j, k), g)
@@ -99,8 +100,10 @@ def sweep(sub: Subproblem, factor: Factor, V: Matrix32, stop: Flag) -> None:
             square = total(squares) + float32(_TINY)
             norm, a = np.sqrt(square), factor.a[np.uint64(i)] + damping
             scale, lift, diagonal = float32(-1) / norm, float32(0), norm
-            if sub.spacing[np.uint64(i)] != TWO_VALUES and norm < a:
-                s, t, d = _interior(sub, i, np.float64(a), np.float64(entry(block, r, 0)), np.float64(square))
+            if frame.spacing[np.uint64(i)] != TWO_VALUES and norm < a:
+                s, t, d = _interior(
+                    frame, i, np.float64(a), np.float64(entry(block, r, 0)), np.float64(square)
+                )
                 scale, lift, diagonal = float32(s), float32(t), float32(d)
             for k in range(0, rank, LANES):
                 store(V, i, k, scaled(scale, load(block, r, k)))

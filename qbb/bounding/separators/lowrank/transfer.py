@@ -3,14 +3,15 @@
 import numpy as np
 from numpy import float32
 
-from qbb.bounding.separators.lowrank import multipliers
+from qbb.bounding.separators.lowrank import clique_prices
 from qbb.bounding.separators.lowrank.sweeps import transpose_lower
-from qbb.bounding.separators.lowrank.workspace import Factor, PackedFactor, Workspace
-from qbb.bounding.surface import WIDTH, Surface, penalty
-from qbb.standard.subproblem import Subproblem
+from qbb.bounding.separators.lowrank.workspace import Factor, Workspace
+from qbb.bounding.subproblem import Equalities
+from qbb.cuts.cliques import WIDTH, Cliques
 from qbb.support.jit import (
     Indices,
     Matrix,
+    Matrix8,
     Matrix32,
     Random,
     Vector,
@@ -32,17 +33,17 @@ def _clear(matrix: Matrix32) -> None:
 
 
 @fast_kernel
-def measure(sub: Subproblem, H: Matrix) -> tuple[float, float]:
-    """Take out of H the penalty on the rows that `assemble` put in.
+def measure(equalities: Equalities, H: Matrix) -> tuple[float, float]:
+    """Take out of H the penalty on the equalities that `assemble` put in.
 
     Returns the length of its longest row, which the workspace takes as its unit, and in that unit the mean.
     """
     N, longest, mean = len(H), 0.0, 0.0
-    mu = penalty(sub) if len(sub.rows) else 0.0
+    mu = equalities.penalty
     for i in range(N):
         row, square = H[i], 0.0
-        for r in range(len(sub.rows)):
-            weight, a = mu * sub.rows[r, i], sub.rows[r]
+        for r in range(len(equalities.rows)):
+            weight, a = mu * equalities.rows[r, i], equalities.rows[r]
             for j in range(N if weight != 0 else 0):
                 row[j] -= weight * a[j]
         for j in range(N if i else 0):
@@ -53,9 +54,9 @@ def measure(sub: Subproblem, H: Matrix) -> tuple[float, float]:
 
 @fast_kernel
 def load_objective(
-    sub: Subproblem, H: Matrix, start: Surface, unit: float, rho: float, work: Workspace
+    equalities: Equalities, H: Matrix, d: Vector, start: Cliques, unit: float, rho: float, work: Workspace
 ) -> None:
-    """Load the surface `start`, whose matrix is H, with the penalty rho |Az|^2 on the subproblem's rows."""
+    """Load a surface, whose matrix is H, with the penalty rho |Az|^2 on the equalities."""
     factor = work.factor
     for matrix in (factor.C, factor.X, factor.G, factor.F, factor.A):
         _clear(matrix)
@@ -63,21 +64,21 @@ def load_objective(
         row, entries = factor.C[i], H[i]
         for j in range(i + 1):
             row[j] = entries[j] * (1 / unit)
-        for r in range(len(sub.rows)):
-            weight, a = rho * sub.rows[r, i], sub.rows[r]
+        for r in range(len(equalities.rows)):
+            weight, a = rho * equalities.rows[r, i], equalities.rows[r]
             factor.A[r, i] = a[i]
             for j in range(i + 1 if weight != 0 else 0):
                 row[j] += weight * a[j]
-        factor.diagonal[i], factor.a[i], row[i] = row[i], row[i] - start.d[i] / unit, 0
+        factor.diagonal[i], factor.a[i], row[i] = row[i], row[i] - d[i] / unit, 0
     table = work.candidates.table
-    mask = multipliers.forget_all(table, len(start.gamma))
-    multipliers.inherit(factor, work.triangles, start, 1 / unit, table, mask)
-    multipliers.inherit(factor, work.pentagons, start, 1 / unit, table, mask)
-    factor.a[0] += multipliers.price(work.triangles) + multipliers.price(work.pentagons)
+    mask = clique_prices.forget_all(table, len(start.gamma))
+    clique_prices.inherit(factor, work.triangles, start, 1 / unit, table, mask)
+    clique_prices.inherit(factor, work.pentagons, start, 1 / unit, table, mask)
+    factor.a[0] += clique_prices.price(work.triangles) + clique_prices.price(work.pentagons)
 
 
 @fast_kernel
-def load_factor(packed: PackedFactor, rows: Indices, V: Matrix32, noise: Matrix32, random: Random) -> None:
+def load_factor(packed: Matrix8, rows: Indices, V: Matrix32, noise: Matrix32, random: Random) -> None:
     """Start V from these rows of an inherited factor, or at random if that has no columns."""
     rank, inherited = V.shape[1], min(V.shape[1], packed.shape[1])
     spread = float32(_NOISE if inherited else 1 / np.sqrt(rank))
@@ -93,21 +94,21 @@ def load_factor(packed: PackedFactor, rows: Indices, V: Matrix32, noise: Matrix3
 
 
 @fast_kernel
-def read_surface(work: Workspace, N: int, unit: float) -> tuple[Surface, Vector]:
-    """The surface of the last sweep, and the point z of the spare factor."""
+def read_surface(work: Workspace, N: int, unit: float) -> tuple[Vector, Cliques, Vector]:
+    """The d and the cliques of the last sweep, and the point z of the spare factor."""
     factor, count = work.factor, work.triangles.active[0] + work.pentagons.active[0]
     cliques, gamma = np.empty((count, WIDTH), np.int16), np.empty(count, np.float32)
-    count = multipliers.export(work.triangles, unit, cliques, gamma, int64(0))
-    count = multipliers.export(work.pentagons, unit, cliques, gamma, count)
+    count = clique_prices.export(work.triangles, unit, cliques, gamma, int64(0))
+    count = clique_prices.export(work.pentagons, unit, cliques, gamma, count)
     d, z = np.empty(N), np.empty(N)
     d[0], z[0] = 0.0, 1.0
     for i in range(1, N):
         d[i], z[i] = unit * (np.float64(factor.diagonal[i]) - factor.a[i]), work.spare[i, 0]
-    return Surface(d, cliques[:count], gamma[:count]), z
+    return d, Cliques(cliques[:count], gamma[:count]), z
 
 
 @fast_kernel
-def read_moments(factor: Factor, N: int) -> tuple[PackedFactor, Vector, Vector, Vector]:
+def read_moments(factor: Factor, N: int) -> tuple[Matrix8, Vector, Vector, Vector]:
     """The factor at a byte an entry, z, the variances, and H_ii^0.3 sum_j H_jj (X_ij - z_i z_j)^2."""
     V, X = factor.V, factor.X
     transpose_lower(X, X, LANES)

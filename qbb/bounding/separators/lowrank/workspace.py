@@ -6,11 +6,10 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from qbb.bounding.surface import WIDTH, Cliques
+from qbb.cuts.cliques import WIDTH, Members
 from qbb.support.jit import Indices, Matrix32, Vector32
 from qbb.support.lanes import LANES, TILE, aligned_zeros
 
-PackedFactor: TypeAlias = Annotated[NDArray[np.int8], numba.int8[:, ::1]]  # V times 127
 Offsets: TypeAlias = Annotated[NDArray[np.uint32], numba.uint32[:, ::1]]
 
 _CLIQUES_PER_VARIABLE = 80  # room for the active cliques of one size; a fifth of it is typical
@@ -20,7 +19,7 @@ class Factor(NamedTuple):
     """The factor V, and the objective <C, X> + sum_i a_i X_ii + 2 <F + G, V> that the sweeps minimise.
 
     Attributes:
-        C: Off-diagonal coefficients, with the cliques' multiples moved in. Only the lower triangle is kept.
+        C: Off-diagonal coefficients, with the cuts' multiples moved in. Only the lower triangle is kept.
         G: The pull of the equalities' multipliers.
         F: A weak random force, which keeps every lane of V in use.
         diagonal: a_i + d_i, the surface's diagonal as of the last sweep.
@@ -52,7 +51,7 @@ class Family(NamedTuple):
     """
 
     active: Indices
-    members: Cliques
+    members: Members
     offsets: Offsets
     signs: Matrix32
     gamma: Vector32
@@ -63,7 +62,7 @@ class Family(NamedTuple):
 class Candidates(NamedTuple):
     """Violated cliques that wait to be chosen, and a hash table of the active ones."""
 
-    members: Cliques
+    members: Members
     violation: Vector32
     table: Indices
     histogram: Indices
@@ -76,7 +75,8 @@ class Workspace(NamedTuple):
     Attributes:
         spare: A copy of V that settles while the multipliers are frozen.
         scratch: A matrix of the size of C.
-        noise: Standard normal numbers. Row j gives the direction of the force on the model's variable j.
+        noise: Standard normal numbers. The force on the model's variable j has the direction of row j,
+            counted round.
     """
 
     factor: Factor
@@ -96,9 +96,9 @@ def round_up(size: int) -> int:
 class Workspaces:
     """Workspaces of every shape up to a largest one, which all share the same memory."""
 
-    def __init__(self, variables: int, rank: int, rows: int, seed: int) -> None:
-        size = round_up(variables + 1)
-        self._rows = min(round_up(rows), size)
+    def __init__(self, N: int, rank: int, p: int, seed: int) -> None:
+        self._size = size = round_up(N)
+        self._rows = round_up(p)
         self._buffer = aligned_zeros(sum(r * c for r, c in self._shapes(size, rank)), np.float32)
         self._noise = np.random.default_rng(seed).standard_normal((2 * size, rank), np.float32)
         capacity = _CLIQUES_PER_VARIABLE * size
@@ -111,8 +111,12 @@ class Workspaces:
         )
         self._views: dict[tuple[int, int], Workspace] = {}
 
+    def hold(self, N: int, p: int) -> bool:
+        """Whether they are large enough for a subproblem of order N with p equalities."""
+        return self._size >= N and self._rows >= p
+
     def get(self, N: int, rank: int) -> Workspace:
-        """The workspace for a subproblem of N rows. Its contents are whatever the last node left."""
+        """The workspace for a subproblem of order N. Its contents are whatever the last node left."""
         key = round_up(N), rank
         if key not in self._views:
             shapes = self._shapes(*key)

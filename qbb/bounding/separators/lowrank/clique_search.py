@@ -2,9 +2,10 @@
 
 from numpy import float32, uint64
 
-from qbb.bounding.separators.lowrank.multipliers import enlist
+from qbb.bounding.separators.lowrank.clique_prices import enlist
+from qbb.bounding.separators.lowrank.selection import LEAST_VIOLATION, keep_most_violated
 from qbb.bounding.separators.lowrank.workspace import Candidates, Factor, Family
-from qbb.bounding.surface import ABSENT
+from qbb.cuts.cliques import ABSENT
 from qbb.support.jit import Flag, Matrix32, Random, Single, fast_routine, int64, uniform
 from qbb.support.lanes import (
     LANES,
@@ -20,7 +21,6 @@ from qbb.support.lanes import (
     zero,
 )
 
-_LEAST_VIOLATION = 0.02
 _EXCHANGES = 12  # of members, in the search from one seed
 
 
@@ -40,7 +40,7 @@ def find_triangles(X: Matrix32, N: int, found: Candidates, stop: Flag) -> int:
     Returns the number found. If there is no room for them all, the least violated go.
     """
     tags, lines, members, count = _tag_limit(N), found.lines, found.members, 0
-    least = _LEAST_VIOLATION
+    least = LEAST_VIOLATION
     for i in range(1, N - 1):
         if stop[0]:
             break
@@ -53,7 +53,9 @@ def find_triangles(X: Matrix32, N: int, found: Candidates, stop: Flag) -> int:
             store(lines, 0, column, sums)
             store(lines, 1, column, differences)
         if count + i > len(members):
-            count, least = _keep_most_violated(found, count, len(members) // 2, least)
+            count, least = keep_most_violated(
+                found.members, found.violation, found.histogram, count, len(members) // 2, least
+            )
         for j in range(i):
             x = entry(X, i, j)
             same, opposite = entry(lines, 0, j) - x, entry(lines, 1, j) + x
@@ -120,36 +122,8 @@ def find_pentagons(X: Matrix32, N: int, seeds: Family, tries: int, found: Candid
             for j in range(i):
                 left += _sign(clique[i] ^ clique[j]) * entry(X, clique[i] >> 1, clique[j] >> 1)
         found.violation[count] = -2 - left
-        count += bool(-2 - left > _LEAST_VIOLATION)
+        count += bool(-2 - left > LEAST_VIOLATION)
     return count
-
-
-@fast_routine
-def _keep_most_violated(found: Candidates, count: int, wanted: int, least: float) -> tuple[int, float]:
-    """Keep about the `wanted` most violated candidates, and no more. Return their number and threshold."""
-    if count <= wanted:
-        return count, least
-    histogram, most = found.histogram, float32(1e-9)
-    for t in range(count):
-        most = max(most, found.violation[t])
-    scale = float32(len(histogram) - 1) / most
-    histogram[:] = 0
-    for t in range(count):
-        histogram[min(uint64(found.violation[t] * scale), uint64(len(histogram) - 1))] += 1
-    level, spare = len(histogram) - 1, wanted
-    while level > 0 and histogram[level] < spare:
-        spare -= histogram[level]
-        level -= 1
-    kept = 0
-    for t in range(count):
-        own = int(found.violation[t] * scale)
-        if own > level or (own == level and spare > 0):
-            spare -= own == level
-            found.violation[kept] = found.violation[t]
-            for a in range(5):
-                found.members[kept, a] = found.members[t, a]
-            kept += 1
-    return kept, max(least, float(level / scale))
 
 
 @fast_routine
@@ -157,7 +131,9 @@ def enlist_best(
     factor: Factor, family: Family, found: Candidates, count: int, wanted: int, mask: int
 ) -> None:
     """Make the `wanted` most violated candidates active."""
-    for t in range(_keep_most_violated(found, count, wanted, 0.0)[0]):
+    for t in range(
+        keep_most_violated(found.members, found.violation, found.histogram, count, wanted, 0.0)[0]
+    ):
         place = enlist(factor, family, found.members, t, found.table, mask)
         if place >= 0 and family.gamma[place] == 0:
             family.violation[place] = found.violation[t]

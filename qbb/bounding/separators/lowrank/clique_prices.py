@@ -1,10 +1,10 @@
-"""The dual side: the active cliques and the ascent on their multipliers."""
+"""The active cliques, and the ascent on their multipliers."""
 
 import numpy as np
 from numpy import float32, uint64
 
 from qbb.bounding.separators.lowrank.workspace import Factor, Family
-from qbb.bounding.surface import WIDTH, Cliques, Surface, clique_size
+from qbb.cuts.cliques import WIDTH, Cliques, Members, clique_size
 from qbb.support.jit import Indices, Single, Vector32, fast_routine
 
 _PLACE_BITS = 22
@@ -17,7 +17,7 @@ def size_of(family: Family) -> int:
 
 
 @fast_routine
-def _remember(table: Indices, mask: int, members: Cliques, t: int) -> int:
+def _remember(table: Indices, mask: int, members: Members, t: int) -> int:
     """Enter clique t, in canonical form, into a hash table. Return t, or the place of its twin there."""
     mixed = uint64(1)
     for a in range(WIDTH):
@@ -44,7 +44,7 @@ def forget_all(table: Indices, entries: int) -> int:
 
 
 @fast_routine
-def enlist(factor: Factor, family: Family, source: Cliques, s: int, table: Indices, mask: int) -> int:
+def enlist(factor: Factor, family: Family, source: Members, s: int, table: Indices, mask: int) -> int:
     """Make source[s] active, with multiplier 0 if it is new. Return its place, or -1 if there is no room."""
     t, members, size = family.active[0], family.members, size_of(family)
     if t == len(members):
@@ -94,21 +94,21 @@ def drop_idle(family: Family, table: Indices, mask: int) -> None:
 
 
 @fast_routine
-def inherit(factor: Factor, family: Family, start: Surface, scale: float, table: Indices, mask: int) -> None:
+def inherit(factor: Factor, family: Family, start: Cliques, scale: float, table: Indices, mask: int) -> None:
     """Make a surface's cliques of this family the active ones, with their multipliers times `scale`.
 
     C holds their multiples already. One that finds no room makes the proposal worse, never wrong.
     """
     family.active[0] = 0
     for s in range(len(start.gamma)):
-        if clique_size(start.cliques, s) == size_of(family):
-            t = enlist(factor, family, start.cliques, s, table, mask)
+        if clique_size(start.members, s) == size_of(family):
+            t = enlist(factor, family, start.members, s, table, mask)
             if t >= 0:
                 family.gamma[t] += start.gamma[s] * scale
 
 
 @fast_routine
-def export(family: Family, scale: float, cliques: Cliques, gamma: Vector32, count: int) -> int:
+def export(family: Family, scale: float, cliques: Members, gamma: Vector32, count: int) -> int:
     """Append the cliques in use, with their multipliers times `scale`, after the first `count`."""
     for t in range(family.active[0]):
         gamma[count] = family.gamma[t] * scale

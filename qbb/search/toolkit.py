@@ -1,0 +1,93 @@
+"""The methods by name, and the one place that decides which kernels a solve loads.
+
+Importing a module compiles its kernels, or reads them from the cache. So those that not every solve needs are
+named here as text, and imported once presolve has shown that a part needs them.
+"""
+
+from collections.abc import Sequence
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qbb.bounding.choice import Choice, dense_limit, wants_sparse
+from qbb.bounding.cutting_surfaces import CuttingSurfaces, Master, Separator
+from qbb.bounding.dense import DenseRelaxation
+from qbb.bounding.relaxation import Relaxation
+from qbb.bounding.separators.lowrank.separator import is_coarse
+from qbb.model.settings import Settings
+from qbb.presolve.part import Part
+from qbb.search.memory import room
+from qbb.search.tree import Tree
+from qbb.standard.form import Model
+from qbb.support.jit import Flag, Random
+from qbb.support.stopwatch import Stopwatch
+
+if TYPE_CHECKING:
+    from qbb.search.leeway import Leeway
+
+MASTERS = {
+    "native": "qbb.bounding.masters.native:NativeMaster",
+    "gurobi": "qbb.bounding.masters.gurobi:GurobiMaster",
+}
+SEPARATORS = {
+    "lowrank": "qbb.bounding.separators.lowrank.separator:LowRankSeparator",
+    "barrier": "qbb.bounding.separators.barrier:BarrierSeparator",
+}
+_SPARSE = "qbb.bounding.sparse:SparseRelaxation"
+_LEEWAY = "qbb.search.leeway:Leeway"
+_ROW_HEURISTICS = "qbb.heuristics.rows:RowHeuristics"
+
+
+def load_everything() -> None:
+    """Load every kernel that a search may need."""
+    for name in (*MASTERS.values(), *SEPARATORS.values(), _SPARSE, _LEEWAY, _ROW_HEURISTICS):
+        _load(name)
+
+
+def new_master(settings: Settings, stop: Flag, lifted: bool = True) -> Master:
+    """The master that the settings name. It solves DiagR+ if `lifted`, else DiagR."""
+    return _load(MASTERS[settings.master])(stop, lifted)
+
+
+def new_separator(settings: Settings, random: Random, stop: Flag, converge: bool = False) -> Separator:
+    """The separator that the settings name. With `converge`, it runs on where a tree would branch."""
+    return _load(SEPARATORS[settings.separator])(settings, random, stop, converge)
+
+
+class Toolkit:
+    """Makes the tools for some parts, which `workers` threads search. Making it loads their kernels."""
+
+    def __init__(self, parts: Sequence[Part], settings: Settings, workers: int) -> None:
+        self.settings = settings
+        self._room = room(settings.memory_limit) / workers
+        needed = {SEPARATORS[settings.separator]}
+        for part in parts:
+            needed |= {_LEEWAY, _ROW_HEURISTICS} if part.model.m else set()
+            needed |= {MASTERS[settings.master]} if self._needs_master(part.model) else set()
+            needed |= {_SPARSE} if self._needs_sparse(part.model) else set()
+        for name in sorted(needed):
+            _load(name)
+
+    def relaxation(self, model: Model, random: Random, stop: Flag, stopwatch: Stopwatch) -> Relaxation:
+        """One worker's way to bound the nodes of a part."""
+        master = new_master(self.settings, stop) if self._needs_master(model) else None
+        algorithm = CuttingSurfaces(master, new_separator(self.settings, random, stop), stop, stopwatch)
+        dense = DenseRelaxation(algorithm, stop)
+        if not self._needs_sparse(model):
+            return dense
+        return Choice(dense, _load(_SPARSE)(stop, stopwatch), dense_limit(model, self._room))
+
+    def leeway(self, tree: Tree, random: Random, stop: Flag) -> "Leeway | None":
+        """One worker's way to fit the rows of a part to its nodes, if it has any."""
+        return _load(_LEEWAY)(tree, random, stop) if tree.part.model.m else None
+
+    def _needs_master(self, model: Model) -> bool:
+        is_default = (self.settings.master, self.settings.separator) == ("native", "lowrank")
+        return not (is_default and is_coarse(model.table))
+
+    def _needs_sparse(self, model: Model) -> bool:
+        return wants_sparse(model, model.n + 1, dense_limit(model, self._room))
+
+
+def _load(name: str) -> Any:
+    module, attribute = name.split(":")
+    return getattr(import_module(module), attribute)
