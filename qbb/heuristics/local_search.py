@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from qbb.bounding.separators.lowrank.workspace import PackedFactor
 from qbb.standard.form import Model, expand
-from qbb.standard.subproblem import Subproblem
+from qbb.standard.frame import Frame
+from qbb.standard.sparse import add_row
 from qbb.standard.table import nearest, neighbours
-from qbb.support.jit import Flag, Random, Vector, fast_kernel, fast_routine, kernel, routine, uniform
+from qbb.support.jit import Flag, Matrix8, Random, Vector, fast_kernel, fast_routine, kernel, routine, uniform
 
 _MAX_SWEEPS = 40  # discrete variables settle in a few; intervals may creep on, and the tree finishes them
 
@@ -14,11 +14,10 @@ _MAX_SWEEPS = 40  # discrete variables settle in a few; intervals may creep on, 
 @fast_routine
 def _move(model: Model, x: Vector, slope: Vector, i: int, target: float) -> float:
     """Set x_i, keep slope = Qx + q/2, and return the change of the objective."""
-    step, row = target - x[i], model.Q[i]
-    change = step * (2 * slope[i] + row[i] * step)
+    step = target - x[i]
+    change = step * (2 * slope[i] + model.diagonal[i] * step)
     x[i] = target
-    for j in range(len(x)):
-        slope[j] += step * row[j]
+    add_row(model.Q, i, step, slope)
     return change
 
 
@@ -29,7 +28,7 @@ def _descend(model: Model, x: Vector, slope: Vector, stop: Flag) -> float:
     for _ in range(_MAX_SWEEPS):
         before = change
         for i in range(len(x)):
-            a, lower, upper = model.Q[i, i], model.lower[i], model.upper[i]
+            a, lower, upper = model.diagonal[i], model.lower[i], model.upper[i]
             if a > 0:
                 target = nearest(model.table, i, x[i] - slope[i] / a, lower, upper)
             else:
@@ -71,7 +70,7 @@ def tabu_search(
     n = len(best)
     x, work = np.empty(n), np.empty((3, n))
     slope, gain = work[0], work[1]
-    down, up, curvature, free_at = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    down, up, curvature, free_at = np.empty(n), np.empty(n), model.diagonal, np.empty(n)
     for i in range(n):
         lower, upper = model.lower[i], model.upper[i]
         drawn = nearest(model.table, i, lower + (upper - lower) * (2 * uniform(random) - 0.5), lower, upper)
@@ -80,7 +79,7 @@ def tabu_search(
     _descend(model, x, slope, stop)
     for i in range(n):
         below, above = _steps(model, i, x[i], stride)
-        best[i], down[i], up[i], curvature[i], free_at[i] = x[i], below - x[i], above - x[i], model.Q[i, i], 0
+        best[i], down[i], up[i], free_at[i] = x[i], below - x[i], above - x[i], 0
     excess = 0.0  # over the best point's objective
     tenure = 2 + min(n / 4, 5 + n * 0.15 * uniform(random))
     for move in range(moves):
@@ -113,7 +112,7 @@ def tabu_search(
 
 @fast_kernel
 def round_factor(
-    model: Model, sub: Subproblem, V: PackedFactor, best: Vector, tries: int, random: Random, stop: Flag
+    model: Model, frame: Frame, V: Matrix8, best: Vector, tries: int, random: Random, stop: Flag
 ) -> None:
     """Round the factor by random hyperplanes, as Goemans and Williamson do, and descend from each rounding.
 
@@ -130,11 +129,11 @@ def round_factor(
         for j in range(n):
             x[j] = fixed[j]
         for i in range(1, len(V)):
-            projection, j = np.float32(0), sub.variable[i]
+            projection, j = np.float32(0), frame.variable[i]
             for k in range(len(normal)):
                 projection += V[i, k] * normal[k]
-            point = sub.centre[i] + sub.radius[i] * projection / (127 * normal[0])
-            x[j] = nearest(model.table, j, point, sub.lower[i], sub.upper[i])
+            point = frame.centre[i] + frame.radius[i] * projection / (127 * normal[0])
+            x[j] = nearest(model.table, j, point, frame.lower[i], frame.upper[i])
         value = expand(model, x, work)[0] + _descend(model, x, work[0], stop)
         if value < least:
             least = value

@@ -21,7 +21,7 @@ def heuristics(model, stopped=False):
 
 def parts_with_rows(problem):
     presolved = run_presolve(problem)
-    return [] if isinstance(presolved, Verdict) else [part for part in presolved.parts if len(part.model.b)]
+    return [] if isinstance(presolved, Verdict) else [part for part in presolved.parts if part.model.m]
 
 
 def continuous_part(seed, n=20):
@@ -30,7 +30,7 @@ def continuous_part(seed, n=20):
     Q = random.normal(size=(n, n)) + (seed % 3) * 3 * np.eye(n)
     rows = (A, A @ x - (np.arange(10) > 4), A @ x)
     (part,) = parts_with_rows(qbb.Problem(Q, random.normal(size=n), qbb.Interval(0, 1), constraints=rows))
-    return part, np.concatenate((x[part.variables], part.model.upper[len(part.variables) :]))
+    return part, x[part.variables]
 
 
 def test_search_finds_the_optima_of_small_discrete_problems():
@@ -43,7 +43,7 @@ def test_search_finds_the_optima_of_small_discrete_problems():
         if x is not None:
             assert part.admit(x) == pytest.approx(x)
         if len(points):
-            least = objectives(model.Q, model.q, model.constant, points).min()
+            least = objectives(model.Q.dense(model.n), model.q, model.constant, points).min()
             hits.append(x is not None and objective(model, x) <= least + 1e-9 * abs(least))
     assert len(hits) > 50 and np.mean(hits) > 0.95
 
@@ -65,11 +65,11 @@ def test_improve_ends_at_an_accurate_kkt_point(seed):
     model = part.model
     near = np.clip(near + 1e-4 * np.sin(np.arange(len(near))), model.lower, model.upper)
     x = heuristics(model).improve(near, model.lower, model.upper, np.inf)
-    assert np.abs(model.A @ x - model.b).max() < 1e-12 and part.admit(x) is not None
-    gradient = 2 * model.Q @ x + model.q
-    steepest = linprog(
-        gradient, A_eq=model.A, b_eq=model.b, bounds=np.column_stack((model.lower, model.upper))
-    )
+    A, sides = model.A.dense(model.n), np.concatenate((model.row_upper, -model.row_lower))
+    A = np.vstack((A, -A))
+    assert (A @ x - sides).max() < 1e-12 and part.admit(x) is not None
+    gradient = 2 * model.Q.dense(model.n) @ x + model.q
+    steepest = linprog(gradient, A_ub=A, b_ub=sides, bounds=np.column_stack((model.lower, model.upper)))
     assert gradient @ x - steepest.fun < 1e-7
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from qbb.heuristics.rows.local_solver import LocalSolver
 from qbb.standard.form import Model
+from qbb.standard.sparse import products
 from qbb.standard.table import pieces_around
 from qbb.support.jit import EPSILON, Flag, Indices, Random, Vector
 
@@ -14,15 +15,17 @@ class Completion:
     def __init__(self, model: Model, continuous: Indices, random: Random, stop: Flag) -> None:
         self._model = model
         self._continuous = continuous
-        discrete = ~model.A[:, continuous].any(axis=1)
-        self._A, self._b, self._give = model.A[discrete], model.b[discrete], model.give[discrete]
-        self._rounding = len(model.q) * EPSILON * np.abs(self._A)
+        self._discrete = products(model.A, np.bincount(continuous, minlength=model.n) * 1.0)[1] == 0
         self.solver = LocalSolver(model, continuous, random, stop)
 
     def complete(self, x: Vector) -> bool:
-        """Move a point of the domains, whose slacks are set, in place. Return whether all rows are met."""
-        if len(self._b) and np.any(np.abs(self._A @ x - self._b) > self._rounding @ np.abs(x) + self._give):
-            return False
+        """Move a point of the domains in place. Return whether all rows are met."""
+        model = self._model
+        if self._discrete.any():
+            activity, size = products(model.A, x)
+            beyond = np.maximum(model.row_lower - activity, activity - model.row_upper)
+            if np.any((beyond > model.n * EPSILON * size + model.give) & self._discrete):
+                return False
         return self.solver.solve(x, *self._pieces(x))
 
     def _pieces(self, x: Vector) -> tuple[Vector, Vector]:

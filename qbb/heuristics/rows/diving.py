@@ -17,11 +17,10 @@ _MOST_SOLVES = 40
 class Diver:
     """Finds points that nearly meet both the domains and the rows, where rounding alone does not."""
 
-    def __init__(self, model: Model, structural: Indices, random: Random, stop: Flag) -> None:
+    def __init__(self, model: Model, random: Random, stop: Flag) -> None:
         self._model = model._replace(separable=np.zeros_like(model.separable))  # propagate by rows alone
-        self._structural = structural
         self._stop = stop
-        self.solver = LocalSolver(model, structural, random, stop)
+        self.solver = LocalSolver(model, np.arange(model.n), random, stop)
 
     def dive(self, x: Vector, lower: Vector, upper: Vector) -> Vector:
         """The last point of a dive from x in a box. After a dead end, some of its values are fractional."""
@@ -31,11 +30,11 @@ class Diver:
         for _ in range(_MOST_SOLVES):
             rounded = x.copy()
             round_into(self._model.table, rounded, lower, upper)
-            distance = np.abs(x - rounded)[self._structural]
+            distance = np.abs(x - rounded)
             count = np.count_nonzero(distance > _ON_VALUE)
             if count == 0:
                 break
-            batch = self._structural[np.argsort(distance, kind="stable")[-count:]][: 1 + count // _BATCH]
+            batch = np.argsort(distance, kind="stable")[-count:][: 1 + count // _BATCH]
             for variables, nearer in ((batch, True), (batch[:1], False)):
                 trial, box = x.copy(), self._branched(x, variables, nearer, lower, upper)
                 if box is not None and self.solver.solve(trial, *box):
@@ -57,7 +56,7 @@ class Diver:
                 upper[j] = below
             else:
                 lower[j] = above
-            if self._stop[0] or not propagate(self._model, lower, upper, self._stop):
+            if self._stop[0] or not propagate(self._model, lower, upper, np.array([j]), self._stop):
                 break
             box = lower, upper
         return box

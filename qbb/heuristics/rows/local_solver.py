@@ -4,6 +4,7 @@ import numpy as np
 
 from qbb.heuristics.rows.reduced_gradient import choose_basis, minimise
 from qbb.standard.form import Model
+from qbb.standard.sparse import products
 from qbb.support.jit import EPSILON, Flag, Indices, Random, Vector
 
 _ACCURATE = 1e-13  # rows are solved to this share of their size, beyond the rounding of their terms
@@ -23,50 +24,57 @@ class LocalSolver:
     """
 
     def __init__(self, model: Model, variables: Indices, random: Random, stop: Flag) -> None:
-        """The solver moves `variables`, which are no slacks, and the slacks of the rows that hold them."""
-        rows = np.flatnonzero(model.A[:, variables].any(axis=1))
-        ranged = rows[model.slack[rows] >= 0]
-        self._own = own = np.concatenate((variables, model.slack[ranged]))
-        self._random, self._stop = random, stop
-        self._scale = scale = np.where(model.lower < model.upper, model.upper - model.lower, 1.0)[own]
-        # A slack's range may come from a big-M term, which would drown the variables that move.
-        reach = np.abs(model.A[np.ix_(ranged, variables)]) @ scale[: len(variables)]
-        scale[len(variables) :] = np.minimum(scale[len(variables) :], reach)
-        self._Q, self._q = 2 * scale[:, None] * model.Q[own], scale * model.q[own]
-        self._H = np.pad(self._Q[:, own] * scale, (0, 1)).copy(order="C")
+        """The solver moves `variables`, and a slack for each inequality that holds one of them."""
+        self._model, self._own, self._random, self._stop = model, variables, random, stop
+        n, span = len(variables), np.zeros(model.n)
+        span[variables] = np.where(model.lower < model.upper, model.upper - model.lower, 1.0)[variables]
+        reach = products(model.A, span)[1]
+        self._rows = rows = np.flatnonzero(reach)
+        self._sides = low, high = model.row_lower[rows], model.row_upper[rows]
+        self._ranged = ranged = np.flatnonzero(low < high)
+        # A row's range may come from a big-M term, which would drown the variables that move.
+        self._scale = scale = np.concatenate((span[variables], np.minimum(high - low, reach[rows])[ranged]))
+        self._H = np.zeros((len(scale) + 1, len(scale) + 1))
+        self._H[:n, :n] = 2 * scale[:n, None] * model.Q.block(variables, variables) * scale[:n]
 
-        size = np.abs(model.A[np.ix_(rows, own)] * scale).max(axis=1, initial=0.0)
-        self._A, self._b = model.A[rows] / size[:, None], model.b[rows] / size
-        self._T = np.pad(self._A[:, own] * scale, ((0, 0), (0, 1))).copy(order="C")
-        self._magnitudes = np.abs(self._A)
-        self._floor = _ACCURATE * (self._magnitudes[:, own] @ np.minimum(scale, 1.0))
+        T = np.zeros((len(rows), len(scale) + 1))
+        T[:, :n] = model.A.block(rows, variables) * scale[:n]
+        T[ranged, n + np.arange(len(ranged))] = -scale[n:]
+        self._size = np.abs(T).max(axis=1, initial=0.0)
+        self._T = T / self._size[:, None]
+        self._floor = _ACCURATE * (np.abs(T[:, :-1]) @ np.minimum(1 / scale, 1.0))
         self.work = 0
 
     def solve(self, x: Vector, lower: Vector, upper: Vector) -> bool:
         """Move x, in place, into a box and on to a KKT point there. Return False if the rows are not met."""
-        own = self._own
-        lower, upper = lower[own], upper[own]
-        x[own] = np.minimum(np.maximum(x[own], lower), upper)
-        residual, error = self._residual(x)
+        own, ranged = self._own, self._ranged
+        x[own] = np.minimum(np.maximum(x[own], lower[own]), upper[own])
+        lower = np.concatenate((lower[own], self._sides[0][ranged]))
+        upper = np.concatenate((upper[own], self._sides[1][ranged]))
+        start, residual, error = self._residual(x)
         for _ in range(_PASSES):
-            feasible = self._pass(x, lower, upper, residual, error)
-            residual, error = self._residual(x)
+            feasible = self._pass(x, start, lower, upper, residual, error)
+            start, residual, error = self._residual(x)
             if error <= 1 or not feasible:
                 break
         return error <= _ACCEPTABLE
 
-    def _residual(self, x: Vector) -> tuple[Vector, float]:
-        """Ax - b, and its largest entry in units of the accuracy that is sought."""
-        residual = self._A @ x - self._b
-        accuracy = 4 * EPSILON * (self._magnitudes @ np.abs(x)) + self._floor
-        return residual, float((np.abs(residual) / accuracy).max(initial=0.0))
+    def _residual(self, x: Vector) -> tuple[Vector, Vector, float]:
+        """The variables and slacks, what the rows miss, and the most of that over the accuracy sought."""
+        activity, size = (sums[self._rows] for sums in products(self._model.A, x))
+        slack = np.minimum(np.maximum(activity, self._sides[0]), self._sides[1])
+        residual = activity - slack
+        error = float((np.abs(residual) / (4 * EPSILON * size + self._floor)).max(initial=0.0))
+        return np.concatenate((x[self._own], slack[self._ranged])), residual / self._size, error
 
-    def _pass(self, x: Vector, lower: Vector, upper: Vector, residual: Vector, error: float) -> bool:
+    def _pass(
+        self, x: Vector, start: Vector, lower: Vector, upper: Vector, residual: Vector, error: float
+    ) -> bool:
         """Find a feasible point by the simplex method, and descend from it. Return False if there is none.
 
         The first phase raises one artificial variable, the last, whose column is the residual.
         """
-        start, scale, n = x[self._own], self._scale, len(self._own)
+        model, own, scale, n = self._model, self._own, self._scale, len(start)
         low, high, u, g, preference = np.zeros((5, n + 1))
         low[:n], high[:n] = (lower - start) / scale, (upper - start) / scale
         preference[:] = (np.minimum(high, -low) + _AT_BOUND) * (low < high)
@@ -82,10 +90,10 @@ class LocalSolver:
         feasible = error * (high[n] - u[n]) <= _ACCEPTABLE * high[n]
         if feasible:
             low[n] = high[n] = u[n]
-            g[n], g[:n] = 0.0, self._Q @ x + self._q
+            g[n], g[: len(own)] = 0.0, scale[: len(own)] * (2 * products(model.Q, x)[0] + model.q)[own]
             g += self._H @ u
             steps += minimise(self._H, g, T, basis, low, high, u, self._random, self._stop)
         moved = np.minimum(np.maximum(start + scale * u[:n], lower), upper)
-        x[self._own] = np.where(u[:n] <= low[:n], lower, np.where(u[:n] >= high[:n], upper, moved))
+        x[own] = np.where(u[:n] <= low[:n], lower, np.where(u[:n] >= high[:n], upper, moved))[: len(own)]
         self.work += _OVERHEAD + (steps + len(T)) * n * (len(T) + n // 4 + 10)
         return bool(feasible)

@@ -29,15 +29,12 @@ class RowHeuristics:
         self._model, self._random, self._stop = model, random, stop
         self._generator = np.random.default_rng(random)
         self._walker = Walker(model)
-        table, ends = model.table, self._walker.walk.ends
-        movable = ends[0] < ends[1]
-        real = has_interval(table)
-        self._movable = np.flatnonzero(movable)
-        self._has_gaps = bool((movable & (~real | (np.diff(table.start) > 1))).any())
-        continuous = np.flatnonzero(movable & real)
+        real = has_interval(model.table)
+        self._has_gaps = bool((~real | (np.diff(model.table.start) > 1)).any())
+        continuous = np.flatnonzero(real)
         self._completion = Completion(model, continuous, random, stop) if len(continuous) else None
         self._diver: Diver | None = None
-        self._move_work = 100 + 4 * len(model.q) + 3 * len(self._walker.walk.entries)
+        self._move_work = 100 + 4 * model.n + 3 * len(self._walker.walk.entries)
         self._credit = self._work = self._runs = self._failures = 0
 
     def search(self, best: Vector | None, effort: int) -> Vector | None:
@@ -46,7 +43,7 @@ class RowHeuristics:
         A run that costs more than is left is finished, and later calls pay for it.
         """
         model, found = self._model, None
-        moves = max(min(effort // self._move_work, _LONGEST_RUN * len(model.q)), _SHORTEST_RUN)
+        moves = max(min(effort // self._move_work, _LONGEST_RUN * model.n), _SHORTEST_RUN)
         self._credit += effort
         while self._credit > 0 and not self._stop[0]:
             before, x = self._spent(), self._start(best)
@@ -62,7 +59,7 @@ class RowHeuristics:
         """A local optimum near a node's relaxed point x. It works harder around one that beats the cutoff."""
         rounded = x.copy()
         round_into(self._model.table, rounded, lower, upper)
-        found = self._descend(rounded, _DESCENT + len(self._model.b))
+        found = self._descend(rounded, _DESCENT + self._model.m)
         if found is None and self._has_gaps:
             self._failures += 1
             if math.isqrt(self._failures) ** 2 == self._failures:  # dives are dear, and ever rarer
@@ -74,7 +71,7 @@ class RowHeuristics:
     def _start(self, best: Vector | None) -> Vector:
         """The incumbent with some values drawn anew: half of those at an end of their range."""
         model = self._model
-        position, chance = self._generator.random((2, len(model.q)))
+        position, chance = self._generator.random((2, model.n))
         drawn = np.clip(
             model.lower + (model.upper - model.lower) * (2 * position - 0.5), model.lower, model.upper
         )
@@ -82,8 +79,8 @@ class RowHeuristics:
 
     def _dive(self, x: Vector, lower: Vector, upper: Vector) -> Vector:
         if self._diver is None:
-            self._diver = Diver(self._model, self._movable, self._random, self._stop)
-        return self._diver.dive(self._walker.with_slacks(x.copy()), lower, upper)
+            self._diver = Diver(self._model, self._random, self._stop)
+        return self._diver.dive(x, lower, upper)
 
     def _spent(self) -> int:
         """All operations so far."""
@@ -97,17 +94,17 @@ class RowHeuristics:
         self._work += _OVERHEAD
         x = x.copy()
         round_into(self._model.table, x, self._model.lower, self._model.upper)
-        found = x if completion is not None and completion.complete(walker.with_slacks(x)) else None
+        found = x if completion is not None and completion.complete(x) else None
         if not self._has_gaps:
             return found
         walker.place(x)
-        best, tenure = walker.walk.x.copy(), min(_TENURES[self._runs % len(_TENURES)], len(self._movable) / 3)
+        best, tenure = walker.walk.x.copy(), min(_TENURES[self._runs % len(_TENURES)], len(x) / 3)
         met = tabu_search(walker.walk, best, moves, tenure, self._random, self._stop)
         self._work += moves * self._move_work
-        x = walker.with_slacks(best if met else walker.walk.x.copy())
+        x = best if met else walker.walk.x.copy()
         if completion is None:
             return x if met else None
-        if found is not None and np.array_equal(x[self._movable], found[self._movable]):
+        if found is not None and np.array_equal(x, found):
             return found
         return self._better(found, x if completion.complete(x) else None)
 

@@ -10,6 +10,7 @@ Arrays with two lines have one for moving down and one for moving up.
 import numpy as np
 
 from qbb.heuristics.rows.walk import Walk, excess, line
+from qbb.standard.sparse import add_row
 from qbb.standard.table import DomainTable, neighbours, piece_at
 from qbb.support.jit import Flag, Matrix, Random, Vector, fast_kernel, fast_routine, uniform
 
@@ -116,7 +117,7 @@ def _mend(walk: Walk, r: int, free_at: Vector, turn: int, thrifty: bool, random:
         if harm < 0 and thrifty:
             score = (
                 step
-                * (2 * walk.slope[j] + walk.Q[j, j] * step)
+                * (2 * walk.slope[j] + walk.diagonal[j] * step)
                 / (worth * max(abs(a * step) - abs(beyond), 0.0) - harm)
             )
         score += 1e-6 * abs(score) * uniform(random) + 1e-100 * uniform(random)
@@ -138,7 +139,7 @@ def tabu_search(walk: Walk, best: Vector, moves: int, tenure: float, random: Ran
     target, scratch, free_at = np.empty((2, n)), np.empty((5, n)), np.empty(n)
     for j in range(n):
         _aim(walk.table, walk.ends, j, x[j], target, random)
-        scratch[4, j], free_at[j] = walk.Q[j, j], 0.0
+        scratch[4, j], free_at[j] = walk.diagonal[j], 0.0
     above_best, found, feasible_at = 0.0, False, 0
     for r in range(m):
         rows[r].weight = rows[r].unit
@@ -159,12 +160,11 @@ def tabu_search(walk: Walk, best: Vector, moves: int, tenure: float, random: Ran
             break
         if j < 0:
             continue
-        step, column = value - x[j], walk.Q[j]
-        above_best += step * (2 * slope[j] + column[j] * step)
+        step = value - x[j]
+        above_best += step * (2 * slope[j] + walk.diagonal[j] * step)
         stay = tenure if turn - feasible_at < _EXCURSION else _SHORT_TENURE
         x[j], free_at[j] = value, turn + 2 + stay * uniform(random)
-        for i in range(n):
-            slope[i] += step * column[i]
+        add_row(walk.Q, j, step, slope)
         for k in line(walk.start, j):
             rows[entries[k].other].activity += step * entries[k].value
         _aim(walk.table, walk.ends, j, value, target, random)

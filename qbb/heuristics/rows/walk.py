@@ -1,7 +1,4 @@
-"""A point that moves one variable at a time, with its gradient and its rows kept up to date.
-
-Slacks do not move here: each row is the range that its slack allows.
-"""
+"""A point that moves one variable at a time, with its gradient and its rows kept up to date."""
 
 from typing import Annotated, Any, NamedTuple, TypeAlias
 
@@ -10,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qbb.standard.form import Model
+from qbb.standard.sparse import Sparse, products
 from qbb.standard.table import DomainTable, nearest
 from qbb.support.jit import Indices, Matrix, Vector, fast_kernel, fast_routine
 
@@ -29,13 +27,14 @@ class Walk(NamedTuple):
     """A model, arranged for local search, and the current point.
 
     Attributes:
-        ends: The lower and the upper bounds. They are equal for a slack.
+        ends: The lower and the upper bounds.
         start, entries: The nonzeros of each column of A, and then of each row: those of line k are
             start[k] to start[k + 1] - 1, and row r is line n + r.
         slope: Qx + q/2.
     """
 
-    Q: Matrix
+    Q: Sparse
+    diagonal: Vector
     table: DomainTable
     ends: Matrix
     start: Indices
@@ -50,48 +49,35 @@ class Walker:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._ranged = np.flatnonzero(model.slack >= 0)
-        self._slacks = slacks = model.slack[self._ranged]
-        self._A = model.A.copy()
-        self._A[:, slacks] = 0.0
-        self._magnitudes = np.abs(self._A)
         self._unit = np.minimum(model.upper - model.lower, 1.0)
-        terms = self._magnitudes * self._unit
-        self._negligible = _NEGLIGIBLE * terms.min(axis=1, where=terms > 0, initial=np.inf)
+        row, column, value = model.A.entries()
+        terms, least = np.abs(value) * self._unit[column], np.full(model.m, np.inf)
+        np.minimum.at(least, row, np.where(terms > 0, terms, np.inf))
+        self._negligible = _NEGLIGIBLE * least
 
-        rows = np.zeros(len(model.b), _ROW)
-        rows["low"] = rows["high"] = model.b
-        rows["low"][self._ranged] += model.lower[slacks]
-        rows["high"][self._ranged] += model.upper[slacks]
-        rows["unit"] = np.count_nonzero(terms, axis=1) / np.where(terms.any(axis=1), terms.sum(axis=1), 1.0)
-        ends, n = np.array([model.lower, model.upper]), len(model.q)
-        ends[1, slacks] = ends[0, slacks]
-        self.walk = Walk(model.Q, model.table, ends, *_by_lines(self._A), rows, np.empty(n), np.empty(n))
+        rows, total = np.zeros(model.m, _ROW), np.bincount(row, terms, model.m)
+        rows["low"], rows["high"] = model.row_lower, model.row_upper
+        rows["unit"] = np.diff(model.A.start) / np.where(total > 0, total, 1.0)
+        ends, (x, slope) = np.array([model.lower, model.upper]), np.empty((2, model.n))
+        self.walk = Walk(model.Q, model.diagonal, model.table, ends, *_by_lines(model), rows, x, slope)
 
     def place(self, x: Vector) -> None:
         """Put the walk at the point of the domains that is nearest to x."""
         walk, model = self.walk, self._model
         walk.x[:] = x
         round_into(model.table, walk.x, walk.ends[0], walk.ends[1])
-        walk.slope[:] = model.Q @ walk.x + model.q / 2
-        walk.rows["activity"] = self._A @ walk.x
-        size = self._magnitudes @ np.maximum(np.abs(walk.x), self._unit)
+        walk.slope[:] = products(model.Q, walk.x)[0] + model.q / 2
+        walk.rows["activity"] = products(model.A, walk.x)[0]
+        size = products(model.A, np.maximum(np.abs(walk.x), self._unit))[1]
         walk.rows["tolerance"] = np.minimum(_DRIFT * size, self._negligible) + model.give
 
-    def with_slacks(self, x: Vector) -> Vector:
-        """x, with each slack set to the value in its range that suits its row best."""
-        model, slacks = self._model, self._slacks
-        x[slacks] = np.clip((self._A @ x - model.b)[self._ranged], model.lower[slacks], model.upper[slacks])
-        return x
 
-
-def _by_lines(A: Matrix) -> tuple[Indices, Entries]:
-    (column, down), (row, across) = np.nonzero(A.T), np.nonzero(A)
-    entries = np.empty(2 * len(row), _ENTRY)
-    entries["other"] = np.concatenate((down, across))
-    entries["value"] = np.concatenate((A[down, column], A[row, across]))
-    lines = np.concatenate((column, A.shape[1] + row))
-    return np.searchsorted(lines, np.arange(sum(A.shape) + 1)), entries
+def _by_lines(model: Model) -> tuple[Indices, Entries]:
+    A, At = model.A, model.At
+    entries = np.empty(2 * len(A.value), _ENTRY)
+    entries["other"] = np.concatenate((At.column, A.column))
+    entries["value"] = np.concatenate((At.value, A.value))
+    return np.concatenate((At.start[:-1], len(A.value) + A.start)), entries
 
 
 @fast_kernel
