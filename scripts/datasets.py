@@ -14,7 +14,6 @@ Every other file is read as `qbb.read` reads it.
 """
 
 import argparse
-import csv
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -22,6 +21,7 @@ from pathlib import Path
 import numpy as np
 
 import qbb
+from scripts import records
 
 
 def read_kcluster(path: Path) -> qbb.Problem:
@@ -79,13 +79,7 @@ def load(path: str | Path) -> qbb.Problem:
 
 def optima(folder: str | Path) -> dict[Path, float]:
     """The values recorded in every optima.csv in or below `folder`, by the path of the instance."""
-    values = {}
-    for table in sorted(Path(folder).rglob("optima.csv")):
-        with table.open(newline="") as lines:
-            for row in csv.DictReader(lines):
-                if row["optimum"]:
-                    values[table.parent / row["file"]] = float(row["optimum"])
-    return values
+    return {path: record.value for path, record in records.below(Path(folder)).items()}
 
 
 def main() -> None:
