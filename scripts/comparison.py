@@ -1,5 +1,7 @@
-"""A benchmark's results: their checks, statistics, table, plot and file."""
+"""A benchmark's results: their statistics, table, plot and files."""
 
+import csv
+import io
 import json
 import math
 import statistics
@@ -7,27 +9,33 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from qbb.formats.report import number, percent
-from qbb.model.extras import needs
-from qbb.model.result import relative_gap
-from qbb.support.files import write_atomically
-from scripts.contenders import GAP, Run
+from scripts.solvers import Run, finite
 
 SHIFT = 1.0  # seconds: the customary shift, which keeps the easiest instances from ruling a mean
-TOLERANCE = 2 * GAP  # two values that are each within the gap of the optimum may differ by this
 RESOLUTION = 1e-4  # seconds: no run counts as shorter, so that ratios stay finite
+FAILURES = ("error", "crash", "hang", "out_of_memory", "unreadable")
 _PROVEN = ("optimal", "infeasible", "unbounded")
-_COLUMN = 26
+_GAP_CLASSES = (0.01, 0.1, 1.0)  # the upper ends of the classes in which open instances are counted
+_LABEL = 26
+_COLUMN = 32
+_NOTE = 13
+_MEMORY = 6
 
 
 class Row(NamedTuple):
-    """One instance, the value recorded for it, and each contender's run."""
+    """One instance, the value recorded for it, and each contender's run.
+
+    `proven` says that the record is the optimum, and `accuracy` is its relative error beyond rounding.
+    `sense` is None if no contender got as far as reading the instance.
+    """
 
     instance: str
-    sense: str
+    sense: str | None
     recorded: float | None
     time_limit: float
     runs: dict[str, Run]
+    proven: bool = True
+    accuracy: float = 0.0
 
     def solved(self, name: str) -> bool:
         """Whether a contender finished within the time limit."""
@@ -36,28 +44,23 @@ class Row(NamedTuple):
     def seconds(self, name: str) -> float:
         """The time that counts: the limit for a run that passed it or failed."""
         run = self.runs[name]
-        if run.status in ("time_limit", "error"):
+        if run.status in ("time_limit", *FAILURES):
             return self.time_limit
         return max(min(run.seconds, self.time_limit), RESOLUTION)
 
-    def contradictions(self) -> Iterator[str]:
-        """Each claim that conflicts with the recorded value or, without one, with the best point found."""
-        sign = 1 if self.sense == "min" else -1
-        found = [run.objective for run in self.runs.values() if run.objective is not None]
-        known = min(found, key=lambda v: sign * v, default=None) if self.recorded is None else self.recorded
-        if known is None:
-            return
-        slack = TOLERANCE * max(1.0, abs(known))
-        for name, run in self.runs.items():
-            claims = [run.bound, run.objective if run.status == "optimal" else None]
-            passed = [claim for claim in claims if claim is not None and sign * (claim - known) > slack]
-            if passed or run.status == "infeasible":
-                claim = f"nothing beats {number(passed[0])}" if passed else "it is infeasible"
-                yield f"{self.instance}: {name} claims that {claim}, but {number(known)} is attained"
-            elif run.status == "unbounded" and self.recorded is not None:
-                yield f"{self.instance}: {name} claims that it is unbounded, but {number(known)} is recorded"
-            elif run.objective is not None and sign * (known - run.objective) > slack:
-                yield f"{self.instance}: {name} beats the record {number(known)}: {number(run.objective)}"
+    def overrun(self, name: str) -> float:
+        """The seconds by which a solve returned after the limit, by the solver's clock or the benchmark's."""
+        run = self.runs[name]
+        return max(max(run.seconds, run.elapsed or 0.0) - self.time_limit, 0.0)
+
+    def gap(self, name: str) -> float:
+        """|objective - bound| / |objective|: infinite without either, or if the objective alone is 0."""
+        run = self.runs[name]
+        if run.objective is None or run.bound is None:
+            return math.inf
+        if run.objective == run.bound:
+            return 0.0
+        return abs(run.objective - run.bound) / abs(run.objective) if run.objective else math.inf
 
 
 def shifted_mean(values: Sequence[float], shift: float) -> float:
@@ -67,11 +70,12 @@ def shifted_mean(values: Sequence[float], shift: float) -> float:
 
 def header(names: Sequence[str]) -> str:
     """The first line of the table."""
-    return _line("instance", [f"{name} (s, nodes)" for name in names], ["ratio"] * (len(names) - 1), names)
+    titles = [f"{name} (s, nodes, MB)" for name in names]
+    return _line("instance", titles, ["ratio"] * (len(names) - 1), names)
 
 
 def table_line(row: Row) -> str:
-    """Seconds and nodes of each run, or its gap or status if unfinished; then first time over the others."""
+    """Each run's seconds, nodes (if unfinished, gap or status) and memory; then first time over others."""
     first, *others = names = list(row.runs)
     ratios = [f"{row.seconds(first) / row.seconds(name):.3g}" for name in others]
     return _line(row.instance, [_cell(row, name) for name in names], ratios, names)
@@ -88,7 +92,7 @@ def totals(rows: Sequence[Row]) -> Iterator[str]:
         f"shifted by {SHIFT:g} s": [f"{shifted_mean(times[name], SHIFT):.3f}" for name in names],
     }
     for label, cells in figures.items():
-        yield _line(label, [cell + " " * 13 for cell in cells], [], names)
+        yield _line(label, [cell + " " * (1 + _NOTE + _MEMORY) for cell in cells], [], names)
     for name in others:
         ratios = [ours / theirs for ours, theirs in zip(times[first], times[name], strict=True)]
         mean, worst = shifted_mean(ratios, 0), rows[ratios.index(max(ratios))].instance
@@ -96,6 +100,12 @@ def totals(rows: Sequence[Row]) -> Iterator[str]:
             f"{first} / {name}: geometric mean {mean:.3g} ({1 / mean:.3g} times as fast), "
             f"least {min(ratios):.3g}, most {max(ratios):.3g} ({worst})"
         )
+    for name in names:
+        yield from _open_gaps(rows, name)
+    for name in names:
+        peak, instance = max((row.runs[name].megabytes or 0.0, row.instance) for row in rows)
+        if peak:
+            yield f"{name}: peak memory {peak:.0f} MB ({instance})"
     yield f"checked against a recorded value: {sum(row.recorded is not None for row in rows)} of {len(rows)}"
 
 
@@ -104,7 +114,23 @@ def save(rows: Sequence[Row], path: Path) -> None:
     data = [
         {**row._asdict(), "runs": {name: run._asdict() for name, run in row.runs.items()}} for row in rows
     ]
-    write_atomically(path, json.dumps(data, indent=1).encode())
+    _replace(path, json.dumps(data, indent=1))
+
+
+def save_csv(rows: Sequence[Row], path: Path) -> None:
+    """Write a line for each instance and contender. What is unknown or infinite is left empty."""
+    text = io.StringIO()
+    lines = csv.writer(text, lineterminator="\n")
+    shared = ("instance", "sense", "recorded", "record_proven", "time_limit")
+    lines.writerow([*shared, "contender", "solved", "gap", "overrun", *Run._fields])
+    for row in rows:
+        proven = None if row.recorded is None else row.proven
+        for name, run in row.runs.items():
+            derived = row.solved(name), finite(row.gap(name)), row.overrun(name)
+            lines.writerow(
+                [row.instance, row.sense, row.recorded, proven, row.time_limit, name, *derived, *run]
+            )
+    _replace(path, text.getvalue())
 
 
 def load(path: Path) -> list[Row]:
@@ -117,9 +143,8 @@ def load(path: Path) -> list[Row]:
 
 def plot(rows: Sequence[Row], path: Path) -> None:
     """Draw how many instances each contender solves within a time per instance."""
-    with needs("matplotlib", extra="plot"):
-        from matplotlib.figure import Figure
-        from matplotlib.ticker import MaxNLocator
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
 
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
@@ -137,6 +162,17 @@ def plot(rows: Sequence[Row], path: Path) -> None:
     figure.savefig(path, dpi=150)
 
 
+def _open_gaps(rows: Sequence[Row], name: str) -> Iterator[str]:
+    gaps = [row.gap(name) for row in rows if not row.solved(name)]
+    if not gaps:
+        return
+    counts = [f"{sum(gap <= end for gap in gaps)} within {end:.0%}" for end in _GAP_CLASSES]
+    yield (
+        f"{name}: {len(gaps)} unsolved, median gap {_percent(statistics.median(gaps))}; "
+        f"{', '.join(counts)}, {gaps.count(math.inf)} without a finite gap"
+    )
+
+
 def _cell(row: Row, name: str) -> str:
     run = row.runs[name]
     if row.solved(name):
@@ -144,13 +180,25 @@ def _cell(row: Row, name: str) -> str:
     elif run.status in _PROVEN:
         note = "too late"
     elif run.objective is not None and run.bound is not None:
-        note = f"gap {percent(relative_gap(run.objective, run.bound))}"
+        note = f"gap {_percent(row.gap(name))}"
     else:
         note = run.status
-    return f"{row.seconds(name):.3f} {note:>12}"
+    memory = f"{run.megabytes:.0f}" if run.megabytes else "-"
+    return f"{row.seconds(name):.3f} {note:>{_NOTE}}{memory:>{_MEMORY}}"
+
+
+def _percent(share: float) -> str:
+    return "inf" if math.isinf(share) else f"{float(f'{100 * share:.3g}'):g}%"
 
 
 def _line(label: str, cells: Sequence[str], ratios: Sequence[str], names: Sequence[str]) -> str:
-    widths = [max(_COLUMN, len(name) + 13) for name in names]
+    widths = [max(_COLUMN, len(name) + 17) for name in names]
     columns = "".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
-    return f"{label:<{_COLUMN}}{columns}{''.join(ratio.rjust(10) for ratio in ratios)}".rstrip()
+    return f"{label:<{_LABEL}}{columns}{''.join(ratio.rjust(10) for ratio in ratios)}".rstrip()
+
+
+def _replace(path: Path, text: str) -> None:
+    """Write a file so that Ctrl-C leaves the old one or the new one."""
+    draft = path.with_name(f"{path.name}.part")
+    draft.write_text(text, encoding="utf-8")
+    draft.replace(path)

@@ -1,20 +1,40 @@
 """The named sets of benchmark instances."""
 
-from collections.abc import Callable
+import csv
+from collections.abc import Callable, Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
 
 import qbb
 from scripts import generate
 
+GLOB_TIME_LIMIT = 60.0
+
 
 class Suite(NamedTuple):
-    """Files of the data folder (glob patterns) or problems to generate, and the seconds allowed for each."""
+    """Files of the data folder (glob patterns) or problems to generate, and the seconds allowed for each.
+
+    `choose` narrows the files. `accuracy` is the relative error of the records, if it is beyond rounding.
+    """
 
     description: str
     time_limit: float
     patterns: tuple[str, ...] = ()
     make: Callable[[], list[qbb.Problem]] = list
+    choose: Callable[[list[Path]], list[Path]] = list
+    accuracy: float = 0.0
+
+
+def _binary_nonconvex(paths: list[Path]) -> list[Path]:
+    """Those that the instances.csv beside them puts in Mittelmann's benchmark of that name."""
+    table = paths[0].with_name("instances.csv")
+    with table.open(newline="") as lines:
+        rows = csv.DictReader(lines, restval="")
+        if not {"file", "mittelmann_2026"} <= set(rows.fieldnames or ()):
+            raise qbb.InputError(f"{table}: expected the columns file and mittelmann_2026")
+        marked = {row["file"] for row in rows if "binary_nonconvex" in row["mittelmann_2026"].split("+")}
+    return [path for path in paths if path.name in marked]
 
 
 def _blocks() -> list[qbb.Problem]:
@@ -70,6 +90,17 @@ SUITES = {
     ),
     "knapsack-100": Suite("quadratic knapsacks, n = 100", 60, ("constrained/qkp/jeu_100_*",)),
     "randqp-20-30": Suite("continuous QPs with rows, n = 20 and 30", 60, ("constrained/randqp/qp[23]0_*",)),
+    "qplib": Suite("QPLIB's instances with linear constraints or none", 60, ("qplib_linear/*",)),
+    "mittelmann": Suite(
+        "those of them in Mittelmann's nonconvex binary benchmark",
+        60,
+        ("qplib_linear/*",),
+        choose=_binary_nonconvex,
+    ),
+    "minlplib": Suite("MINLPLib's QPs with linear constraints", 60, ("minlplib/**/*",)),
+    "applied": Suite(
+        "applied models: the JSON files of --applied, or of DATA", 60, ("*.json",), accuracy=1e-5
+    ),
     "blocks-apart": Suite("twenty instances of n = 40", 60, make=_blocks),
     "blocks-joined": Suite(
         "the same twenty as one shuffled instance", 600, make=lambda: [generate.shuffled_sum(_blocks())]
@@ -77,19 +108,43 @@ SUITES = {
 }
 
 
+def named(name: str) -> Suite:
+    """The suite of this name, or else that of a glob pattern."""
+    return SUITES.get(name) or Suite(name, GLOB_TIME_LIMIT, (name,))
+
+
 def files(name: str, data: Path, scratch: Path) -> list[Path]:
     """The instances of a suite, or of a glob pattern in `data`. Generated ones are written to `scratch`."""
-    suite = SUITES.get(name) or Suite(name, 0, (name,))
+    suite = named(name)
     paths = []
     for pattern in suite.patterns:
         matches = [] if Path(pattern).is_absolute() else sorted(filter(_is_instance, data.glob(pattern)))
+        if not matches and name in SUITES:
+            raise qbb.InputError(f"the suite {name} needs {pattern}, and no instance below {data} matches it")
         if not matches:
             raise qbb.InputError(f"no suite is named {pattern}, and no instance below {data} matches it")
-        paths += matches
+        paths += suite.choose(matches)
     for k, problem in enumerate(suite.make()):
         paths.append(scratch / f"{name}-{k:02}.json")
         qbb.write(problem, paths[-1])
     return paths
+
+
+def instance_name(path: Path) -> str:
+    """The file's name, less .gz and the format's suffix. A number, as in g05_60.1, is no suffix."""
+    path = Path(path.name.removesuffix(".gz"))
+    return path.stem if path.suffix[1:].isalpha() else path.name
+
+
+def select(paths: Sequence[Path], patterns: Sequence[str]) -> list[Path]:
+    """Those whose name, with or without its suffixes, matches a glob pattern. All, without patterns."""
+    chosen = set() if patterns else set(paths)
+    for pattern in patterns:
+        matches = {p for p in paths if fnmatchcase(instance_name(p), pattern) or fnmatchcase(p.name, pattern)}
+        if not matches:
+            raise qbb.InputError(f"no instance of these suites matches {pattern}")
+        chosen |= matches
+    return [path for path in paths if path in chosen]
 
 
 def _is_instance(path: Path) -> bool:
