@@ -42,9 +42,9 @@ def measure(arguments: argparse.Namespace, field: Sequence[Contender]) -> Iterat
         for path, suite in _instances(arguments, Path(scratch)).items():
             limit = arguments.time_limit or suite.time_limit
             terms = Terms(limit, arguments.kill_above, arguments.repeats, arguments.grace)
-            answers = contenders.race(field, path, terms)
+            answers = contenders.race(field, path, terms, suite.optional)
             runs = {name: answer.run for name, answer in answers.items()}
-            if (first := runs[field[0].name]).status == "unreadable":
+            if suite.optional and (first := runs[field[0].name]).status == "unreadable":
                 print(f"skipped: {first.message}", file=sys.stderr)
                 continue
             for name, run in runs.items():

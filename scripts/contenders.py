@@ -58,11 +58,12 @@ class Contender(NamedTuple):
     turns: Callable[[Path, Terms], Turns]
 
 
-def race(field: Sequence[Contender], path: Path, terms: Terms) -> dict[str, Answer]:
+def race(field: Sequence[Contender], path: Path, terms: Terms, optional: bool = False) -> dict[str, Answer]:
     """Get all contenders ready, and then let them solve by turns. Only one works at a time.
 
     A machine's speed changes within the second that a process takes to start, so timed solves have to
-    follow each other directly. If the first contender cannot read the instance, its answer is the only one.
+    follow each other directly. If the first contender cannot read an `optional` instance, there are no
+    answers but its own.
     """
     answers: dict[str, Answer] = {}
     with ExitStack() as stack:
@@ -75,7 +76,7 @@ def race(field: Sequence[Contender], path: Path, terms: Terms) -> dict[str, Answ
                 del waiting[name]
                 if answer.run.status == "interrupted":
                     raise KeyboardInterrupt
-                if answer.run.status == "unreadable" and name == field[0].name:
+                if optional and answer.run.status == "unreadable" and name == field[0].name:
                     return answers
     return {each.name: answers[each.name] for each in field}
 

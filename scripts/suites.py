@@ -16,6 +16,7 @@ class Suite(NamedTuple):
     """Files of the data folder (glob patterns) or problems to generate, and the seconds allowed for each.
 
     `choose` narrows the files. `accuracy` is the relative error of the records, if it is beyond rounding.
+    An `optional` file is skipped if qbb refuses to read it; any other counts as a failure.
     """
 
     description: str
@@ -24,6 +25,7 @@ class Suite(NamedTuple):
     make: Callable[[], list[qbb.Problem]] = list
     choose: Callable[[list[Path]], list[Path]] = list
     accuracy: float = 0.0
+    optional: bool = False
 
 
 def _binary_nonconvex(paths: list[Path]) -> list[Path]:
@@ -110,7 +112,7 @@ SUITES = {
 
 def named(name: str) -> Suite:
     """The suite of this name, or else that of a glob pattern."""
-    return SUITES.get(name) or Suite(name, GLOB_TIME_LIMIT, (name,))
+    return SUITES.get(name) or Suite(name, GLOB_TIME_LIMIT, (name,), optional=True)
 
 
 def files(name: str, data: Path, scratch: Path) -> list[Path]:

@@ -176,6 +176,14 @@ def test_the_run_goes_on_after_a_crash_and_an_unreadable_file(folder, other_pyth
     assert "skipped: " in output.err
 
 
+def test_a_suite_counts_an_instance_that_only_another_qbb_reads(tmp_path, other_python, capsys):
+    (tmp_path / "broken.json").write_text("{")
+    assert benchmark.main([str(tmp_path), "applied", "--installed", f"other={other_python}"]) == 1
+    output = capsys.readouterr().out
+    assert "FAILURE broken: qbb: unreadable" in output
+    assert re.search(r"solved of 1 +0 +1\n", output)
+
+
 def test_applied_models_with_records_from_elsewhere(folder, tmp_path_factory, capsys):
     elsewhere = tmp_path_factory.mktemp("elsewhere")
     table, saved = elsewhere / "values.csv", elsewhere / "rows.csv"
