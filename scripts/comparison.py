@@ -42,9 +42,9 @@ class Row(NamedTuple):
         return self.runs[name].status in _PROVEN and self.runs[name].seconds <= self.time_limit
 
     def seconds(self, name: str) -> float:
-        """The time that counts: the limit for a run that passed it or failed."""
+        """The time that counts: the limit for a run that passed it, ran out of memory or failed."""
         run = self.runs[name]
-        if run.status in ("time_limit", *FAILURES):
+        if run.status in ("time_limit", "memory_limit", *FAILURES):
             return self.time_limit
         return max(min(run.seconds, self.time_limit), RESOLUTION)
 

@@ -255,6 +255,10 @@ def test_statistics_count_capped_runs_at_the_cap():
     assert ratio == "a / b: geometric mean 0.25 (4 times as fast), least 0.0208, most 3 (x0)"
 
 
+def test_a_stop_at_the_memory_limit_does_not_count_as_fast():
+    assert Row("x", "min", None, 60, {"a": Run("memory_limit", 3, 10, 5)}).seconds("a") == 60
+
+
 def test_the_suites_find_their_files(data, tmp_path):
     names = [name for name, suite in suites.SUITES.items() if suite.patterns and name != "applied"]
     sizes = {name: len(suites.files(name, data, tmp_path)) for name in names}
