@@ -18,6 +18,7 @@ from scripts import datasets
 
 GAP = 1e-6  # qbb's default: every solver is asked for the same
 WARM_UP = 0.5  # seconds
+_NOT_IN_WARM_UP = ("checkpoint", "scheduler")  # it leaves nothing to resume from, and calls on no cluster
 
 
 class Run(NamedTuple):
@@ -89,7 +90,8 @@ def finite(value: float | None) -> float | None:
 def _qbb(problem: qbb.Problem, job: Job, first: bool) -> Iterator[Solve]:
     settings = qbb.Settings(**job.options)
     if first:  # a process's first solve pays for compiling, imports and fresh pages
-        qbb.solve(problem, settings, time_limit=min(job.time_limit, WARM_UP), checkpoint=None, scheduler=None)
+        local = {key: value for key, value in job.options.items() if key not in _NOT_IN_WARM_UP}
+        qbb.solve(problem, qbb.Settings(**local), time_limit=min(job.time_limit, WARM_UP))
 
     def solve() -> Run:
         result = qbb.solve(problem, settings, time_limit=job.time_limit)

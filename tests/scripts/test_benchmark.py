@@ -114,8 +114,12 @@ def read(path):
     time.sleep(0.6 * (name == "slow-start"))
     return types.SimpleNamespace(sense="min", name=name)
 
-def solve(problem, settings, time_limit, **warm_up):
-    if warm_up:
+calls = []
+
+def solve(problem, settings, time_limit):
+    calls.append(settings)
+    if len(calls) == 1:
+        assert "checkpoint" not in settings
         return time.sleep(0.6 * (problem.name == "slow-start"))
     if problem.name == "crash":
         os.kill(os.getpid(), signal.SIGKILL)
@@ -158,9 +162,8 @@ def test_how_a_child_ends(other_python, tmp_path, name, status, message):
 
 def test_another_qbb_runs_with_its_settings_under_the_benchmarks_clock(other_python, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(qbb.__file__).parents[1]))
-    run, sense = alone(
-        contenders.installed(f"other={other_python} threads=3"), tmp_path / "dawdle", Terms(9, 1000)
-    )
+    other = contenders.installed(f"other={other_python} threads=3,checkpoint=saved")
+    run, sense = alone(other, tmp_path / "dawdle", Terms(9, 1000))
     assert (sense, run.objective, run.nodes) == ("min", 7, 3)
     assert run.elapsed > run.seconds
 
