@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _DENSE_BYTES = 80  # that Algorithm 1 holds at its peak, for each entry of a node's matrix
 _MODEST = 400e6  # bytes: more is spent only on an objective with products, which has no other strong bound
-LARGEST_ORDER = 10_001  # the order beyond which one factorisation takes too long to wait for
+_LARGEST = 10_001  # the order beyond which one factorisation takes too long to wait for
 _FAR_CHEAPER = 50  # a model is sparse if a node's matrix has this many times its numbers
 _PRELUDE = 4.0  # passes over that matrix: what the sparse relaxation may cost before the dense one
 
@@ -26,7 +26,7 @@ def dense_limit(model: Model, room: float) -> int:
         model.diagonal
     ):
         room = min(room, _MODEST)
-    return int(min(np.sqrt(max(room, 0.0) / _DENSE_BYTES), LARGEST_ORDER))
+    return int(min(np.sqrt(max(room, 0.0) / _DENSE_BYTES), _LARGEST))
 
 
 def wants_sparse(model: Model, N: int, limit: int) -> bool:

@@ -24,8 +24,8 @@ class PoolInheritance(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        parts = *self.coordinates, *self.pool.surfaces
-        return sum(part.nbytes for part in parts) + (self.factor.V.nbytes if self.factor else 0)
+        arrays = [*self.coordinates, self.factor.V] if self.factor else self.coordinates
+        return sum(array.nbytes for array in arrays) + sum(surface.nbytes for surface in self.pool.surfaces)
 
 
 class DenseRelaxation:

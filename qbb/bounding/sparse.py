@@ -1,4 +1,4 @@
-"""The relaxation that costs only the nonzeros: the rows, McCormick's cuts, and each square over its domain."""
+"""The relaxation that costs only the nonzeros: rows, McCormick's cuts, and each square over its domain."""
 
 import math
 from collections.abc import Iterator

@@ -78,7 +78,7 @@ def linearise(model: Model, frame: Frame, sides: Sides) -> Linearisation:
 
 @kernel
 def remainder(lines: Linearisation, frame: Frame, multipliers: Vector) -> tuple[float, Vector, float]:
-    """(c, g, error) such that z'Cz >= c + sum_i (2 g_i z_i + curvature_i z_i^2) - error at feasible points."""
+    """(c, g, error) with z'Cz >= c + sum_i (2 g_i z_i + curvature_i z_i^2) - error at feasible points."""
     K, slope = lines.K, frame.slope.copy()
     constant = slack = size = 0.0
     for r in range(len(multipliers)):

@@ -11,7 +11,7 @@ import numpy as np
 
 from qbb.cuts.batch import NEGLIGIBLE, Lineage, Subtracted
 from qbb.standard.sides import Sides, sign_of
-from qbb.support.jit import Flag, Indices, Matrix, Vector, kernel, routine
+from qbb.support.jit import Flag, Indices, Matrix, Vector, int64, kernel, routine
 
 ITSELF, SQUARE = 0, -1  # partners, beside the codes of the members from z_1 on
 
@@ -80,7 +80,7 @@ def _subtract(cuts: Products, sides: Sides, H: Matrix, stop: Flag) -> tuple[floa
             reach += abs(sides.value[k])
         if partner == SQUARE:
             below, above = sides.room[2 * r], sides.room[2 * r + 1]
-            _subtract_times(sides, r, gamma * below * above, gamma * (above - below), np.int64(0), H)
+            _subtract_times(sides, r, gamma * below * above, gamma * (above - below), int64(0), H)
             for k in range(first, end):
                 row, factor = H[sides.member[k]], sides.value[k]
                 for other in range(first, end):
@@ -90,7 +90,7 @@ def _subtract(cuts: Products, sides: Sides, H: Matrix, stop: Flag) -> tuple[floa
             weight += abs(gamma) * reach * reach
         else:
             constant, slope, sign = gamma * sides.room[side], gamma * sign_of(side), sign_of(partner)
-            _subtract_times(sides, r, constant, slope, np.int64(0), H)
+            _subtract_times(sides, r, constant, slope, int64(0), H)
             _subtract_times(sides, r, sign * constant, sign * slope, partner >> 1, H)
             size, slack = size + 2 * (abs(constant) + gamma * reach), slack + 2 * gamma * error
             weight += gamma * reach if partner > 1 else 0.0

@@ -6,12 +6,10 @@ from time import perf_counter
 
 import numpy as np
 
-from qbb.bounding.choice import LARGEST_ORDER
 from qbb.bounding.cutting_surfaces import CuttingSurfaces, Master, MasterSolution, Separator
 from qbb.bounding.pool import Pool
 from qbb.bounding.subproblem import Subproblem, restrict_model
 from qbb.bounding.surface import Proposal
-from qbb.model.errors import InputError
 from qbb.model.exact import symmetric_part
 from qbb.model.problem import Problem
 from qbb.model.settings import Settings
@@ -84,10 +82,6 @@ class _Part:
 
     def __init__(self, model: Model, variables: Indices, algorithm: CuttingSurfaces, stop: Flag) -> None:
         self._frame = frame = frame_of(model, model.lower, model.upper)
-        if frame.N > LARGEST_ORDER:
-            raise InputError(
-                f"problem: {frame.N - 1} variables are joined, and the paper's bounds take at most {LARGEST_ORDER - 1}"
-            )
         sub = restrict_model(model, frame, model.lower, stop)
         self._columns = variables[frame.variable[1:]]
         self._pool = Pool(min(max(_POOL_ENTRIES // frame.N**2, 2), _POOL_CAPACITY))

@@ -91,7 +91,7 @@ class SdpSeparator(OneShotSeparator):
 
 
 def _with_slacks(sub: Subproblem) -> Matrix:
-    """The equalities, and for each inequality: activity = the middle of its range + half that range * slack."""
+    """The equalities, and for each inequality: activity = its range's middle + half its width * slack."""
     sides, chosen = sub.sides, sub.sides.inequalities
     below, above = sides.room[2 * chosen], sides.room[2 * chosen + 1]
     A = Sparse(sides.start, sides.member, sides.value).block(chosen, np.arange(sub.N))

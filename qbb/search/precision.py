@@ -146,7 +146,7 @@ def shortfall_cause(problem: Problem, x: Vector | None, value: float, bound: flo
 
 def _precision(part: Part, least: float, default_gap: bool) -> Precision:
     model, real = part.model, has_interval(part.model.table)
-    if part.step or not (model.q[real].any() or products(model.Q, real * 1.0)[1].any()):
+    if part.step or not (model.q[real].any() or products(model.Q, real.astype(np.float64))[1].any()):
         return Precision(0.0, _STEP_SHARE * part.grain * default_gap or _LAST_DIGITS * least, part.grain)
     if part.gate.width[: model.n].all() and len(model.table.lower) == model.n:
         return Precision(_TINY * least, _EXCUSED * least, 0.0, True, least, _TINY_AT_ZERO * least)

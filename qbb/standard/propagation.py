@@ -68,7 +68,7 @@ def _enqueue(agenda: Agenda, r: int) -> None:
 def narrow(
     model: Model, agenda: Agenda, j: int, low: float, high: float, lower: Vector, upper: Vector
 ) -> bool:
-    """Intersect the range of x_j with [low, high], and wake its rows. If nothing would be left, return False."""
+    """Intersect the range of x_j with [low, high], and wake its rows. Return False if nothing is left."""
     low, high = _inward(model.table, j, low, high, lower[j], upper[j])
     if low > high:
         return False
@@ -150,7 +150,7 @@ def _through_rows(
 
 @routine
 def _derivatives(model: Model, lower: Vector, upper: Vector, middle: Vector, spread: Vector) -> None:
-    """Half of each partial derivative, but for the variable's own square, lies within `spread` of `middle`."""
+    """Half of each partial derivative, but for the variable's own square, is `middle` +- `spread`."""
     n = len(lower)
     for j in range(n):
         middle[j], spread[j] = 0.5 * model.q[j], (n + 8) * EPSILON * abs(model.q[j])

@@ -39,7 +39,7 @@ class Sides(NamedTuple):
 
     def binding(self) -> Indices:
         """The sides of the inequalities that exclude a part of the box."""
-        both = (2 * self.inequalities[:, None] + [0, 1]).ravel()
+        both = np.column_stack((2 * self.inequalities, 2 * self.inequalities + 1)).ravel()
         return both[self.binds[both]]
 
 

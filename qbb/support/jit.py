@@ -64,7 +64,7 @@ def fast_routine(function: Function) -> Function:
 
 
 def macro(function: Function) -> Function:
-    """Like `routine`, but pasted into its caller. Only so may it return views, whose references are counted."""
+    """Like `routine`, but pasted into its caller. Only so may it return views of arrays."""
     return register_jitable(inline="always", **_ROUTINE)(function)
 
 

@@ -71,7 +71,7 @@ def _conclude(
     pull = np.bincount(column, entry * duals[row], sub.N).astype(np.float64)
     if feasible:
         stretch = 1.0
-        value = sub.frame.constant + np.max((program.H @ z).reshape(-1, len(z)) @ z - program.d @ y)
+        value = sub.frame.constant + float(np.max((program.H @ z).reshape(-1, len(z)) @ z - program.d @ y))
     else:
         stretch, value = _stretch(sub.frame, program, multipliers @ program.rows + pull, cutoff), np.inf
     if len(duals):
@@ -79,7 +79,7 @@ def _conclude(
         cuts = products.linear(side, stretch * duals / sub.sides.unit[side >> 1])
         surface = surface._replace(cuts=(*surface.cuts, cuts))
         multipliers = multipliers + program.rows[:, 1:] @ pull[1:]  # `assemble` projects this much away
-    return MasterSolution(Proposal(surface, z, stretch * multipliers), weights, float(value))
+    return MasterSolution(Proposal(surface, z, stretch * multipliers), weights, value)
 
 
 def inequality_matrix(sides: Sides) -> Sparse:
@@ -101,10 +101,7 @@ def _formulate(sub: Subproblem, surfaces: list[Surface], lifted: bool, stop: Fla
     H = np.concatenate([assemble(sub, surface, stop).H for surface in surfaces])
     d = np.array([surface.d for surface in surfaces])
     rising = d > 0
-    if lifted:
-        both = rising.any(axis=0) & (d < 0).any(axis=0) & (spacing != TWO_VALUES)
-    else:
-        both = np.zeros(N, bool)
+    both = lifted & rising.any(axis=0) & (d < 0).any(axis=0) & (spacing != TWO_VALUES)
     at_one = ~both & (rising | (spacing == TWO_VALUES))
     on_parabola = ~both & ~rising & (spacing == CONTINUOUS)
     flat = H.reshape(len(surfaces), N * N)

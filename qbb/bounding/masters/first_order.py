@@ -1,6 +1,9 @@
 """A primal-dual first-order method for a linearised node, at one pass over the nonzeros a step.
 
-It seeks a saddle point of  sum_i (2 slope_i z_i + curvature_i z_i^2) + sum_r y_r (K_r z - side_r)  over the box.
+It seeks a saddle point, over the box, of
+
+    sum_i (2 slope_i z_i + curvature_i z_i^2)  +  sum_r y_r (K_r z - side_r).
+
 The step is Chambolle and Pock's, with their diagonal preconditioner. It is reflected and drawn toward the
 start of its run, which is Halpern's iteration; restarts make that converge linearly (Lu and Yang).
 """

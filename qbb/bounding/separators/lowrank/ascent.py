@@ -69,7 +69,7 @@ class Ascent:
     ) -> None:
         self._sub, self._work, self._random, self._stop = sub, work, random, stop
         N, p, self._has_rows = sub.N, sub.p, len(sub.sides.inequalities) > 0
-        # `assemble` projects the whole surface onto the equalities' null space, so their multipliers start at 0.
+        # `assemble` projects the surface onto the equalities' null space, so their multipliers start at 0.
         H = assemble(sub, start, stop).H
         self._unit, typical = transfer.measure(sub.equalities, H)
         self._least_stiffness = _LEAST_STIFFNESS * typical

@@ -11,8 +11,8 @@ import numpy as np
 from numpy import float32, uint64
 
 from qbb.bounding.separators.lowrank.workspace import Factor
-from qbb.cuts.products import SQUARE, Products
-from qbb.standard.sides import Sides, sign_of
+from qbb.cuts.products import NO_PRODUCTS, SQUARE, Products
+from qbb.standard.sides import NO_SIDES, Sides, sign_of
 from qbb.support.jit import Flag, Indices, Matrix32, Single, Vector, Vector32, fast_routine, int64
 from qbb.support.lanes import LANES, axpy, entry, load, multiply_add, store, total, zero
 
@@ -46,7 +46,7 @@ def priced_from(cuts: Products, sides: Sides, unit: float) -> Priced:
     kept = (sides.start[row] < sides.start[row + 1]) & ((cuts.gamma > 0) | sides.two_valued[row])
     side, partner = cuts.side[kept], cuts.partner[kept]
     gamma = (cuts.gamma[kept] * _units(sides, side, partner) / unit).astype(np.float32)
-    return Priced(side, partner, gamma, *np.zeros((2, len(side)), np.float32), np.zeros(1))
+    return Priced(side, partner, gamma, np.zeros_like(gamma), np.zeros_like(gamma), np.zeros(1))
 
 
 def products_of(priced: Priced, sides: Sides, unit: float) -> Products:
@@ -60,7 +60,7 @@ def _units(sides: Sides, side: Indices, partner: Indices) -> Vector:
     return sides.unit[side >> 1] ** (1 + (partner == SQUARE))
 
 
-NOT_PRICED = Priced(*np.zeros((2, 0), np.int64), *np.zeros((3, 0), np.float32), np.zeros(1))
+NOT_PRICED = priced_from(NO_PRODUCTS, NO_SIDES, 1.0)
 
 
 @fast_routine
@@ -198,7 +198,7 @@ def _move_row(
 def ascend(
     factor: Factor, sides: Sides, priced: Priced, N: int, sigma: float, lines: Matrix32, stop: Flag
 ) -> None:
-    """One step on the multipliers. lines[1] holds each variable's give, and the lines after it are scratch."""
+    """One step on the multipliers. lines[1] holds each variable's give; the lines after it are scratch."""
     first = end = int64(0)
     while first < len(priced.side) and not stop[0]:
         r = priced.side[first] >> 1
