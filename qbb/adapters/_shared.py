@@ -23,7 +23,7 @@ def unsupported(feature: str) -> InputError:
     return InputError(f"qbb does not solve models with {feature}")
 
 
-def opened(bounds: Any, infinity: float) -> Any:
+def opened(bounds: Any, infinity: Any) -> Any:
     """The bounds, made infinite from the size on that their library takes for infinity."""
     return np.where(np.abs(bounds) >= infinity, np.copysign(math.inf, bounds), bounds)
 

@@ -11,7 +11,7 @@ import qbb
 from qbb.adapters._shared import distinct_names, matrix, opened, unsupported, without_residues
 from qbb.model.amount import Amount, moved_sides
 from qbb.model.constraints import Constraints
-from qbb.model.domains import ranged
+from qbb.model.domains import all_ranged
 from qbb.model.extras import needs
 from qbb.model.result import relative_gap
 
@@ -51,7 +51,7 @@ class QbbSampler(dimod.Sampler):
     def sample_cqm(self, cqm: dimod.ConstrainedQuadraticModel, **parameters: Any) -> dimod.SampleSet:
         """Minimise a constrained quadratic model whose constraints are linear and hard."""
         labels = list(cqm.variables)
-        problem = _problem(cqm.objective, labels, [_domain(cqm, label) for label in labels], _rows(cqm))
+        problem = _problem(cqm.objective, labels, _domains(cqm, labels), _rows(cqm))
         samples, info = self._solve(problem, parameters)
         tolerance = parameters.get("feasibility_tolerance") or 0.0
         rtol = max(_RTOL, 2 * tolerance)  # once for the side, and once for the terms that meet it
@@ -106,12 +106,16 @@ def _problem(objective: Any, labels: list[Hashable], domains: Any, rows: Any = N
     )
 
 
-def _domain(cqm: dimod.ConstrainedQuadraticModel, label: Hashable) -> qbb.Domain:
-    vartype = cqm.vartype(label)
-    if vartype is dimod.SPIN:
-        return qbb.Spin()
-    lower, upper = opened([cqm.lower_bound(label), cqm.upper_bound(label)], _INFINITY.get(vartype, math.inf))
-    return ranged(repr(label), lower, upper, integer=vartype is not dimod.REAL)
+def _domains(cqm: dimod.ConstrainedQuadraticModel, labels: list[Hashable]) -> list[qbb.Domain]:
+    kinds = list(map(cqm.vartype, labels))
+    infinity = np.array([_INFINITY.get(kind, math.inf) for kind in kinds])
+    lower, upper = opened(
+        [list(map(bound, labels)) for bound in (cqm.lower_bound, cqm.upper_bound)], infinity
+    )
+    integer = [kind is not dimod.REAL for kind in kinds]
+    ranges = all_ranged(lambda i: repr(labels[i]), lower, upper, integer, np.zeros(len(labels), bool))
+    spin = qbb.Spin()
+    return [spin if kind is dimod.SPIN else domain for kind, domain in zip(kinds, ranges, strict=True)]
 
 
 def _rows(cqm: dimod.ConstrainedQuadraticModel) -> Constraints:

@@ -9,7 +9,7 @@ import numpy as np
 import qbb
 from qbb.adapters._shared import distinct_names, opened, unsupported, without_residues
 from qbb.model.constraints import Constraints
-from qbb.model.domains import ranged
+from qbb.model.domains import all_ranged
 from qbb.model.errors import InputError
 from qbb.model.extras import needs
 
@@ -94,31 +94,31 @@ def _problem(model: Model) -> qbb.Problem:
     if hasattr(Model, "getNLObj") and model.getNLObj() is not None:
         raise unsupported("a nonlinear objective")
     variables, rows = model.getVars(), model.getConstrs()
-    senses = np.array([row.Sense for row in rows], str)
-    sides = opened(np.array([row.RHS for row in rows]), _INFINITY)
+    senses = np.array(model.getAttr("Sense", rows), str)
+    sides = opened(np.array(model.getAttr("RHS", rows)), _INFINITY)
     lower = np.where(senses == GRB.LESS_EQUAL, -np.inf, sides)
     upper = np.where(senses == GRB.GREATER_EQUAL, np.inf, sides)
-    constraints = Constraints(model.getA(), lower, upper, names=[row.ConstrName for row in rows])
-    reach = model.Params.IntFeasTol
+    constraints = Constraints(model.getA(), lower, upper, names=model.getAttr("ConstrName", rows))
+    names = model.getAttr("VarName", variables)
     return qbb.Problem(
         model.getQ(),
-        [variable.Obj for variable in variables],
-        [_domain(variable, reach) for variable in variables],
+        model.getAttr("Obj", variables),
+        _domains(model, variables, names),
         constant=model.ObjCon,
         sense="max" if model.ModelSense == GRB.MAXIMIZE else "min",
         constraints=without_residues(constraints, len(variables)),
-        names=distinct_names([variable.VarName for variable in variables]),
+        names=distinct_names(names),
     )
 
 
-def _domain(variable: Var, reach: float) -> qbb.Domain:
-    kind = variable.VType
-    lower, upper = opened([variable.LB, variable.UB], _INFINITY)
-    if kind == GRB.BINARY:
-        lower, upper = max(lower, 0), min(upper, 1)
-    integer = kind in (GRB.BINARY, GRB.INTEGER, GRB.SEMIINT)
-    semi = kind in (GRB.SEMICONT, GRB.SEMIINT)
-    return ranged(variable.VarName, lower, upper, integer, semi, reach=reach)
+def _domains(model: Model, variables: list[Var], names: list[str]) -> list[qbb.Domain]:
+    kinds = np.array(model.getAttr("VType", variables), str)
+    lower, upper = (opened(np.array(model.getAttr(side, variables)), _INFINITY) for side in ("LB", "UB"))
+    lower = np.where(kinds == GRB.BINARY, np.maximum(lower, 0), lower)
+    upper = np.where(kinds == GRB.BINARY, np.minimum(upper, 1), upper)
+    integer = np.isin(kinds, (GRB.BINARY, GRB.INTEGER, GRB.SEMIINT))
+    semi = np.isin(kinds, (GRB.SEMICONT, GRB.SEMIINT))
+    return all_ranged(names.__getitem__, lower, upper, integer, semi, reach=model.Params.IntFeasTol)
 
 
 def _changed_parameters(model: Model) -> dict[str, Any]:

@@ -190,7 +190,7 @@ def _translate(model: Any) -> tuple[qbb.Problem, list[Any]]:
     problem = qbb.Problem(
         matrix(products, (n, n)),
         [linear.get(i, 0) for i in range(n)],
-        [_domain(variable) for variable in variables],
+        _domains(variables),
         constant=objective.constant,
         sense="max" if objectives and objectives[0].sense == pyo.maximize else "min",
         constraints=without_residues(rows, n),
@@ -205,6 +205,18 @@ def _check_constructed(model: Any) -> None:
         raise InputError(f"expected a Pyomo model, got {model!r:.60}")
     if not model.is_constructed():
         raise InputError("the model is abstract, or not constructed: solve what create_instance() returns")
+
+
+def _domains(variables: list[Any]) -> list[qbb.Domain]:
+    """Variables with the same set and the same bounds share one domain."""
+    known: dict[tuple[int, Any], qbb.Domain] = {}
+    domains = []
+    for variable in variables:
+        key = id(variable.domain), variable.bounds
+        if key not in known:
+            known[key] = _domain(variable)
+        domains.append(known[key])
+    return domains
 
 
 def _domain(variable: Any) -> qbb.Domain:

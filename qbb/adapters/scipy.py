@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 from qbb.adapters._shared import opened, solve, without_residues
 from qbb.formats.report import OUTCOMES
 from qbb.model.arrays import as_matrix
-from qbb.model.domains import INTEGRALITY, Domain, ranged
+from qbb.model.domains import INTEGRALITY, Domain, all_ranged
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 
@@ -86,10 +86,7 @@ def _domains(integrality: Any, bounds: Any, n: int) -> list[Domain]:
     except (TypeError, ValueError):
         raise InputError(f"bounds: expected a Bounds or (lower, upper), each one number or {n}") from None
     lower, upper = opened(lower, _INFINITY), opened(upper, _INFINITY)
-    return [
-        ranged(f"x[{i}]", lower[i], upper[i], kinds[i] in (1, 3), kinds[i] >= 2, reach=INTEGRALITY)
-        for i in range(n)
-    ]
+    return all_ranged("x[{}]".format, lower, upper, np.isin(kinds, (1, 3)), kinds >= 2, reach=INTEGRALITY)
 
 
 def _rows(constraints: Any) -> list[tuple[Any, Any, Any]]:

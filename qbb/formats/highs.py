@@ -4,7 +4,6 @@ import math
 import re
 import tempfile
 from collections.abc import Iterable
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from qbb.formats.reading import Reading
 from qbb.formats.source import check_decoded
 from qbb.model.arrays import AnyMatrix, Array, check_size
 from qbb.model.constraints import Constraints
-from qbb.model.domains import INTEGRALITY, ranged
+from qbb.model.domains import INTEGRALITY, all_ranged
 from qbb.model.errors import BackendError, InputError
 from qbb.model.problem import Problem, Sense
 
@@ -71,8 +70,8 @@ def read_model(text: str, extension: str) -> Model:
 def to_reading(model: Model, name: str | None, description: str) -> Reading:
     """The problem that a model stands for. A semi-continuous or semi-integer variable may also be 0."""
     check_size("the model", *model.constraints.A.shape)
-    columns = map(repr, model.names), model.lower, model.upper, model.integer, model.semi
-    domains = list(map(partial(ranged, reach=INTEGRALITY), *columns))
+    columns = model.lower, model.upper, model.integer, model.semi
+    domains = all_ranged(lambda i: repr(model.names[i]), *columns, reach=INTEGRALITY)
     problem = Problem(
         model.Q,
         model.q,

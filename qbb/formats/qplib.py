@@ -17,7 +17,7 @@ from qbb.formats.records import Records
 from qbb.formats.source import MAX_LINES
 from qbb.model.arrays import MAX_ROWS, MAX_VARIABLES, Array
 from qbb.model.constraints import Constraints
-from qbb.model.domains import Binary, Domain, Integer, Interval, clip
+from qbb.model.domains import Binary, Domain, all_ranged
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem, Sense, as_sense
 
@@ -134,14 +134,10 @@ def _domains(items: _Items, variable_kind: str, n: int, infinity: float) -> list
         kinds = items.vector("types of variables", n)
     else:
         kinds = np.full(n, _INTEGER if variable_kind == "I" else _CONTINUOUS)
-    domains: list[Domain] = []
-    for i, (kind, lower, upper) in enumerate(zip(kinds, lowers, uppers, strict=True), start=1):
-        if kind == _BINARY:
-            domains.append(clip(Binary(), lower, upper))
-        elif kind in (_INTEGER, _CONTINUOUS):
-            domains.append(Integer(lower, upper) if kind == _INTEGER else Interval(lower, upper))
-        else:
-            raise InputError(
-                f"variable {i}: the type {kind:g} is not 0 (continuous), 1 (integer) or 2 (binary)"
-            )
-    return domains
+    for i in np.flatnonzero(~np.isin(kinds, (_CONTINUOUS, _INTEGER, _BINARY)))[:1]:
+        raise InputError(
+            f"variable {i + 1}: the type {kinds[i]:g} is not 0 (continuous), 1 (integer) or 2 (binary)"
+        )
+    lowers = np.where(kinds == _BINARY, np.clip(lowers, 0, 2), lowers)  # 2 and -1 leave no value
+    uppers = np.where(kinds == _BINARY, np.clip(uppers, -1, 1), uppers)
+    return all_ranged(lambda i: str(i + 1), lowers, uppers, kinds != _CONTINUOUS, np.zeros(n, bool))

@@ -1,7 +1,7 @@
 """The sets S_i that variables range over. None is ever enumerated."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -127,6 +127,7 @@ class Spin(Domain):
 
 _NAMED = {"binary": Binary, "spin": Spin}
 _KINDS = ("integer", "interval", "values", "union")
+_PLAIN = frozenset((int, float, type(None)))  # not bool: True equals 1, but is no bound
 
 
 def ranged(
@@ -143,6 +144,20 @@ def ranged(
     except InputError as error:
         raise InputError(f"variable {name:.60}: {error}") from None
     return Union(Values(0), domain) if semi else domain
+
+
+def all_ranged(
+    name: Callable[[int], str], lower: Any, upper: Any, integer: Any, semi: Any, *, reach: float = 0.0
+) -> list[Domain]:
+    """`ranged` for each entry of four arrays. Variables with equal entries share one domain."""
+    columns = (np.asarray(part).tolist() for part in (lower, upper, integer, semi))
+    known: dict[tuple[float, float, bool, bool], Domain] = {}
+    domains = []
+    for i, key in enumerate(zip(*columns, strict=True)):
+        if (domain := known.get(key)) is None:
+            domain = known[key] = ranged(name(i), *key, reach=reach)
+        domains.append(domain)
+    return domains
 
 
 def nearly_whole(bound: float, reach: float) -> float:
@@ -184,6 +199,21 @@ def as_domain(spec: Any, depth: int = 0) -> Domain:
     return Integer(*contents) if kind == "integer" else Interval(*contents)
 
 
+def spelling(spec: Any, depth: int = 0) -> Hashable | None:
+    """A key that two specs share only if `as_domain` treats them alike, or None if it is not plain JSON."""
+    if type(spec) is str:
+        return spec
+    if type(spec) is not dict or len(spec) != 1 or depth > MAX_UNION_DEPTH:
+        return None
+    ((kind, contents),) = spec.items()
+    if type(contents) not in (list, tuple):
+        return None
+    if kind == "union":
+        parts = [spelling(part, depth + 1) for part in contents]
+        return None if None in parts else (kind, *parts)
+    return (kind, *contents) if _PLAIN.issuperset(map(type, contents)) else None
+
+
 def clip(domain: Domain, lower: float, upper: float) -> Domain:
     """The values of `domain` that lie in [lower, upper]."""
     return Domain(Piece(max(p.lower, lower), min(p.upper, upper), p.integer) for p in domain.pieces)
@@ -191,7 +221,7 @@ def clip(domain: Domain, lower: float, upper: float) -> Domain:
 
 def as_number(value: Any, what: str) -> float:
     """`value` as a float that is not NaN. `what` names it in the error."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if type(value) not in (float, int) and (isinstance(value, bool) or not isinstance(value, Real)):
         raise InputError(f"{what} must be a number, got {value!r:.60}")
     try:
         number = float(value)
@@ -225,7 +255,7 @@ def _normalise(pieces: Iterable[Piece]) -> tuple[Piece, ...]:
     runs, reals = [], []
     for lower, upper, integer in pieces:
         lower, upper = float(lower) + 0.0, float(upper) + 0.0
-        if integer:
+        if integer and not (lower.is_integer() and upper.is_integer()):
             lower, upper = float(np.ceil(lower)) + 0.0, float(np.floor(upper))
         if lower > upper or lower == math.inf or upper == -math.inf:
             continue
@@ -233,6 +263,8 @@ def _normalise(pieces: Iterable[Piece]) -> tuple[Piece, ...]:
             runs.append(Piece(lower, upper, True))
         else:
             reals.append(Piece(lower, upper, False))
+    if len(runs) + len(reals) == 1:
+        return (*runs, *reals)
     reals = _merge(reals, reach=0)
     result, first = list(reals), 0
     for lower, upper, _ in _merge(runs, reach=1):

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from qbb.model import exact
 from qbb.model.arrays import AnyMatrix, Array, as_matrix, as_texts, as_vector, is_collection
 from qbb.model.constraints import Constraints, as_constraints
-from qbb.model.domains import Domain, as_domain, as_number
+from qbb.model.domains import Binary, Domain, Spin, as_domain, as_number, spelling
 from qbb.model.errors import InputError, unknown
 
 Sense = Literal["min", "max"]
@@ -101,7 +101,15 @@ def _as_domains(spec: Any, n: int) -> tuple[Domain, ...]:
     specs = list(spec)
     if len(specs) != n:
         raise InputError(f"domains: expected one domain, or a list of {n}, got a list of {len(specs)}")
-    return tuple(_domain_at(item, f"domains[{i}]") for i, item in enumerate(specs))
+    known: dict[Hashable, Domain] = {}  # variables whose domains are spelt alike share one
+    for i, item in enumerate(specs):
+        if isinstance(item, Domain):
+            continue
+        key = item if item is Binary or item is Spin else spelling(item)
+        if key is None or key not in known:
+            known[key] = _domain_at(item, f"domains[{i}]")
+        specs[i] = known[key]
+    return tuple(specs)
 
 
 def _domain_at(spec: Any, place: str) -> Domain:
