@@ -13,13 +13,15 @@ from qbb.formats.reading import VERBS, Reading, agreed_sense
 from qbb.formats.records import error_at
 from qbb.model.amount import Amount, moved_sides
 from qbb.model.arrays import entries
-from qbb.model.constraints import Constraints
+from qbb.model.constraints import Constraints, own_sizes
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem, Sense
 
 _TITLE = re.compile(r"\\ *+(?:Problem name *:|Model )(.*)")
 _BROKEN_NUMBER = re.compile(r"[,;][\d,;]*|nan|inf(inity)?", re.IGNORECASE)  # HiGHS takes these for names
 _HEADERS = ("binaries", "binary", "generals", "integers", "semi-continuous", "bounds")
+_HEADER_LETTERS = str.maketrans("", "", "".join(_HEADERS))
+_SHORTEST_HEADER = min(map(len, _HEADERS))
 _LIKENESS = 0.8  # of a name to a header, from which it is probably that header misspelt
 
 _WRITABLE_NAME = re.compile(r"[^\W\d][\w!\"#$%&(),.;?@'`{}|~]*")
@@ -57,10 +59,15 @@ def _move_constants(constraints: Constraints, screened: Screened) -> Constraints
     names = constraints.names and list(map(reveal, constraints.names))
     if not screened.constants:
         return Constraints(A, lower, upper, names=names)
-    if screened.rows != len(lower):
+    if screened.rows != len(lower) or max(screened.constants) >= len(lower):
         raise InputError("cannot tell which row a constant belongs to: move the constants to the right")
-    constants = (screened.constants.get(k, Amount()) for k in range(len(lower)))
-    return moved_sides(A, zip(map(Amount.of, lower), constants, map(Amount.of, upper), strict=True), names)
+    sides, sizes = np.array([lower, upper]), own_sizes([lower, upper])
+    rows = [
+        (Amount.of(lower[k]), constant, Amount.of(upper[k])) for k, constant in screened.constants.items()
+    ]
+    moved, where = moved_sides(None, rows), list(screened.constants)
+    sides[:, where], sizes[:, where] = moved[1:], moved.sizes
+    return Constraints(A, sides[0], sides[1], sizes, names)
 
 
 def _stray_headers(model: highs.Model) -> list[str]:
@@ -68,8 +75,16 @@ def _stray_headers(model: highs.Model) -> list[str]:
     unused = model.q == 0
     for matrix in (model.Q, model.constraints.A):
         unused[entries(matrix)[1]] = False
-    names = [model.names[i] for i in np.flatnonzero(unused)]
-    return [name for name in names if get_close_matches(name.lower(), _HEADERS, 1, _LIKENESS)]
+    return list(filter(_is_like_a_header, (model.names[i] for i in np.flatnonzero(unused))))
+
+
+def _is_like_a_header(name: str) -> bool:
+    """Counting the shared letters rules out most names at a fraction of difflib's cost."""
+    word = name.lower()
+    shared = len(word) - len(word.translate(_HEADER_LETTERS))
+    if 2 * shared < _LIKENESS * (len(word) + _SHORTEST_HEADER) - 1:
+        return False
+    return bool(get_close_matches(word, _HEADERS, 1, _LIKENESS))
 
 
 def _restrict_binaries(model: highs.Model, declared: set[str]) -> highs.Model:
