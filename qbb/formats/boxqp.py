@@ -6,7 +6,7 @@ import numpy as np
 
 from qbb.formats.reading import VERBS, Reading
 from qbb.formats.records import Records
-from qbb.model.arrays import MAX_VARIABLES
+from qbb.model.arrays import MAX_DENSE_ORDER, MAX_VARIABLES
 from qbb.model.domains import Interval
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem, Sense
@@ -17,6 +17,11 @@ def parse(text: str, sense: Sense | None) -> Reading:
     records = Records(text)
     first, *rest = records.next("n").split(maxsplit=1)
     n = records.whole(first, "the number of variables", 1, MAX_VARIABLES)
+    if n > MAX_DENSE_ORDER:
+        raise records.error(
+            f"a BoxQP file is dense, and {n} variables are more than its limit of {MAX_DENSE_ORDER}: "
+            "give the model sparse, as JSON, LP, MPS or QPLIB"
+        )
     expected = n + n * n
     numbers = array("d")
     for lines in (rest, records):

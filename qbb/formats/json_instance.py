@@ -5,13 +5,14 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from qbb.formats.reading import VERBS, Reading, agreed_sense
 from qbb.formats.source import MAX_VALUES
-from qbb.model.arrays import AnyMatrix, as_vector, check_size, entries, is_sparse
+from qbb.model.arrays import AnyMatrix, Array, as_vector, check_dense_size, check_size, entries, is_sparse
 from qbb.model.constraints import Constraints, own_sizes
 from qbb.model.domains import Binary, Domain, Spin
 from qbb.model.errors import InputError, unknown
@@ -19,11 +20,12 @@ from qbb.model.problem import Problem, Sense, as_sense
 from qbb.model.result import plain_numbers
 
 FORMAT_VERSION = 1
-MAX_CONTAINERS = 5_000_000  # reading a sparse matrix of so many entries takes about 1.3 GB
+MAX_CONTAINERS = 25_000_000  # each takes about 200 bytes while the file is read
 
 _KEYS = ("format_version", "name", "sense", "Q", "q", "constant", "domains", "names", "constraints")
 _ROW_KEYS = ("A", "lower", "upper", "sizes", "names")
 _SPARSE_KEYS = ("shape", "entries")
+_NAMED_DOMAINS = {Binary(): "binary", Spin(): "spin"}
 _COMMENT_LINE = re.compile(r"\n[ \t]*(?:#|//).*")  # no JSON string spans lines, so this is never inside one
 
 
@@ -116,7 +118,7 @@ def _matrix(value: Any, place: str) -> Any:
     for i, row in enumerate(value):
         if not isinstance(row, list):
             raise InputError(f"{place}[{i}]: expected a row (a list of numbers), got {json.dumps(row):.60}")
-        check_size(place, len(value), len(row))
+        check_dense_size(place, len(value), len(row), "an object with 'shape' and 'entries'")
         _check_numbers(row, f"{place}[{i}]")
     return value
 
@@ -132,6 +134,32 @@ def _sparse_matrix(fields: dict[str, Any], place: str) -> AnyMatrix:
     check_size(place, m, n)
     if not isinstance(triples, list):
         raise InputError(f"{place}.entries: expected a list of [i, j, value]")
+    table = _as_table(triples, m, n)
+    if table is None:
+        _check_triples(triples, place, m, n)
+        raise InputError(f"{place}.entries: a value is too large for float64")
+    values = as_vector(table[:, 2], f"{place}.entries", len(table))
+    return coo_array((values, (table[:, 0].astype(np.intc), table[:, 1].astype(np.intc))), shape=(m, n))
+
+
+def _as_table(triples: list[Any], m: int, n: int) -> Array | None:
+    """The entries as the rows of an array, or None if any is at fault."""
+    if not (
+        {list}.issuperset(map(type, triples))
+        and {3}.issuperset(map(len, triples))
+        and {int, float}.issuperset(map(type, chain.from_iterable(triples)))
+    ):
+        return None
+    try:
+        table = np.fromiter(chain.from_iterable(triples), np.float64, 3 * len(triples)).reshape(-1, 3)
+    except OverflowError:
+        return None
+    indices = table[:, :2]
+    return table if ((indices >= 0) & (indices < (m, n)) & (indices == np.rint(indices))).all() else None
+
+
+def _check_triples(triples: list[Any], place: str, m: int, n: int) -> None:
+    """Raise an error that names the first entry that is malformed or out of range."""
     for k, triple in enumerate(triples):
         if not (isinstance(triple, list) and len(triple) == 3 and type(triple[2]) in (int, float)):
             raise InputError(f"{place}.entries[{k}]: expected [i, j, value], got {json.dumps(triple):.60}")
@@ -141,9 +169,6 @@ def _sparse_matrix(fields: dict[str, Any], place: str) -> AnyMatrix:
                 f"{place}.entries[{k}]: the index {json.dumps([i, j]):.60} is out of range for the shape "
                 f"[{m}, {n}]; indices are whole numbers from 0"
             )
-    rows, columns = (np.array([triple[axis] for triple in triples], dtype=np.intc) for axis in (0, 1))
-    values = as_vector([triple[2] for triple in triples], f"{place}.entries", len(triples))
-    return coo_array((values, (rows, columns)), shape=(m, n))
 
 
 def _is_index(value: Any) -> bool:
@@ -161,8 +186,7 @@ def render(problem: Problem) -> str:
         fields["q"] = json.dumps(_numbers(problem.q))
     if problem.constant:
         fields["constant"] = json.dumps(_numbers([problem.constant])[0])
-    domains = [_domain_spec(domain) for domain in problem.domains]
-    fields["domains"] = json.dumps(domains[0]) if len(set(problem.domains)) == 1 else _render_list(domains)
+    fields["domains"] = _render_domains(problem.domains)
     if problem.names is not None:
         fields["names"] = json.dumps(problem.names)
     if problem.m:
@@ -180,15 +204,20 @@ def _render_rows(constraints: Constraints) -> str:
     return f'{{"A": {_render_matrix(A)}, {json.dumps(fields)[1:]}'
 
 
-def _render_list(items: Iterable[Any]) -> str:
-    return "[" + ",".join(f"\n    {json.dumps(item)}" for item in items) + "\n  ]"
+def _render_domains(domains: tuple[Domain, ...]) -> str:
+    texts = {domain: json.dumps(_domain_spec(domain)) for domain in set(domains)}
+    return texts[domains[0]] if len(texts) == 1 else _render_list(map(texts.__getitem__, domains))
+
+
+def _render_list(items: Iterable[str]) -> str:
+    return "[" + ",".join(f"\n    {item}" for item in items) + "\n  ]"
 
 
 def _render_matrix(matrix: AnyMatrix) -> str:
     if not is_sparse(matrix):
-        return _render_list(map(plain_numbers, matrix))
+        return _render_list(json.dumps(plain_numbers(row)) for row in matrix)
     rows, columns, values = entries(matrix)
-    triples = zip(rows.tolist(), columns.tolist(), plain_numbers(values), strict=True)
+    triples = map("[{}, {}, {!r}]".format, rows.tolist(), columns.tolist(), plain_numbers(values))
     return f'{{"shape": {json.dumps(matrix.shape)}, "entries": {_render_list(triples)}}}'
 
 
@@ -204,8 +233,8 @@ def _sides(sides: Any, direction: int) -> list[float | None]:
 
 
 def _domain_spec(domain: Domain) -> Any:
-    if domain in (Binary(), Spin()):
-        return "binary" if domain == Binary() else "spin"
+    if domain in _NAMED_DOMAINS:
+        return _NAMED_DOMAINS[domain]
     points = [piece.lower for piece in domain.pieces if piece.lower == piece.upper]
     parts: list[Any] = [
         {"integer" if piece.integer else "interval": _numbers(piece[:2])}

@@ -70,7 +70,7 @@ def screen(text: str) -> Screened:
 
 def reveal(text: str) -> str:
     """A name or a message of HiGHS in the user's spelling."""
-    return text.translate(_REVEAL)
+    return text if text.isascii() else text.translate(_REVEAL)
 
 
 def binaries(text: str) -> set[str]:
@@ -118,8 +118,11 @@ def _check_size(text: str) -> None:
     """Refuse a model that is far too large before HiGHS allocates for it. The exact count comes later."""
     if text.count("+") + text.count("-") > MAX_VALUES:
         raise InputError(f"the file holds more terms than the limit of {MAX_VALUES}")
-    if text.count("=") > 2 * (MAX_ROWS + MAX_VARIABLES):
-        raise InputError(f"the file holds more rows than the limit of {MAX_ROWS}")
+    if text.count("=") > 2 * (MAX_ROWS + MAX_VARIABLES):  # a variable's bounds take two
+        raise InputError(
+            f"the file holds more rows than the limit of {MAX_ROWS}, "
+            f"or more variables than the limit of {MAX_VARIABLES}"
+        )
     names: set[str] = set()
     start = 0
     while start < len(text):

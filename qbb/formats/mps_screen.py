@@ -87,12 +87,12 @@ class Screen:
             else:
                 self._data(words)
         self._finish()
-        bodies = ((section, body.getvalue()) for section, body in self._sections.items())
+        bodies = ((section, self._sections.pop(section).getvalue()) for section in _RESTATED)
         self.text = "".join([*(f"{section}\n{body}" for section, body in bodies if body), "ENDATA\n"])
 
     def lists_both_triangles(self) -> bool:
         """Whether QUADOBJ holds some pair in both orders, as only QMATRIX should."""
-        i, j = np.asarray(self._triangle).reshape(-1, 2).T
+        i, j = np.asarray(self._triangle, np.int64).reshape(-1, 2).T
         return bool(np.isin((i * MAX_VARIABLES + j)[i < j], (j * MAX_VARIABLES + i)[i > j]).any())
 
     def _is_header(self, words: list[str]) -> bool:

@@ -3,19 +3,22 @@
 import codecs
 import gzip
 import io
+import os
 import re
 import sys
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
 from qbb.model.errors import InputError
 
-MAX_BYTES = 256 * 2**20  # holds a dense Q of n = 3500 at full precision, and inflates in about a second
-MAX_LINES = 20_000_000
-MAX_VALUES = 20_000_000  # as Python floats in lists they take 640 MB
+MAX_BYTES = 2**30  # an MPS file takes about 500 bytes for each variable and row of a sparse model
+MAX_LINES = 50_000_000
+MAX_VALUES = 50_000_000  # as Python floats in lists they take 1.6 GB
 MAX_INFLATION = 200  # a large file that gzip shrinks further than this is one pattern repeated
 FREELY_INFLATED = 32 * 2**20  # up to this size, gzip data may inflate by any factor
+UNEVENLY_INFLATED = 256 * 2**20  # up to this size, the factor is that of the whole file, not of the part read
 
 _BLOCK = 2**16
 _GZIP = b"\x1f\x8b"
@@ -61,6 +64,7 @@ def _read_bytes(path: str) -> bytes:
             data = _read_standard_input()
         else:
             with Path(path).open("rb") as file:
+                _check_length(os.fstat(file.fileno()).st_size, "the file", MAX_BYTES)
                 data = _read_limited(file, "the file")
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read the file: {getattr(error, 'strerror', None) or error}") from None
@@ -81,21 +85,32 @@ def _read_standard_input() -> bytes:
 
 
 def _inflate(data: bytes) -> bytes:
+    packed = io.BytesIO(data)
+    at_least = min(UNEVENLY_INFLATED, max(FREELY_INFLATED, MAX_INFLATION * len(data)))
+
+    def limit() -> int:
+        return min(MAX_BYTES, max(at_least, MAX_INFLATION * packed.tell()))
+
     try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            limit = min(MAX_BYTES, max(FREELY_INFLATED, MAX_INFLATION * len(data)))
+        with gzip.GzipFile(fileobj=packed) as file:
             return _read_limited(file, "the decompressed file", limit)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"the gzip data are truncated or damaged ({error})") from None
 
 
-def _read_limited(file: IO[bytes] | gzip.GzipFile, what: str, limit: int = MAX_BYTES) -> bytes:
+def _read_limited(
+    file: IO[bytes] | gzip.GzipFile, what: str, limit: Callable[[], int] = lambda: MAX_BYTES
+) -> bytes:
     data = io.BytesIO()
     while block := file.read(_BLOCK):
         data.write(block)
-        if data.tell() > limit:
-            raise InputError(f"{what} is larger than the limit of {limit >> 20} MiB")
+        _check_length(data.tell(), what, limit())
     return data.getvalue()
+
+
+def _check_length(length: int, what: str, limit: int) -> None:
+    if length > limit:
+        raise InputError(f"{what} is larger than the limit of {limit >> 20} MiB")
 
 
 def _decode(data: bytes) -> str:

@@ -16,8 +16,10 @@ if TYPE_CHECKING:
 Array: TypeAlias = NDArray[np.float64]
 AnyMatrix: TypeAlias = "Array | csr_array"
 
-MAX_VARIABLES = 10_000  # the search holds several dense n-by-n matrices: 800 MB each at this size
-MAX_ROWS = 100_000
+MAX_VARIABLES = 1_000_000
+MAX_ROWS = 1_000_000
+MAX_DENSE_ORDER = 10_000  # of the shorter side of a dense matrix: a dense Q of this order takes 800 MB
+MAX_DENSE_ENTRIES = 10**9
 MAX_MAGNITUDE = 1e100  # sums of products of such numbers stay far from float64's overflow
 
 
@@ -49,24 +51,43 @@ def check_size(place: str, rows: int, columns: int) -> None:
         raise InputError(f"{place}: {rows} rows are more than the limit of {MAX_ROWS}")
 
 
+def check_dense_size(place: str, rows: int, columns: int, sparse: str = "a scipy.sparse matrix") -> None:
+    """The same for a matrix that is given with all its zeros. `sparse` is what to give instead."""
+    check_size(place, rows, columns)
+    if min(rows, columns) > MAX_DENSE_ORDER:
+        limit = f"{MAX_DENSE_ORDER} for its shorter side"
+    elif rows * columns > MAX_DENSE_ENTRIES:
+        limit = f"{MAX_DENSE_ENTRIES} entries"
+    else:
+        return
+    raise InputError(
+        f"{place}: a dense matrix of {rows} x {columns} is beyond the limit of {limit}: "
+        f"give it sparse, as {sparse}"
+    )
+
+
 def as_matrix(value: Any, place: str) -> AnyMatrix:
     """A finite float64 copy of a matrix, which is sparse if `value` is."""
-    if len(getattr(value, "shape", ())) == 2:
-        check_size(place, *value.shape)
-    if is_sparse(value) and value.ndim == 2:
+    shape = _apparent_shape(value)
+    if is_sparse(value):
+        if len(shape) != 2:
+            raise InputError(f"{place}: expected a matrix (a list of rows), got shape {shape}")
+        check_size(place, *shape)
         return _as_sparse(value, place)
+    if len(shape) == 2:
+        check_dense_size(place, *shape)
     matrix = _as_floats(value, place)
     if matrix.shape == (0,):
         matrix = matrix.reshape(0, 0)
     if matrix.ndim != 2:
         raise InputError(f"{place}: expected a matrix (a list of rows), got shape {matrix.shape}")
-    check_size(place, *matrix.shape)
+    check_dense_size(place, *matrix.shape)
     return _checked(matrix, place)
 
 
 def as_vector(value: Any, place: str, length: int) -> Array:
     """A finite float64 copy of a vector of the given length."""
-    vector = _as_floats(value, place)
+    vector = value if _is_matrix(value) else _as_floats(value, place)
     if vector.shape != (length,):
         raise InputError(f"{place}: expected {length} numbers, got shape {vector.shape}")
     return _checked(vector, place)
@@ -76,7 +97,7 @@ def as_sides(value: Any, place: str, length: int, default: float) -> Array:
     """The lower or upper sides of `length` rows: one for all or one each, with None for `default`."""
     if isinstance(value, list | tuple):
         value = [default if side is None else side for side in value]
-    sides = _as_floats(default if value is None else value, place)
+    sides = value if _is_matrix(value) else _as_floats(default if value is None else value, place)
     if sides.shape not in ((), (length,)):
         raise InputError(f"{place}: expected one number for each of {length} rows, got shape {sides.shape}")
     sides = np.broadcast_to(sides, length).copy()
@@ -101,6 +122,20 @@ def as_texts(value: Any, place: str, length: int) -> tuple[str, ...]:
         if not isinstance(name, str):
             raise InputError(f"{place}[{i}]: expected text, got {name!r:.60}")
     return tuple(map(str, names))
+
+
+def _apparent_shape(value: Any) -> tuple[int, ...]:
+    """The shape of an array, or that of a list of rows if all are as long as the first. Nothing is copied."""
+    if isinstance(value, list | tuple) and value:
+        first = value[0]
+        inner = (len(first),) if isinstance(first, list | tuple) else getattr(first, "shape", ())
+        return len(value), *inner
+    return tuple(getattr(value, "shape", ()))
+
+
+def _is_matrix(value: Any) -> bool:
+    """Whether this is refused as a vector by its shape alone. Made dense, it might not fit in memory."""
+    return len(getattr(value, "shape", ())) > 1
 
 
 def _as_sparse(value: Any, place: str) -> "csr_array":

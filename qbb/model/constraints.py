@@ -13,6 +13,8 @@ from qbb.model.arrays import (
     as_sides,
     as_texts,
     as_vector,
+    check_dense_size,
+    check_size,
     is_collection,
     is_sparse,
 )
@@ -79,13 +81,18 @@ def as_constraints(spec: Any, n: int) -> Constraints:
         return Constraints(np.zeros((0, n)), np.zeros(0), np.zeros(0))
     if not isinstance(spec, list) and not (isinstance(spec, tuple) and all(map(_is_block, spec))):
         return _as_block(spec, "constraints", n)
-    blocks = [_as_block(item, f"constraints[{k}]", n) for k, item in enumerate(spec)]
+    blocks, m = [], 0
+    for k, item in enumerate(spec):
+        blocks.append(_as_block(item, f"constraints[{k}]", n))
+        m += len(blocks[-1].lower)
+        check_size(f"constraints[0] to constraints[{k}]", m, n)  # at once: a short list can declare billions
     matrices, lowers, uppers = zip(*blocks, strict=True)
     if any(map(is_sparse, matrices)):
         from scipy.sparse import csr_array, vstack
 
         A = vstack([csr_array(matrix) for matrix in matrices])
     else:
+        check_dense_size("constraints.A", m, n)
         A = np.vstack(matrices)
     sizes = np.hstack([block.sizes for block in blocks])
     stacked = Constraints(A, np.concatenate(lowers), np.concatenate(uppers), sizes, _stacked_names(blocks))

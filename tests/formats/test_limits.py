@@ -11,7 +11,9 @@ import numpy as np
 import pytest
 
 import qbb
-from qbb.formats.source import MAX_BYTES, MAX_VALUES
+from qbb.formats.json_instance import MAX_CONTAINERS
+from qbb.formats.source import MAX_BYTES, MAX_LINES, MAX_VALUES
+from qbb.model.arrays import MAX_ROWS, MAX_VARIABLES
 from tests.formats.samples import QPLIB, edited
 
 MEBIBYTE = 2**20
@@ -33,28 +35,49 @@ def inflating(head, unit, size):
 
 
 def oversized_files():
-    many = range(200_000)
     sparse = {"shape": [10**9, 10**9], "entries": []}
-    yield "bomb.json", inflating(b"{", b" ", 16 * MAX_BYTES), "decompressed file is larger than the limit"
-    yield "blanks.lp", inflating(b"min", b" ", MAX_BYTES // 2), "larger than the limit of 32 MiB"
-    yield "lines.mc", inflating(b"3 3", b"\n", 24 * MEBIBYTE), "more lines than the limit"
+    yield "bomb.json", inflating(b"{", b" ", 4 * MAX_BYTES), "file is larger than the limit of 256 MiB"
+    yield "blanks.lp", inflating(b"min", b" ", 128 * MEBIBYTE), "larger than the limit of 32 MiB"
+    yield "lines.mc", b"3 3" + b"\n" * (MAX_LINES + 1), "more lines than the limit"
     yield "values.json", b'{"Q": [[' + b"0," * (MAX_VALUES + 1), "more values than the limit"
-    yield "lists.json", inflating(b'{"Q": [', b"[],", 24 * MEBIBYTE), "more lists, objects and strings"
+    yield "lists.json", b'{"Q": [' + b"[]," * MAX_CONTAINERS, "more lists, objects and strings"
     yield "terms.lp", b"min x" + b"+x" * (MAX_VALUES + 1), "more terms than the limit"
-    yield "rows.lp", inflating(b"min x\nst\n", b"x >= 1\n", 8 * MEBIBYTE), "more rows than the limit"
+    yield "rows.lp", inflating(b"min x\nst\n", b"x >= 1\n", 30 * MEBIBYTE), "more rows than the limit"
     yield "deep.json", b'{"Q": ' + b"[" * 10**6 + b"]" * 10**6 + b"}", "nested too deeply"
     yield "unions.json", b'{"Q": [[1]], "domains": ' + b'{"union": [' * 99 + b"]}" * 99 + b"}", "nested"
     yield "deep.lp", b"min " + b"[" * 10**6, "line 1"
     yield "digits.json", b'{"Q": [[' + b"9" * 10**6 + b"]]}", "too large"
-    yield "shape.json", json.dumps({"Q": sparse, "domains": "spin"}).encode(), "limit of 10000"
-    yield "wide.json", json.dumps({"Q": [[0] * len(many)], "domains": "spin"}).encode(), "limit of 10000"
-    yield "n.in", b"1000000000\n1 2", "limits of 1 to 10000"
-    yield "n.mc", b"1000000000 1\n1 2 1", "limits of 1 to 10000"
+    yield "shape.json", json.dumps({"Q": sparse, "domains": "spin"}).encode(), "limit of 1000000"
+    wide = [[0] * (MAX_VARIABLES + 1)]
+    yield "wide.json", json.dumps({"Q": wide, "domains": "spin"}).encode(), "limit of 1000000"
+    yield "n.in", b"1000000000\n1 2", "limits of 1 to 1000000"
+    yield "dense.in", b"10001\n1 2", "limit of 10000: give the model sparse"
+    tall = [[0] * 10_001, *[[]] * 10_000]
+    yield "dense.json", json.dumps({"Q": tall, "domains": "spin"}).encode(), "give it sparse, as an object"
+    rows = {"A": {"shape": [MAX_ROWS + 1, 1], "entries": []}, "upper": 1}
+    instance = {"Q": [[1]], "domains": "spin", "constraints": rows}
+    yield "m.json", json.dumps(instance).encode(), "1000001 rows are more than the limit of 1000000"
+    instance["constraints"] = [{"A": {"shape": [MAX_ROWS, 1], "entries": []}, "upper": 1}] * 1000
+    yield "blocks.json", json.dumps(instance).encode(), "constraints[1]: 2000000 rows are more than the limit"
+    yield "n.mc", b"1000000000 1\n1 2 1", "limits of 1 to 1000000"
     yield "m.mc", b"3 1000000000000\n1 2 1", "outside the limits"
-    yield "n.qplib", edited(QPLIB, "3 # variables", "1000000000").encode(), "limits of 0 to 10000"
-    yield "n.lp", ("min " + " + ".join(f"x{i}" for i in many) + "\nend").encode(), "limit of 10000"
-    columns = "".join(f" x{i} obj 1\n" for i in many)
-    yield "n.mps", f"ROWS\n N obj\nCOLUMNS\n{columns}ENDATA".encode(), "limit of 10000"
+    yield "n.qplib", edited(QPLIB, "3 # variables", "1000000000").encode(), "limits of 0 to 1000000"
+
+
+@pytest.mark.parametrize("extension", ["lp", "mps"])
+@pytest.mark.parametrize(("m", "n", "cause"), [(9, 10, "variables"), (9, 19, "variables"), (10, 9, "rows")])
+def test_lp_and_mps_files_are_counted(tmp_path, monkeypatch, extension, m, n, cause):
+    """Neither declares its size, and a file at the real limits takes seconds to read."""
+    fitting, large = (tmp_path / f"{name}.{extension}" for name in "ab")
+    for path, shape in ((fitting, (9, 9)), (large, (m, n))):
+        rows = np.ones(shape), None, 1
+        qbb.write(qbb.Problem(np.eye(shape[1]), domains="binary", constraints=rows), path)
+    for module in ("model.arrays", "formats.lp_screen", "formats.mps_screen"):
+        monkeypatch.setattr(f"qbb.{module}.MAX_VARIABLES", 9)
+        monkeypatch.setattr(f"qbb.{module}.MAX_ROWS", 9)
+    assert qbb.read(fitting).m == 9
+    with pytest.raises(qbb.InputError, match=f"{cause} .*than the limit of 9"):
+        qbb.read(large)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
@@ -63,7 +86,9 @@ def test_oversized_files_are_refused_under_a_memory_cap(tmp_path):
     for name, contents, cause in oversized_files():
         (tmp_path / name).write_bytes(contents)
         causes[name] = cause
-    causes["/dev/zero"] = "larger than the limit"
+    with (tmp_path / "long.json").open("wb") as file:
+        file.truncate(MAX_BYTES + 1)
+    causes["long.json"] = causes["/dev/zero"] = "larger than the limit"
     done = subprocess.run(
         [sys.executable, "-c", CAPPED_READ, *causes],
         cwd=tmp_path,

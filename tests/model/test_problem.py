@@ -64,7 +64,7 @@ def test_spellings_of_constraints(constraints):
         ({"Q": [[1, 2], [math.nan, 4]]}, "Q[1][0]: must be finite, got NaN"),
         ({"Q": sparse.csr_array([[1, math.inf], [0, 0]])}, "Q[0][1]: must be finite"),
         ({"Q": [[1, 2], [3, -1e200]]}, "Q[1][1]: -1e+200 is beyond the limit"),
-        ({"Q": np.broadcast_to(0.0, (10**6, 10**6))}, f"limit of {MAX_VARIABLES}"),
+        ({"Q": np.broadcast_to(0.0, (10**7, 10**7))}, f"limit of {MAX_VARIABLES}"),
         ({"q": [1]}, "q: expected 2 numbers"),
         ({"q": [1, [2]]}, "q[1]"),
         ({"q": [[1, [2]], 3]}, "q[0]"),
