@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qbb.model.arrays import Array, as_matrix, as_vector, dense
+from qbb.model.arrays import MAX_DENSE_ORDER, Array, as_matrix, as_vector, dense
 from qbb.model.domains import as_number
 from qbb.model.errors import InputError, unknown
 from qbb.model.problem import Problem
@@ -47,6 +47,7 @@ def bound(
     whole = isinstance(max_rounds, Integral) and not isinstance(max_rounds, bool)
     if max_rounds is not None and not (whole and max_rounds >= 1):
         raise InputError(f"max_rounds: expected a whole number of at least 1, got {max_rounds!r}")
+    _check_order("the root bound", problem.n)
     settings = with_options(settings, options)
 
     from qbb.paper.root import run
@@ -76,7 +77,9 @@ def separate(
         subg_tol: It is solved when the least subgradient is at most this share of beta, in length.
         smll_prgrss: The run ends when 3 n steps gain less than this share of the objective.
     """
-    Q = dense(as_matrix(Q, "Q"))
+    Q = as_matrix(Q, "Q")
+    _check_order("Q: Algorithm 2", max(Q.shape))
+    Q = dense(Q)
     n, columns = Q.shape
     if n != columns or n == 0:
         raise InputError(f"Q: must be square and not empty, got {n} rows and {columns} columns")
@@ -110,3 +113,10 @@ def _within(value: float, name: str, limit: float) -> float:
     if not 0 < number < limit:
         raise InputError(f"{name}: expected a number above 0 and below {limit}, got {value!r}")
     return number
+
+
+def _check_order(method: str, n: int) -> None:
+    if n > MAX_DENSE_ORDER:
+        raise InputError(
+            f"{method} uses dense matrices, and {n} variables are more than its limit of {MAX_DENSE_ORDER}"
+        )

@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog
 
 import qbb
@@ -187,3 +188,8 @@ def test_no_time_at_all_still_gives_a_valid_bound(method):
 def test_bad_options(options, message):
     with pytest.raises(qbb.InputError, match=message):
         qbb.bound(generate.integer(3), **options)
+
+
+def test_a_large_sparse_problem_is_not_made_dense():
+    with pytest.raises(qbb.InputError, match="1000000 variables are more than its limit of 10000"):
+        qbb.bound(qbb.Problem(sparse.coo_array((10**6, 10**6)), domains="spin"))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import sparse
 
 import qbb
 from tests.bounding.masters import cases
@@ -37,6 +38,7 @@ def test_the_parameters_count_and_the_arguments_stay():
     ("arguments", "keywords", "message"),
     [
         (([[1, 2]], [0], [1]), {}, "must be square"),
+        ((sparse.coo_array((10**6, 10**6)), [0], [1]), {}, "Q: .* more than its limit of 10000"),
         (([[1]], [0, 0], [1]), {}, "alpha: expected 1 numbers"),
         (([[1]], [2], [1]), {}, r"alpha\[0\], beta\[0\]"),
         (([[1]], [0], [0]), {}, "beta > 0"),
