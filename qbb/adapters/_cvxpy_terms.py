@@ -8,6 +8,7 @@ CVXPY also adds up the constants of a row, which loses their size. So each of th
 too, whose coefficients tell what it adds to each row.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
@@ -24,13 +25,16 @@ from scipy import sparse
 
 from qbb.adapters._shared import unsupported
 from qbb.model.amount import Amount, total
-from qbb.model.arrays import MAX_ROWS, Array, dense
+from qbb.model.arrays import MAX_DENSE_ENTRIES, MAX_DENSE_ORDER, MAX_ROWS, Array, dense, entries
+from qbb.model.constraints import own_sizes
 from qbb.model.errors import InputError
 
 # Atoms that are linear in one argument at a time.
 _SCALINGS = (MulExpression, DivExpression, cp.kron, cp.conv, cp.convolve)
 # Atoms that CVXPY can always evaluate but not always expand: one on constants counts as a single number.
 _OPAQUE = (cp.kron, cp.conv, cp.convolve, cp.cumsum, cp.real, cp.imag, cp.conj, Wrap)
+_MOST_SUMMANDS = 100_000  # that count by themselves in a constant with fewer entries; each takes a variable
+_MOST_PRODUCTS = MAX_DENSE_ORDER**2  # of two variables, in the objective once it is multiplied out
 
 
 class Affine(NamedTuple):
@@ -41,10 +45,11 @@ class Affine(NamedTuple):
 
 
 class Body(NamedTuple):
-    """The vector Ax + constants."""
+    """The vector Ax + constants. `sizes` are those of the inexact numbers in each constant."""
 
     A: sparse.csr_array
-    constants: list[Amount]
+    constants: Array
+    sizes: Array
 
 
 class _Product(NamedTuple):
@@ -68,31 +73,67 @@ def expand(
     factors = [factor for product in products for factor in (product.left, product.right)]
     stand_ins = [*(product.stand_in for product in products), *(variable for variable, _ in summands)]
     columns = [*copies.values(), *stand_ins]
-    linear, *maps = _affine_maps([lifted, *factors, *bodies], columns)
+    (A, b), ends = _affine_maps([lifted, *factors, *bodies], columns)
 
     n = start = sum(variable.size for variable in variables)
-    weights = linear.A.toarray().ravel()
-    remaining = (Affine(A[:, :n], b) for A, b in maps[: len(factors)])
-    Q, q, constant = sparse.csr_array((n, n)), weights[:n].copy(), float(linear.b[0])
+    weights, couplings = A[:1].toarray().ravel(), []
     for stand_in, _, _, coupling in products:
-        M = sparse.csr_array(
-            coupling(weights[start : start + stand_in.size].reshape(stand_in.shape, order="F"))
-        )
+        couplings.append(coupling(weights[start : start + stand_in.size].reshape(stand_in.shape, order="F")))
         start += stand_in.size
-        left, right = next(remaining), next(remaining)
-        Q += left.A.T @ M @ right.A
+    Q, q, constant = sparse.csr_array((n, n)), weights[:n].copy(), float(b[0])
+    if products:  # all at once: a step for each product would cost n each time
+        spans = [np.arange(*span) for span in pairwise(ends[: 1 + len(factors)])]
+        left, right = (
+            Affine(A[rows][:, :n], b[rows]) for rows in map(np.concatenate, (spans[::2], spans[1::2]))
+        )
+        M = sparse.csr_array(sparse.block_diag(couplings))
+        _check_products(_most_products(left.A, M, right.A))
+        Q = sparse.csr_array(left.A.T @ M @ right.A)
         q += left.A.T @ (M @ right.b) + right.A.T @ (M.T @ left.b)
-        constant += float(left.b @ (M @ right.b))
-    values = np.concatenate([np.zeros(start), *(value for _, value in summands)])
-    return Q, q, constant, [_body(body.A, n, values) for body in maps[len(factors) :]]
+        constant = _sum([constant, *(left.b * (M @ right.b)).tolist()])
+
+    ends = ends[len(factors) :]
+    rows = _body(A[ends[0] :], n, np.concatenate([np.zeros(start), *(value for _, value in summands)]))
+    return Q, q, constant, [Body(*(part[i:j] for part in rows)) for i, j in pairwise(ends - ends[0])]
+
+
+def _sum(terms: list[float]) -> float:
+    """The sum with one rounding. If it overflows, the result is not finite, which `Problem` refuses."""
+    try:
+        return math.fsum(terms)
+    except (OverflowError, ValueError):
+        return math.inf
+
+
+def _most_products(L: sparse.csr_array, M: sparse.csr_array, R: sparse.csr_array) -> float:
+    """An upper bound on the entries of L'MR, from the numbers of entries in the rows of L and R."""
+    terms = np.diff(L.indptr).astype(float) @ ((M != 0) @ np.diff(R.indptr).astype(float))
+    return float(
+        min(terms, np.count_nonzero(np.bincount(L.indices)) * np.count_nonzero(np.bincount(R.indices)))
+    )
+
+
+def _check_products(count: float) -> None:
+    if count > _MOST_PRODUCTS:
+        raise InputError(
+            f"the objective is dense: it multiplies out to as many as {count:.0f} terms, beyond the limit of "
+            f"{_MOST_PRODUCTS}; state it sparse, with a new variable and an equation for each long sum"
+        )
 
 
 def _body(A: sparse.csr_array, n: int, values: Array) -> Body:
     """The map of the first n variables, with the others at their `values`."""
     rest = sparse.csr_array(A[:, n:])
-    pairs = zip(rest.data.tolist(), values[n + rest.indices].tolist(), strict=True)
-    terms = [Amount.of(coefficient) * Amount.of(value) for coefficient, value in pairs]
-    return Body(A[:, :n], [total(terms[start:end]) for start, end in pairwise(rest.indptr.tolist())])
+    constants = rest @ values[n:]  # exact in a row that only adds or subtracts one number
+    sizes = own_sizes(constants)
+    summed = np.diff(rest.indptr) > 1
+    summed[entries(rest)[0][np.abs(rest.data) != 1]] = True
+    coefficients, numbers = rest.data.tolist(), values[n + rest.indices].tolist()
+    for k in np.flatnonzero(summed):
+        terms = range(rest.indptr[k], rest.indptr[k + 1])
+        amount = total(Amount.of(coefficients[t]) * Amount.of(numbers[t]) for t in terms)
+        constants[k], sizes[k] = amount.as_side()
+    return Body(A[:, :n], constants, sizes)
 
 
 class _Lifter(NamedTuple):
@@ -124,6 +165,7 @@ class _Lifter(NamedTuple):
                 and expression.ndim <= 2
                 and isinstance(expression.axis, int)
             ):
+                _check_running_sums(expression)
                 ones = np.tri(expression.shape[expression.axis])  # CVXPY would add variables of its own
                 return arguments[0] @ ones.T if expression.axis % expression.ndim else ones @ arguments[0]
             if (rebuilt := expression.copy(arguments)).is_affine():
@@ -136,7 +178,8 @@ class _Lifter(NamedTuple):
             return False
         if any(argument.is_complex() for argument in constant.args):
             return False
-        return all(constant.args[k].size <= MAX_ROWS for k in _summed(constant))
+        most = max(_MOST_SUMMANDS, min(constant.size, MAX_ROWS))
+        return all(constant.args[k].size <= most for k in _summed(constant))
 
     def _constant(self, constant: Any) -> cp.Expression:
         value = _value(constant)
@@ -155,11 +198,22 @@ class _Lifter(NamedTuple):
     def _stand_in(self, product: Any, left: Any, right: Any, coupling: Callable[[Array], Any]) -> cp.Variable:
         if self.products is None:
             raise unsupported(f"{self.refusal}, such as {product!s:.80}")
+        _check_products(product.size)
         affine = _Lifter(self.copies, None)
         self.products.append(
             _Product(cp.Variable(product.shape), affine.lift(left), affine.lift(right), coupling)
         )
         return self.products[-1].stand_in
+
+
+def _check_running_sums(atom: Any) -> None:
+    """Refuse a cumsum whose triangle of ones is beyond the limits on dense matrices."""
+    length, n = atom.shape[atom.axis], sum(variable.size for variable in atom.variables())
+    if min(length, n) > MAX_DENSE_ORDER or atom.size * length > MAX_DENSE_ENTRIES:
+        raise InputError(
+            f"{atom!s:.80} is dense, and too large with {atom.size} sums of up to {length} terms: "
+            "state it sparse, with a new variable s and the rows s[1:] == s[:-1] + x[1:]"
+        )
 
 
 def _summed(atom: Any) -> range:
@@ -208,6 +262,7 @@ def _diagonal(w: Array) -> Any:
 def _matrix_product(w: Array, inner: int, rows: int) -> Any:
     """The M with vec(L)'M vec(R) = the sum over i, j and k of w_ik L_ij R_jk."""
     W = sparse.coo_array(w.reshape(rows, -1, order="F"))
+    _check_products(W.nnz * inner)
     j = np.arange(inner)[:, None]
     places = (W.row + rows * j).ravel(), (j + inner * W.col).ravel()
     return sparse.coo_array((np.tile(W.data, inner), places), shape=(rows * inner, inner * W.shape[1]))
@@ -220,9 +275,10 @@ def _value(constant: Any) -> Any:
     return constant.value
 
 
-def _affine_maps(expressions: list[cp.Expression], variables: list[cp.Variable]) -> list[Affine]:
-    """Each expression as a map of the stacked variables, read from the conic form of `expression == 0`.
+def _affine_maps(expressions: list[cp.Expression], variables: list[cp.Variable]) -> tuple[Affine, Any]:
+    """The stacked expressions as a map of the stacked variables, and the row at which each expression ends.
 
+    The map is read from the conic form of `expression == 0`.
     The variables are listed as expressions too, which shows the order that CVXPY has put them in.
     """
     variables = [*variables, cp.Variable()]  # CVXPY does not compile a problem that has none
@@ -233,5 +289,4 @@ def _affine_maps(expressions: list[cp.Expression], variables: list[cp.Variable])
     A, b = sparse.csr_array(data["A"]), -data["b"]
     if A.shape != (ends[-1], ends[0]):
         raise unsupported("an affine atom that CVXPY expands with variables of its own")
-    A = A @ A[: ends[0]].T
-    return [Affine(A[start:end], b[start:end]) for start, end in pairwise(ends)]
+    return Affine(A[ends[0] :] @ A[: ends[0] - 1].T, b[ends[0] :]), ends[1:] - ends[0]

@@ -1,6 +1,7 @@
 """Importing this module makes `problem.solve(method="qbb")` work, also for indefinite objectives."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ from scipy.sparse import csr_array
 
 import qbb
 from qbb.adapters._shared import distinct_names, solve, unsupported, without_residues
-from qbb.model.amount import Amount, moved_sides
+from qbb.model.arrays import MAX_ROWS, check_size
+from qbb.model.constraints import Constraints
+from qbb.model.domains import LARGEST_INTEGER, clip
 from qbb.model.extras import needs
 
 with needs("cvxpy", extra="cvxpy"):
@@ -50,6 +53,7 @@ def _solve(problem: cp.Problem, verbose: bool = False, **options: Any) -> float 
 
 
 def _translate(problem: cp.Problem, variables: list[cp.Variable]) -> qbb.Problem:
+    check_size("the model", 0, sum(variable.size for variable in variables))
     domains = [domain for variable in variables for domain in _domains(variable)]
     bounds = [(f"a bound of {variable.name()}", bound) for variable in variables for bound in variable.domain]
     labelled = [*((f"constraints[{k}]", row) for k, row in enumerate(problem.constraints)), *bounds]
@@ -58,18 +62,16 @@ def _translate(problem: cp.Problem, variables: list[cp.Variable]) -> qbb.Problem
         if type(constraint) not in (*_SIDES, FiniteSet):
             raise unsupported(f"{type(constraint).__name__} constraints")
     bodies = [c.expre if isinstance(c, FiniteSet) else c.expr for c in constraints]
+    counts = [0 if isinstance(c, FiniteSet) else c.expr.size for c in constraints]
+    check_size("the model", sum(counts[: len(problem.constraints)]), len(domains))
     Q, q, constant, maps = expand(problem.objective.expr, bodies, variables)
-    rows = []
-    for label, constraint, body in zip(labels, constraints, maps, strict=True):
+    rows, crowded = [], sum(counts) > MAX_ROWS
+    for k, (label, constraint, body) in enumerate(zip(labels, constraints, maps, strict=True)):
         if isinstance(constraint, FiniteSet):
-            for i in _selected(body):
-                domains[i] = qbb.Values(
-                    value for value in constraint.vec.value.tolist() if value in domains[i]
-                )
+            _restrict_to_values(domains, _selected(body), constraint.vec.value.tolist())
         else:
-            names = _entries(label, constraint.expr.shape)
-            lower, upper = map(Amount.of, _SIDES[type(constraint)])
-            rows.append(moved_sides(body.A, ((lower, constant, upper) for constant in body.constants), names))
+            block = _rows(body, _SIDES[type(constraint)], _entries(label, constraint.expr.shape))
+            rows.append(_absorb(block, domains) if crowded and k >= len(problem.constraints) else block)
     return qbb.Problem(
         Q,
         q,
@@ -94,20 +96,55 @@ def _domains(variable: cp.Variable) -> list[qbb.Domain]:
     return domains
 
 
+def _rows(body: Body, limits: tuple[float, float], names: list[str]) -> Constraints:
+    """The rows that keep an expression between two limits, each of which is 0 or infinite."""
+    lower, upper = (np.full(len(names), limit) if limit else 0.0 - body.constants for limit in limits)
+    return Constraints(body.A, lower, upper, [body.sizes, body.sizes], names)
+
+
+def _absorb(bounds: Constraints, domains: list[qbb.Domain]) -> Constraints:
+    """Narrow the domains by the rows that state a variable's own bounds, and return the rows that are left.
+
+    An inexact bound of a discrete variable stays a row: the feasibility tolerance may admit one more value.
+    """
+    A, lower, upper = csr_array(bounds.A), bounds.lower.tolist(), bounds.upper.tolist()
+    if (np.diff(A.indptr) != 1).any() or (np.abs(A.data) != 1).any():
+        return bounds
+    clipped, left = cache(clip), []
+    exact = (bounds.sizes.max(axis=0) == 0).tolist()
+    for k, (j, sign) in enumerate(zip(A.indices.tolist(), A.data.tolist(), strict=True)):
+        ends = (lower[k], upper[k]) if sign > 0 else (-upper[k], -lower[k])
+        ordinary = all(abs(end) <= LARGEST_INTEGER or math.isinf(end) for end in ends)
+        if ordinary and (exact[k] or _is_interval(domains[j])):
+            domains[j] = clipped(domains[j], *ends)
+        else:
+            left.append(k)
+    names = np.array(bounds.names, object)[left]
+    return Constraints(A[left], bounds.lower[left], bounds.upper[left], bounds.sizes[:, left], names)
+
+
+def _is_interval(domain: qbb.Domain) -> bool:
+    return any(piece.lower < piece.upper and not piece.integer for piece in domain.pieces)
+
+
+def _restrict_to_values(domains: list[qbb.Domain], indices: list[int], values: list[float]) -> None:
+    restricted = cache(lambda domain: qbb.Values(value for value in values if value in domain))
+    for i in indices:
+        domains[i] = restricted(domains[i])
+
+
 def _selected(body: Body) -> list[int]:
     """The variables that are the entries of an expression."""
     A = csr_array(body.A)
-    if (
-        any(constant.value for constant in body.constants)
-        or (np.diff(A.indptr) != 1).any()
-        or (A.data != 1).any()
-    ):
+    if body.constants.any() or (np.diff(A.indptr) != 1).any() or (A.data != 1).any():
         raise unsupported("a FiniteSet on anything but entries of variables")
     return A.indices.tolist()
 
 
 def _entries(name: str, shape: tuple[int, ...]) -> list[str]:
     """The names of the entries of an array, column by column."""
+    if len(shape) == 1:
+        return [f"{name}[{i}]" for i in range(shape[0])]
     return [f"{name}{list(index[::-1]) or ''}" for index in np.ndindex(shape[::-1])]
 
 
