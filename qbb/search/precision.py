@@ -29,6 +29,11 @@ _TINY_AT_ZERO = 1e-9  # or where an exact fit over intervals has brought the obj
 _EXCUSED = 1e-6  # and the gap that is excused
 _NOTHING = 1e-21  # terms that add up to less are those of the point 0, and say nothing of the scale
 
+# A quadratic form that is convex only up to the last digits of its data has points a hair below 0, and too many
+# near 0 to enumerate. Where its incumbent is the origin, a gap is excused that is at most
+_FORM_TERMS = 1e-9  # this share of all its terms,
+_FORM_INFLUENCE = 1e-3  # and this share of the least influence
+
 _STEP_SHARE = 0.25  # of a discrete objective's step: no better point hides in a gap of this size
 _LAST_DIGITS = 16 * EPSILON  # of a value. Twice as much is accepted, since the value is rounded too
 _MASTER = 1e-10  # about how well a master solves a node with intervals, against the objective's range there
@@ -55,6 +60,8 @@ class Precision(NamedTuple):
         influence: What the gaps of such an objective are shares of.
         tiny_at_zero: What stands in for `tiny` at a value within that of 0, if it is more.
         share: The objective's terms at the incumbent, against that. Below 1, it scales the gaps down.
+        form: The gap that is excused at the origin of a discrete quadratic form with no step or grain.
+        at_origin: Whether the incumbent is there.
     """
 
     tiny: float = 0.0
@@ -64,11 +71,13 @@ class Precision(NamedTuple):
     influence: float = 0.0
     tiny_at_zero: float = 0.0
     share: float = 1.0
+    form: float = 0.0
+    at_origin: bool = False
 
     def around(self, model: Model, x: Vector) -> "Precision":
         """The precision for the incumbent x: variables may be small by nature, whatever their range."""
         if not self.influence:
-            return self
+            return self._replace(at_origin=not x.any()) if self.form else self
         size = np.abs(x)
         terms = size @ (products(model.Q, size)[1] + np.abs(model.q)) + abs(model.constant)
         return self._replace(share=min(float(terms) / self.influence, 1.0))
@@ -76,7 +85,7 @@ class Precision(NamedTuple):
     def accepted(self, value: float, exhausted: bool) -> float:
         """The gap that counts as closed around an incumbent of this value."""
         if exhausted:
-            gap = self.excused * (self.share if self.share > _NOTHING else 1.0)
+            gap = self.excused * (self.share if self.share > _NOTHING else 1.0) + self.form * self.at_origin
         else:
             share = max(self.share, _NOTHING)
             gap = share * max(self.tiny, self.tiny_at_zero * (abs(value) <= share * self.tiny))
@@ -96,7 +105,9 @@ class Precision(NamedTuple):
             rounding += self.accepted(0.0, exhausted=False) + _MASTER * span
             rounding += _HELD * float(slopes @ np.abs(frame.centre))
         undecided = shortfall <= conceded or span < _SPECK * shortfall
-        return shortfall <= rounding or (undecided and not frame.spacing[1:].any())
+        return shortfall <= rounding + self.form * self.at_origin or (
+            undecided and not frame.spacing[1:].any()
+        )
 
     def patience(self, frame: Frame, rounding: float, value: float, bound: float, nodes: int) -> float:
         """How many of the `nodes` so far must have been blurred before this one is closed at its bound."""
@@ -147,11 +158,19 @@ def shortfall_cause(problem: Problem, x: Vector | None, value: float, bound: flo
 def _precision(part: Part, least: float, default_gap: bool) -> Precision:
     model, real = part.model, has_interval(part.model.table)
     if part.step or not (model.q[real].any() or products(model.Q, real.astype(np.float64))[1].any()):
-        return Precision(0.0, _STEP_SHARE * part.grain * default_gap or _LAST_DIGITS * least, part.grain)
+        excused = _STEP_SHARE * part.grain * default_gap or _LAST_DIGITS * least
+        return Precision(0.0, excused, part.grain, form=0.0 if part.grain else _form_gap(model, least))
     if part.gate.width[: model.n].all() and len(model.table.lower) == model.n:
         return Precision(_TINY * least, _EXCUSED * least, 0.0, True, least, _TINY_AT_ZERO * least)
     grain = part.grain if part.grain > _LAST_DIGITS * least else 0.0
     return Precision(_TINY * least, _EXCUSED * least, grain, True, least)
+
+
+def _form_gap(model: Model, least: float) -> float:
+    if model.constant or model.q.any():
+        return 0.0
+    size = np.maximum(-model.lower, model.upper).clip(max=1.0)
+    return min(_FORM_TERMS * float(size @ products(model.Q, size)[1]), _FORM_INFLUENCE * least)
 
 
 def _least_influence(part: Part) -> float:

@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from qbb.bounding.choice import Choice, dense_limit, wants_sparse
+from qbb.bounding.convexity import may_be_convex
 from qbb.bounding.cutting_surfaces import CuttingSurfaces, Master, Separator
 from qbb.bounding.dense import DenseRelaxation
 from qbb.bounding.relaxation import Relaxation
@@ -35,12 +36,6 @@ SEPARATORS = {
 _SPARSE = "qbb.bounding.sparse:SparseRelaxation"
 _LEEWAY = "qbb.search.leeway:Leeway"
 _ROW_HEURISTICS = "qbb.heuristics.rows:RowHeuristics"
-
-
-def load_everything() -> None:
-    """Load every kernel that a search may need."""
-    for name in (*MASTERS.values(), *SEPARATORS.values(), _SPARSE, _LEEWAY, _ROW_HEURISTICS):
-        _load(name)
 
 
 def new_master(settings: Settings, stop: Flag, lifted: bool = True) -> Master:
@@ -82,7 +77,7 @@ class Toolkit:
 
     def _needs_master(self, model: Model) -> bool:
         is_default = (self.settings.master, self.settings.separator) == ("native", "lowrank")
-        return not (is_default and is_coarse(model.table))
+        return not (is_default and is_coarse(model.table)) or may_be_convex(model)
 
     def _needs_sparse(self, model: Model) -> bool:
         return wants_sparse(model, model.n + 1, dense_limit(model, self._room))

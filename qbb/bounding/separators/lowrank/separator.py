@@ -5,13 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qbb.bounding.convexity import UP_TO_ROUNDING, convexifying_shift
 from qbb.bounding.cutting_surfaces import MasterSolution, Separator
 from qbb.bounding.pool import Pool, WarmFactor
 from qbb.bounding.separators.lowrank.ascent import Ascent
-from qbb.bounding.separators.lowrank.schedule import Schedule, StepSize
+from qbb.bounding.separators.lowrank.schedule import Offer, Schedule, StepSize
 from qbb.bounding.separators.lowrank.workspace import Workspaces, round_up
 from qbb.bounding.subproblem import Subproblem
-from qbb.bounding.surface import Proposal, Surface, assemble
+from qbb.bounding.surface import Proposal, Surface
 from qbb.cuts.cliques import NO_CLIQUES
 from qbb.model.settings import Settings
 from qbb.standard.hints import Hints
@@ -71,20 +72,33 @@ class LowRankSeparator(Separator):
         return hints if self._cliques else hints._replace(blame=None)
 
     def _propose(self, sub: Subproblem, cutoff: float) -> Iterator[Proposal]:
-        no_multipliers = np.zeros(sub.p)
-        has_rows = sub.p + len(sub.sides.inequalities) > 0
+        none = np.zeros(sub.p)
         for offer in self._schedule.to_convergence() if self._converge else self._schedule.toward(cutoff):
-            proposal = Proposal(offer.surface, offer.z, no_multipliers, offer.shift, True, not offer.last)
-            hope, loss, trace = offer.estimate
-            close = self._converge or has_rows or abs(hope - cutoff) < _CLOSE * trace + loss
-            if not (offer.last and close and sub.frame.spacing.min() < _FINE) or self._stop[0]:
+            proposal = Proposal(offer.surface, offer.z, none, offer.shift, True, not offer.last)
+            if not offer.last or self._stop[0]:
                 yield proposal
-            elif _is_nearly_convex(sub, self._stop):  # then d = 0, as the certificate shifts it, loses little
-                yield proposal
+                continue
+            fine = self._wants_more_digits(sub, offer, cutoff)
+            shift = None
+            if fine or _is_below_objective(sub, offer):
+                shift = convexifying_shift(sub, _NEARLY_CONVEX if fine else UP_TO_ROUNDING, self._stop)
+            yield proposal._replace(settled=shift is not None or not fine)
+            if shift is not None:  # the objective itself is then a surface that loses little
                 self._pool.capacity = 2
-                yield Proposal(Surface(np.zeros(sub.N)), offer.z, no_multipliers)
-            else:
-                yield proposal._replace(settled=False)
+                yield Proposal(Surface(np.append(0.0, np.full(sub.N - 1, shift))), offer.z, none)
+
+    def _wants_more_digits(self, sub: Subproblem, offer: Offer, cutoff: float) -> bool:
+        """Whether float32 may be what keeps a node with intervals or wide ranges open."""
+        hope, loss, trace = offer.estimate
+        has_rows = sub.p + len(sub.sides.inequalities) > 0
+        close = self._converge or has_rows or abs(hope - cutoff) < _CLOSE * trace + loss
+        return bool(close and sub.frame.spacing.min() < _FINE)
+
+
+def _is_below_objective(sub: Subproblem, offer: Offer) -> bool:
+    """Whether the continuous relaxation, if it is convex, may give a better bound than this surface."""
+    z = offer.z
+    return bool(sub.C.diagonal().min() >= 0 and offer.estimate.bound < sub.frame.constant + z @ sub.C @ z)
 
 
 def is_coarse(table: DomainTable) -> bool:
@@ -101,13 +115,3 @@ def _rank(N: int, cliques: bool) -> int:
 
 def _cliques_pay(surface: Surface) -> bool:
     return bool(surface.batch(NO_CLIQUES).gamma.sum() > _CLIQUES_PAY * np.abs(surface.d).sum())
-
-
-def _is_nearly_convex(sub: Subproblem, stop: Flag) -> bool:
-    """Whether the objective itself is nearly convex on the null space of the equalities."""
-    B = assemble(sub, Surface(np.zeros(sub.N)), stop).H[1:, 1:]
-    try:
-        np.linalg.cholesky(B + (_NEARLY_CONVEX * np.abs(B).max() + 1e-300) * np.eye(len(B)))
-    except np.linalg.LinAlgError:
-        return False
-    return True

@@ -34,6 +34,7 @@ class Pace(NamedTuple):
     """
 
     sigma: float
+    row_sigma: float
     tau: float
     heat: float
     pull: float
@@ -114,7 +115,7 @@ def iterate(
         if pace.sigma:
             clique_prices.ascend_triangles(factor, work.triangles)
             clique_prices.ascend_pentagons(factor, work.pentagons)
-            product_prices.ascend(factor, sides, priced, N, pace.sigma, work.candidates.lines, stop)
+            product_prices.ascend(factor, sides, priced, N, pace.row_sigma, work.candidates.lines, stop)
         sweep(frame, factor, V, p, stop)
         if p:
             pull_rows(factor, V, N, p, pace.pull)
