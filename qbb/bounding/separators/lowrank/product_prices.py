@@ -16,7 +16,6 @@ from qbb.standard.sides import NO_SIDES, Sides, sign_of
 from qbb.support.jit import Flag, Indices, Matrix32, Single, Vector, Vector32, fast_routine, int64
 from qbb.support.lanes import LANES, axpy, entry, load, multiply_add, store, total, zero
 
-_LONE = 4.0  # a variable in a priced row counts as in this many more cuts: the step is meant for crowds
 _SHORTEST = 0.25  # a vector that pulls counts as at least this long, squared, since it may grow
 _SCATTER = 10  # entries of C that a vector loop updates in the time that a scattered update takes
 
@@ -71,8 +70,6 @@ def count_members(priced: Priced, sides: Sides, load: Vector32) -> None:
         load[max(priced.partner[t], 0) >> 1] += float32(1)
         for k in range(sides.start[r], sides.start[r + 1] if t == 0 or priced.side[t - 1] >> 1 != r else 0):
             load[uint64(sides.member[k])] += float32(abs(sides.value[k]) / sides.unit[r])
-    for i in range(len(load) if len(priced.side) else 0):
-        load[i] += float32(_LONE)
 
 
 @fast_routine
@@ -198,13 +195,13 @@ def _move_row(
 def ascend(
     factor: Factor, sides: Sides, priced: Priced, N: int, sigma: float, lines: Matrix32, stop: Flag
 ) -> None:
-    """One step on the multipliers. lines[1] holds each variable's give; the lines after it are scratch."""
+    """One step on the multipliers. lines[0] holds each variable's give; lines 2 and 3 are scratch."""
     first = end = int64(0)
     while first < len(priced.side) and not stop[0]:
         r = priced.side[first] >> 1
         while end < len(priced.side) and priced.side[end] >> 1 == r:
             end += 1
-        touched = _step_row(factor, sides, priced, first, end, sigma, lines[1])
+        touched = _step_row(factor, sides, priced, first, end, sigma, lines[0])
         if touched:
             dense = (
                 _SCATTER * touched * (sides.start[r + 1] - sides.start[r])

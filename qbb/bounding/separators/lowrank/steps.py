@@ -20,6 +20,7 @@ from qbb.support.jit import Flag, Random, fast_kernel, fast_routine
 from qbb.support.lanes import LANES, load, scaled, store
 
 _FLOOR = 0.2  # a row counts as at least this stiff, against the mean, when cuts pull at it
+_LONE = 4.0  # cuts that stand in for the cliques, when a product's step is fitted: it is meant for crowds
 
 
 class Pace(NamedTuple):
@@ -64,16 +65,19 @@ def exchange_cliques(
 @fast_routine
 def _prepare(frame: Frame, sides: Sides, work: Workspace, priced: Priced, pace: Pace) -> None:
     """Fit each row's force and damping, and each clique's step, to the stiffness of the rows."""
-    factor, N, give = work.factor, len(frame.variable), work.candidates.lines[1]
+    factor, N = work.factor, len(frame.variable)
+    row_give, give = work.candidates.lines[0], work.candidates.lines[1]
     floor = 0.0
     for i in range(1, N):
         floor += _FLOOR * max(factor.diagonal[i], 0.0) / (N - 1)
     if pace.sigma:
-        give[:] = 0
+        row_give[:] = 0
+        product_prices.count_members(priced, sides, row_give)
+        for i in range(N):
+            give[i] = row_give[i]
         clique_prices.count_members(work.triangles, give)
         clique_prices.count_members(work.pentagons, give)
-        product_prices.count_members(priced, sides, give)
-        give[0] = 0  # v_0 does not move
+        give[0] = row_give[0] = 0  # v_0 does not move
     for i in range(1, N):
         stiffness = max(factor.diagonal[i], pace.least_stiffness)
         force = float32(pace.heat * stiffness / np.sqrt(factor.F.shape[1]))
@@ -84,6 +88,7 @@ def _prepare(frame: Frame, sides: Sides, work: Workspace, priced: Priced, pace: 
         if pace.sigma:
             factor.damping[i] = pace.tau * max(stiffness, floor)
             give[i] /= max(stiffness, floor)
+            row_give[i] = (row_give[i] + _LONE) / max(stiffness, floor)
         else:
             factor.damping[i] = pace.tau * max(factor.diagonal[i], float32(0))
     if pace.sigma:
