@@ -8,7 +8,9 @@ import numpy as np
 from qbb.model.arrays import AnyMatrix, Array, entries
 
 _SPLITTER = 2.0**27 + 1  # Veltkamp's constant: cuts a float64 into halves whose products are exact
-_BLOCK = 8192  # entries of a dense matrix at a time
+_BLOCK = 8192  # entries of a dense matrix at a time, or of a sparse one
+_FEW = 500  # terms that math.fsum adds up sooner than NumPy condenses them
+_HUGE = 1e290  # a multiple of a larger number might overflow
 
 
 def two_product(a: Array, b: Array) -> tuple[Array, Array]:
@@ -32,13 +34,12 @@ def quadratic(Q: AnyMatrix, q: Array, constant: float, x: Array) -> float:
 def quadratic_terms(Q: AnyMatrix, q: Array, constant: float, x: Array) -> Array:
     """Numbers whose exact sum is x'Qx + q'x + constant, to twice float64's precision."""
     if isinstance(Q, np.ndarray) and Q.size > _BLOCK:
-        factor, (high, low) = x, _folded_rows(Q, x)
+        terms = [_scaled_terms(x, *_folded_rows(Q, x))]
     else:
-        rows, columns, factor = entries(Q)
-        high, low = two_product(x[rows], x[columns])
-    terms, errors = two_product(factor, high)
-    lost = float(np.sum(errors + factor * low))
-    return np.concatenate(([constant, lost], terms.ravel(), *two_product(q, x)))
+        rows, columns, values = entries(Q)
+        blocks = (slice(first, first + _BLOCK) for first in range(0, len(values), _BLOCK))
+        terms = [_scaled_terms(values[k], *two_product(x[rows[k]], x[columns[k]])) for k in blocks]
+    return np.concatenate(([constant], *terms, *map(_condensed, two_product(q, x))))
 
 
 def symmetric_part(Q: AnyMatrix, sign: float) -> "tuple[AnyMatrix, AnyMatrix | None]":
@@ -47,6 +48,27 @@ def symmetric_part(Q: AnyMatrix, sign: float) -> "tuple[AnyMatrix, AnyMatrix | N
     taken = total - Q
     low = (Q - (total - taken)) + (Q.T - taken) if (taken != Q.T).sum() else None
     return total * (sign / 2), None if low is None else low * (sign / 2)
+
+
+def _scaled_terms(factor: Array, high: Array, low: Array) -> Array:
+    """Numbers that add up to the sum of factor * (high + low)."""
+    terms, errors = two_product(factor, high)
+    return np.append(_condensed(terms.ravel()), np.sum(errors + factor * low))
+
+
+def _condensed(terms: Array) -> Array:
+    """Fewer numbers with exactly the same sum, by Rump, Ogita and Oishi's extraction.
+
+    Adding and subtracting a large power of two rounds each term to a grid, on which their sum is exact.
+    """
+    sums = []
+    while len(terms) > _FEW and (largest := max(terms.max(), -terms.min())) < _HUGE:
+        power = math.ldexp(1.0, math.frexp(largest)[1] + (len(terms) + 2).bit_length())
+        high = (power + terms) - power
+        sums.append(high.sum())
+        terms = terms - high
+        terms = terms[terms != 0]
+    return np.append(terms, sums) if sums else terms
 
 
 def _folded_rows(Q: Array, x: Array) -> tuple[Array, Array]:

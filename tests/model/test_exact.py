@@ -48,3 +48,11 @@ def test_a_large_dense_matrix_is_summed_as_accurately_as_a_sparse_one():
     dense, reference = (exact.quadratic(layout, q, constant, x) for layout in (Q, sparse.csr_array(Q)))
     assert reference != 0
     assert abs(dense - reference) <= 1e-29 * (np.abs(x) @ np.abs(Q) @ np.abs(x))
+
+
+def test_many_terms_are_condensed_without_any_loss():
+    rng = np.random.default_rng(4)
+    q, x = spread(rng, 2, 3000)
+    terms = exact.quadratic_terms(sparse.csr_array((3000, 3000)), q, 0.0, x)
+    assert len(terms) < 1500
+    assert rational(terms).sum() == rational(q) @ rational(x)
