@@ -1,16 +1,20 @@
 """The test that every point passes: the user's own domains and rows, untouched by any reduction."""
 
 from collections.abc import Sequence
+from itertools import repeat
+from operator import is_
 from typing import NamedTuple
 
 import numpy as np
 
-from qbb.model.domains import Domain
+from qbb.model.domains import Domain, Piece
 from qbb.model.problem import Problem
 from qbb.standard.feasibility import is_violated, stated_rows
 from qbb.standard.rows import Rows, excess
 from qbb.standard.table import DomainTable, has_interval, neighbours, tabulate
 from qbb.support.jit import Indices, Vector, kernel
+
+_MANY = 0.01  # entries for each of the problem's variables: with more, a table beats a binary search
 
 
 class Gate(NamedTuple):
@@ -27,7 +31,8 @@ class Gate(NamedTuple):
 
 def build_gate(problem: Problem, tolerance: float) -> Gate:
     """The gate for a whole problem, none of whose domains is empty."""
-    table = tabulate(problem.domains)
+    kinds, kind = distinct(problem.domains)
+    table = _taken(tabulate(kinds), kind)
     return Gate(table, _widths(table), stated_rows(problem.constraints, table, float(tolerance)))
 
 
@@ -38,11 +43,38 @@ def narrow_gate(
     if len(variables) == len(domains) and len(chosen) == whole.rows.m:
         return whole, variables[:0]
     rows = whole.rows.take(chosen)
-    others = np.setdiff1d(rows.column, variables)
-    members = np.concatenate((variables, others))
-    order = np.argsort(members)
-    rows = rows._replace(column=order[np.searchsorted(members, rows.column, sorter=order)])
-    return Gate(tabulate([domains[j] for j in members.tolist()]), whole.width[members], rows), others
+    members, others = variables, variables[:0]
+    if len(chosen):
+        if len(rows.column) > _MANY * len(domains):
+            place = np.full(len(domains), -1)
+            place[variables] = np.arange(len(variables))
+            columns = place[rows.column]
+        else:
+            columns = _places(variables, rows.column)
+        if (outside := columns < 0).any():
+            others, among_others = np.unique(rows.column[outside], return_inverse=True)
+            columns[outside] = len(variables) + among_others
+            members = np.concatenate((variables, others))
+        rows = rows._replace(column=columns)
+    return Gate(_taken(whole.table, members), whole.width[members], rows), others
+
+
+def distinct(domains: Sequence[Domain]) -> tuple[list[Domain], Indices]:
+    """One of each kind among some domains, and for each domain the number of its kind."""
+    if len(domains) and all(map(is_, domains, repeat(domains[0]))):
+        return [domains[0]], np.zeros(len(domains), np.int64)
+    first: dict[tuple[Piece, ...], int] = {}
+    leader = np.array([first.setdefault(domain.pieces, j) for j, domain in enumerate(domains)], np.int64)
+    kind = np.zeros(len(domains), np.int64)
+    kind[list(first.values())] = np.arange(len(first))
+    return [domains[j] for j in first.values()], kind[leader]
+
+
+def spans(first: Indices, last: Indices) -> tuple[Indices, Indices]:
+    """The ranges from each `first` to before its `last`, end to end: where each starts, and all of them."""
+    counts, start = last - first, np.zeros(len(first) + 1, np.int64)
+    np.cumsum(counts, out=start[1:])
+    return start, np.arange(start[-1]) + np.repeat(first - start[:-1], counts)
 
 
 def objection(problem: Problem, gate: Gate, x: Vector) -> str:
@@ -70,6 +102,18 @@ def row_name(problem: Problem, r: int) -> str:
     """What messages call row r."""
     names = problem.constraints.names
     return f"row {r} of the constraints" if names is None else f"row {names[r]!r:.60}"
+
+
+def _taken(table: DomainTable, chosen: Indices) -> DomainTable:
+    start, piece = spans(table.start[chosen], table.start[chosen + 1])
+    return DomainTable(start, table.lower[piece], table.upper[piece], table.integer[piece])
+
+
+def _places(variables: Indices, wanted: Indices) -> Indices:
+    """Where each wanted variable is among the variables, or -1."""
+    order = np.argsort(variables)
+    places = np.append(order, -1)[np.searchsorted(variables, wanted, sorter=order)]
+    return np.where(np.append(variables, -1)[places] == wanted, places, -1)
 
 
 def _widths(table: DomainTable) -> Vector:
