@@ -1,17 +1,23 @@
 """Which variables can be solved apart: those that no product and no row joins."""
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from qbb.model.arrays import AnyMatrix, entries
+from qbb.model.arrays import AnyMatrix
 from qbb.presolve.reduction import Reduction, principal
 from qbb.standard.rows import Rows
-from qbb.support.jit import Indices, Mask, Vector
+from qbb.support.jit import Indices, Mask, Matrix, Vector, kernel, routine
 
 # Components are gathered into parts of up to this many variables: a tree on so few ends at or near its
 # root, and costs less than several trees would.
 SMALL = 12
+# Where that leaves more parts than _CROWD, they take up to _BUNDLE variables, and one in a row counts twice.
+# Such a part still needs few nodes. In a larger one the components' trees begin to multiply.
+_CROWD = 1000
+_BUNDLE = 48
 
 
 class Block(NamedTuple):
@@ -30,30 +36,26 @@ class Block(NamedTuple):
 def label_components(reduction: Reduction) -> Indices:
     """A number from 0 for each free variable, which joined variables share, and -1 for the fixed.
 
-    A few variables that lie apart from all the rest share one number, joined or not.
+    The components are numbered in the order of their first variables.
     """
-    labels = np.full(len(reduction.q), -1)
-    free = np.flatnonzero(reduction.free)
-    if len(free):
-        Q = principal(reduction.Q, free)
-        rows = reduction.rows._replace(column=np.searchsorted(free, reduction.rows.column))
-        apart = ~_reached(Q, rows)
-        labels[free] = apart if apart.sum() <= SMALL else _components(Q, rows)
-    return labels
+    Q, rows, free = reduction.Q, reduction.rows, reduction.free
+    parent = np.arange(len(free))
+    if isinstance(Q, np.ndarray):
+        _join_dense(parent, free, np.ascontiguousarray(Q))
+    else:
+        _join_pairs(parent, free, np.repeat(parent, np.diff(Q.indptr)), Q.indices.astype(np.int64))
+    if rows.m:
+        _join_pairs(parent, free, rows.column[rows.start[rows.row]], rows.column)
+    return _numbered(parent, free)
 
 
-def gather(labels: Indices) -> Indices:
+def gather(labels: Indices, rows: Rows) -> Indices:
     """Number the parts: each large component is one, and small ones that follow each other share one."""
-    part_of, count, shared, room = [], 0, 0, 0
-    for size in np.bincount(labels[labels >= 0]).tolist():
-        if size <= room:
-            part_of.append(shared)
-            room -= size
-            continue
-        part_of.append(count)
-        if size < SMALL:
-            shared, room = count, SMALL - size
-        count += 1
+    sizes = np.bincount(labels[labels >= 0])
+    part_of = _packed(sizes, SMALL)
+    if max(part_of, default=0) >= _CROWD:
+        in_rows = np.bincount(rows.column, minlength=len(labels)) > 0
+        part_of = _packed(sizes + np.bincount(labels[in_rows], minlength=len(sizes)), _BUNDLE)
     return np.array([*part_of, -1])[labels]
 
 
@@ -64,49 +66,92 @@ def members(labels: Indices, count: int) -> list[Indices]:
     return [order[ends[k] : ends[k + 1]] for k in range(count)]
 
 
-def split(reduction: Reduction, labels: Indices, q: Vector) -> list[Block]:
-    """The block of each label, where q is `reduction.linear_terms()`."""
-    count, rows, blocks = int(labels.max(initial=-1)) + 1, reduction.rows, []
-    row_labels = labels[rows.column[rows.start[:-1]]]
-    for variables, chosen in zip(members(labels, count), members(row_labels, count), strict=True):
-        own = rows.take(chosen)
-        own = own._replace(column=np.searchsorted(variables, own.column))
-        blocks.append(Block(variables, principal(reduction.Q, variables), q[variables], own))
-    return blocks
+def split(reduction: Reduction, labels: Indices, q: Vector) -> Iterator[Block]:
+    """The block of each label, where q is `reduction.linear_terms()`. A component has one label."""
+    count, rows = int(labels.max(initial=-1)) + 1, reduction.rows
+    groups, place = members(labels, count), np.zeros(len(labels), np.int64)
+    for variables in groups:
+        place[variables] = np.arange(len(variables))
+    own_rows = members(labels[rows.column[rows.start[:-1]]], count)
+    rows = rows._replace(column=place[rows.column])
+    for variables, Q, chosen in zip(groups, _principals(reduction.Q, groups, place), own_rows, strict=True):
+        yield Block(variables, Q, q[variables], rows.take(chosen))
 
 
-def _reached(Q: AnyMatrix, rows: Rows) -> Mask:
-    """The component of the variable with the most neighbours, by breadth-first search."""
-    joined = (Q != 0).astype(np.float32)
-    reached = np.zeros(Q.shape[0], bool)
-    frontier = np.array([np.argmax(joined.sum(axis=1))])
-    while len(frontier):
-        reached[frontier] = True
-        if reached.all():
-            break
-        found = joined[frontier].sum(axis=0) > 0 if isinstance(Q, np.ndarray) else joined @ reached > 0
-        if rows.m:
-            found[rows.column[rows.total(reached[rows.column])[rows.row] > 0]] = True
-        frontier = np.flatnonzero(found & ~reached)
-    return reached
+def _packed(sizes: Indices, capacity: int) -> list[int]:
+    """The bin of each item, in order. One that fills a bin by itself leaves the last bin open."""
+    bins, count, shared, room = [], 0, 0, 0
+    for size in sizes.tolist():
+        if size <= room:
+            bins.append(shared)
+            room -= size
+            continue
+        bins.append(count)
+        if size < capacity:
+            shared, room = count, capacity - size
+        count += 1
+    return bins
 
 
-def _components(Q: AnyMatrix, rows: Rows) -> Indices:
-    """Label the components, in the order of their first variables."""
-    import networkx
+def _principals(Q: AnyMatrix, groups: list[Indices], place: Indices) -> Iterator[AnyMatrix]:
+    """Q on each group. No entry joins two groups, and `place` is each variable's index in its own."""
+    if isinstance(Q, np.ndarray) or len(groups) < 2:
+        yield from (principal(Q, variables) for variables in groups)
+        return
+    order = np.concatenate(groups)
+    Q = Q[order][:, order]
+    columns = place[order].astype(Q.indices.dtype)[Q.indices]
+    for first, last in pairwise(np.cumsum([0, *map(len, groups)]).tolist()):
+        start = Q.indptr[first : last + 1]
+        span = slice(start[0], start[-1])
+        yield type(Q)((Q.data[span], columns[span], start - start[0]), shape=(last - first, last - first))
 
-    n = Q.shape[0]
-    i, j, _ = entries(Q)
-    i, j = np.concatenate((i, rows.column)), np.concatenate((j, rows.column[rows.start[rows.row]]))
-    # Contracting each variable into its first neighbour leaves a dense block one edge for each variable.
-    leader = np.arange(n)
-    np.minimum.at(leader, i, j)
-    apart = leader[i] != leader[j]
-    edges = np.unique(leader[i[apart]] * n + leader[j[apart]])
-    graph = networkx.Graph()
-    graph.add_edges_from(enumerate(leader.tolist()))
-    graph.add_edges_from(divmod(edge, n) for edge in edges.tolist())
-    labels = np.empty(n, np.int64)
-    for label, component in enumerate(sorted(networkx.connected_components(graph), key=min)):
-        labels[list(component)] = label
+
+@routine
+def _root(parent: Indices, j: int) -> int:
+    """The first variable of j's component so far. The path to it is halved on the way."""
+    while parent[j] != j:
+        parent[j] = parent[parent[j]]
+        j = parent[j]
+    return j
+
+
+@routine
+def _join(parent: Indices, i: int, j: int) -> bool:
+    """Put two variables into one component, and return whether they were apart."""
+    i, j = _root(parent, i), _root(parent, j)
+    parent[max(i, j)] = min(i, j)
+    return i != j
+
+
+@kernel
+def _join_dense(parent: Indices, free: Mask, Q: Matrix) -> None:
+    count = 0
+    for is_free in free:
+        count += is_free
+    for i in range(len(free)):
+        if free[i] and count > 1:
+            for j in range(i + 1, len(free)):
+                if Q[i, j] != 0 and free[j]:
+                    count -= _join(parent, i, j)
+
+
+@kernel
+def _join_pairs(parent: Indices, free: Mask, left: Indices, right: Indices) -> None:
+    for k in range(len(left)):
+        if free[left[k]] and free[right[k]]:
+            _join(parent, left[k], right[k])
+
+
+@kernel
+def _numbered(parent: Indices, free: Mask) -> Indices:
+    labels, count = np.empty(len(free), np.int64), 0
+    for j in range(len(free)):
+        if not free[j]:
+            labels[j] = -1
+        elif parent[j] == j:
+            labels[j] = count
+            count += 1
+        else:
+            labels[j] = labels[parent[j]]  # a parent comes before its children
     return labels

@@ -1,12 +1,12 @@
 """Variables that share no product with a free variable and no row, and so are solved outright."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
 from qbb.model.exact import two_product
 from qbb.presolve.reduction import Reduction
+from qbb.presolve.row_sums import NO_PRODUCTS, Products, row_sums
 from qbb.support.jit import EPSILON, Vector
 
 
@@ -27,9 +27,11 @@ def solve_isolated(reduction: Reduction, q: Vector, q_low: Vector) -> float:
     ]
     a, q, q_low, vertex = a[alone], q[alone], q_low[alone], vertex[alone]
     chord = a * (below + above) + q
-    for j in np.flatnonzero((np.abs(chord) <= 4 * EPSILON * np.abs(q)) & (below < above)):
-        ends = Fraction(below[j]) + Fraction(above[j])
-        chord[j] = Fraction(a[j]) * ends + Fraction(q[j]) + Fraction(q_low[j])
+    close = (np.abs(chord) <= 4 * EPSILON * np.abs(q)) & (below < above)
+    if close.any():
+        ends = np.column_stack((below, above))[close].ravel()
+        terms = Products(np.arange(0, len(ends) + 1, 2), np.repeat(a[close], 2), ends)
+        chord[close] = row_sums(np.column_stack((q, q_low))[close], terms, NO_PRODUCTS)
     best = np.where(chord >= 0, below, above)
     reduction.lower[alone] = reduction.upper[alone] = best
 

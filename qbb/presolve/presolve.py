@@ -16,14 +16,16 @@ from qbb.presolve.isolated import solve_isolated
 from qbb.presolve.lattice import decimal_step
 from qbb.presolve.part import Part, build_part
 from qbb.presolve.propagation import propagate
-from qbb.presolve.reduction import Infeasible, Reduction, Stopped, Unbounded, principal
+from qbb.presolve.reduction import Infeasible, Reduction, Stopped, Unbounded, heed, principal
 from qbb.presolve.row_reductions import simplify_rows
 from qbb.standard.form import objective, objective_and_error
 from qbb.standard.gate import Gate, first_fault, objection, row_name, variable_name
 from qbb.standard.repair import admitted
-from qbb.support.jit import Flag, Indices, Vector
+from qbb.support.jit import Flag, Indices, Matrix, Vector
 
 _MAX_ROUNDS = 30  # of all reductions; each round feeds the next, and most problems need two or three
+_CHEAP = 3_000_000  # variables and entries that the rounds may visit in all, however little they change
+_STALLED = 0.01  # beyond that, a round must narrow this share of the variables, or of the wide ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,8 @@ class Presolved:
 class Verdict:
     """How a solve ends in presolve. An unbounded problem comes with a feasible point.
 
-    "time_limit" means that `stop` was set before every variable had finite bounds.
+    "time_limit" means that `stop` was set before every variable had finite bounds, or that presolve was
+    abandoned.
     """
 
     status: Literal["infeasible", "unbounded", "time_limit"]
@@ -83,9 +86,12 @@ class Verdict:
 
 
 def presolve(
-    problem: Problem, stop: Flag, tolerance: float = Settings.feasibility_tolerance
+    problem: Problem,
+    stop: Flag,
+    tolerance: float = Settings.feasibility_tolerance,
+    abandoned: Flag | None = None,
 ) -> Presolved | Verdict:
-    """Reduce the problem. Once `stop` is set, skip whatever is optional.
+    """Reduce the problem. Once `stop` is set, skip whatever is optional; once `abandoned` is too, give up.
 
     Raises:
         InputError: Some variables have no finite bounds, and none can be derived.
@@ -96,8 +102,8 @@ def presolve(
             return Verdict("infeasible", message=f"the domain of {variable_name(problem, j)} is empty")
     for r in np.flatnonzero((lower == np.inf) | (upper == -np.inf))[:1]:
         return Verdict("infeasible", message=f"{row_name(problem, r)} has a side that no number meets")
-    reduction = Reduction(problem, tolerance)
     try:
+        reduction = Reduction(problem, tolerance, abandoned)
         _reduce(reduction, stop)
         if reduction.wide.any():
             _close_bounds(reduction, stop)
@@ -114,18 +120,25 @@ def presolve(
 
 
 def _reduce(reduction: Reduction, stop: Flag) -> None:
-    """Apply the reductions until none changes anything. No fixed variable is left in a row."""
-    dominance = Dominance(reduction)
+    """Apply the reductions until they change nothing, or too little. No fixed variable is left in a row."""
+    dominance, visited = Dominance(reduction), 0
     for _ in range(_MAX_ROUNDS):
-        before = _summary(reduction)
+        box, sides, wide = _box(reduction), _sides(reduction), np.count_nonzero(reduction.wide)
+        heed(reduction.abandoned)
         if reduction.rows.m:
             propagate(reduction, stop)
+            heed(reduction.abandoned)
             simplify_rows(reduction)
         if stop[0]:
             return
         dominance.narrow()
-        if _summary(reduction) == before:
+        narrowed = np.count_nonzero((_box(reduction) != box).any(axis=0))
+        if not narrowed and np.array_equal(_sides(reduction), sides):
             return
+        visited += reduction.size
+        closed = wide - np.count_nonzero(reduction.wide)
+        if visited > _CHEAP and narrowed < _STALLED * box.shape[1] and closed <= _STALLED * wide:
+            break
     simplify_rows(reduction)
 
 
@@ -144,27 +157,32 @@ def _close_bounds(reduction: Reduction, stop: Flag) -> None:
         refuse_open(reduction, stop)
 
 
-def _summary(reduction: Reduction) -> list[bytes]:
-    rows = reduction.rows
-    return [(array + 0.0).tobytes() for array in (reduction.lower, reduction.upper, rows.lower, rows.upper)]
+def _box(reduction: Reduction) -> Matrix:
+    return np.array([reduction.lower, reduction.upper])
+
+
+def _sides(reduction: Reduction) -> Matrix:
+    return np.array([reduction.rows.lower, reduction.rows.upper])
 
 
 def _assemble(reduction: Reduction) -> Presolved:
     """Solve the isolated variables, and build a part for each group of the others."""
+    heed(reduction.abandoned)
     problem, gate, q = reduction.problem, reduction.gate, reduction.linear_terms()
     q_low = reduction.linear_terms(less=q)
     loss = solve_isolated(reduction, q, q_low)
     labels = components.label_components(reduction)
-    groups = components.gather(labels)
-    blocks = components.split(reduction, groups, q)
-    settled, *own_rows = components.members(_owners(reduction, groups) + 1, len(blocks) + 1)
+    groups = components.gather(labels, reduction.rows)
+    heed(reduction.abandoned)
+    settled, *own_rows = components.members(_owners(reduction, groups) + 1, int(groups.max(initial=-1)) + 2)
     inside = reduction.nearest(np.zeros(len(q)))
     if len(settled) and (fault := first_fault(gate.table, gate.width, gate.rows.take(settled), inside)) >= 0:
         raise Infeasible(settled[fault - problem.n])
-    parts = [
-        build_part(reduction, block, q_low, labels, rows)
-        for block, rows in zip(blocks, own_rows, strict=True)
-    ]
+    parts = []
+    for block, rows in zip(components.split(reduction, groups, q), own_rows, strict=True):
+        heed(reduction.abandoned)
+        parts.append(build_part(reduction, block, q_low, labels, rows))
+    heed(reduction.abandoned)
     if not all(part.step for part in parts):
         stated = np.concatenate((gate.table.lower, gate.table.upper, inside))
         grain = decimal_step(problem.Q, problem.q, stated)
@@ -197,6 +215,7 @@ def _with_constants(reduction: Reduction, parts: list[Part], x: Vector) -> tuple
         terms = exact.quadratic_terms(principal(problem.Q, support), problem.q[support], terms[0], x[support])
     remainders, finished, rounding = (reduction.sign * terms).tolist(), [], 0.0
     for part in parts:
+        heed(reduction.abandoned)
         point = np.zeros(len(part.model.q))
         point[: len(part.variables)] = x[part.variables]
         high = objective(part.model, point)

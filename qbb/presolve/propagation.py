@@ -7,7 +7,7 @@ from qbb.standard.feasibility import allowance, data_size
 from qbb.standard.form import add_product
 from qbb.standard.rows import Rows
 from qbb.standard.table import DomainTable, neighbours
-from qbb.support.jit import EPSILON, Flag, Indices, Vector, kernel
+from qbb.support.jit import EPSILON, Flag, Indices, Vector, kernel, routine
 
 _MAX_PASSES = 50  # rows that push each other's bounds along can go on for ever
 _PROGRESS = 1e-3  # a bound that moves by less than this share of its range, or of itself, stays where it is
@@ -19,8 +19,9 @@ def propagate(reduction: Reduction, stop: Flag) -> None:
     """Narrow the box to what the rows allow. No point that is within their give is lost."""
     rows, before = reduction.rows, np.array([reduction.lower, reduction.upper])
     order = np.flatnonzero(np.column_stack((rows.upper, -rows.lower)).ravel() < np.inf)
-    for _ in range(_MAX_PASSES):
-        moved, failed = _one_pass(rows, order, reduction.gate.table, reduction.lower, reduction.upper)
+    table, moved_in = reduction.gate.table, np.zeros(len(reduction.q), np.int64)
+    for number in range(1, _MAX_PASSES + 1):
+        moved, failed = _one_pass(rows, order, table, reduction.lower, reduction.upper, moved_in, number)
         if failed >= 0:
             raise Infeasible(rows.origin[failed])
         if moved == 0 or stop[0]:
@@ -30,19 +31,37 @@ def propagate(reduction: Reduction, stop: Flag) -> None:
     reduction.margins = np.where(after != before, after, reduction.margins)
 
 
+@routine
+def _has_news(rows: Rows, r: int, moved_in: Indices, number: int) -> bool:
+    """Whether a bound in row r has moved in this pass or the one before."""
+    latest = 0
+    for k in range(rows.start[r], rows.start[r + 1]):
+        latest = max(latest, moved_in[rows.column[k]])
+    return latest >= number - 1
+
+
 @kernel
 def _one_pass(
-    rows: Rows, order: Indices, table: DomainTable, lower: Vector, upper: Vector
+    rows: Rows,
+    order: Indices,
+    table: DomainTable,
+    lower: Vector,
+    upper: Vector,
+    moved_in: Indices,
+    number: int,
 ) -> tuple[int, int]:
     """Bound each term by its side less the least of the other terms.
 
     Side 2r is the upper side of row r, and side 2r + 1 its lower one. A term that leaves its least value
     gains far less allowance than it uses up, so the allowance is taken where the other terms are least.
+    `number` counts the passes from 1, and `moved_in` holds the last in which each variable's bounds moved.
     Returns how many bounds moved, and a row that cannot be met or -1.
     """
     moved = 0
     for s in order:
         r, sign = s >> 1, 1.0 - 2 * (s & 1)
+        if not _has_news(rows, r, moved_in, number):
+            continue
         high, size = (-rows.lower[r], rows.lower_size[r]) if s & 1 else (rows.upper[r], rows.upper_size[r])
         low, spilt, open_terms = 0.0, 0.0, 0
         for k in range(rows.start[r], rows.start[r + 1]):
@@ -74,5 +93,5 @@ def _one_pass(
             runaway = open_terms > 0 and gain < np.inf and abs(limit) > _RUNAWAY
             if gain > 0 and worthwhile and not runaway and abs(limit) < _LARGEST:
                 (upper if a > 0 else lower)[j] = below if a > 0 else above
-                moved += 1
+                moved, moved_in[j] = moved + 1, number
     return moved, -1

@@ -8,15 +8,18 @@ from qbb.model import exact
 from qbb.model.arrays import AnyMatrix
 from qbb.model.problem import Problem
 from qbb.model.settings import Settings
-from qbb.presolve.lattice import for_each, lattice_of
+from qbb.presolve.lattice import lattice_of
+from qbb.presolve.row_sums import NO_PRODUCTS, products, row_sums
 from qbb.standard.feasibility import give_over
-from qbb.standard.gate import build_gate
+from qbb.standard.gate import build_gate, distinct, spans
 from qbb.standard.rows import Rows
 from qbb.standard.table import DomainTable, neighbours
-from qbb.support.jit import Indices, Mask, Vector, kernel
+from qbb.support.jit import Flag, Indices, Mask, Vector, kernel
 
 # A range wider than this is likely a stand-in for infinity, such as 1e15, and is worth some work to narrow.
 _WIDE = 1e6
+_FEW = 0.01  # of the variables: SciPy's indexing visits every column, which so few of them are not worth
+_PRODUCTS_PER_ENTRY = 32  # a pass only multiplies by Q, and takes a row's entry through dozens of steps
 
 
 class Infeasible(Exception):
@@ -37,6 +40,12 @@ class Stopped(Exception):
     """The stop flag was set during work that cannot be skipped."""
 
 
+def heed(stop: Flag) -> None:
+    """Raise Stopped if the flag is set."""
+    if stop[0]:
+        raise Stopped
+
+
 class Reduction:
     """Minimise x'Qx + q'x over the user's domains within [lower, upper], subject to `rows`.
 
@@ -50,14 +59,23 @@ class Reduction:
         lower, upper: Values of the domains, or infinite.
         margins: The last lower and upper bounds that propagation gave. Each lies a little outside its row.
         gate: The user's domains and rows.
+        abandoned: Set once nobody waits for the outcome. Even work that a stop does not skip heeds this.
     """
 
-    def __init__(self, problem: Problem, tolerance: float = Settings.feasibility_tolerance) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        tolerance: float = Settings.feasibility_tolerance,
+        abandoned: Flag | None = None,
+    ) -> None:
         self.problem = problem
+        self.abandoned = np.zeros(1, bool) if abandoned is None else abandoned
         self.sign = 1.0 if problem.sense == "min" else -1.0
         self.Q, self.Q_low = exact.symmetric_part(problem.Q, self.sign)
         self.q: Vector = self.sign * problem.q
+        heed(self.abandoned)
         self.gate = build_gate(problem, tolerance)
+        heed(self.abandoned)
         table = self.gate.table
         self.lower: Vector = table.lower[table.start[:-1]]
         self.upper: Vector = table.upper[table.start[1:] - 1]
@@ -85,10 +103,27 @@ class Reduction:
         """Which variables have an interval in their domain."""
         return self.gate.width > 0
 
+    @property
+    def size(self) -> int:
+        """What a pass over the problem costs, in variables and entries of rows."""
+        return len(self.q) + len(self.rows.value) + int(self.Q.size) // _PRODUCTS_PER_ENTRY
+
     @cached_property
     def lattice(self) -> tuple[Vector, Vector]:
         """The origin and the pitch of each variable's `Lattice`."""
-        origin, _, pitch, _ = np.array(for_each(lattice_of, self.problem.domains)).reshape(-1, 4).T
+        table, domains = self.gate.table, self.problem.domains
+        lower, upper = table.lower[table.start[:-1]], table.upper[table.start[:-1]]
+        ranged = (np.diff(table.start) == 1) & table.integer[table.start[:-1]] & (lower < upper)
+        origin, pitch = np.where(ranged, np.minimum(np.maximum(lower, 0.0), upper - 1), 0.0), 1.0 * ranged
+        others = np.flatnonzero(~(ranged | self.continuous))
+        if not len(others):
+            return origin, pitch
+        kinds, kind = distinct([domains[j] for j in others.tolist()])
+        lattices = np.empty((len(kinds), 4))
+        for k, domain in enumerate(kinds):
+            heed(self.abandoned)
+            lattices[k] = lattice_of(domain)
+        origin[others], pitch[others] = lattices[kind, 0], lattices[kind, 2]
         return origin, pitch
 
     def values_around(self, t: Vector) -> tuple[Vector, Vector]:
@@ -119,19 +154,33 @@ class Reduction:
         free, less = self.free, np.zeros(len(self.q)) if less is None else less
         q, fixed = self.q - less, np.flatnonzero(~free & (self.lower != 0))
         if len(fixed):
-            values = 2 * self.lower[fixed]
-            couplings = [Q[:, fixed] for Q in (self.Q, self.Q_low) if Q is not None]
-            for i in np.flatnonzero(free & (abs(couplings[0]) @ np.ones(len(fixed)) > 0)).tolist():
-                row, columns = map(np.concatenate, zip(*(_nonzeros(Q, i) for Q in couplings), strict=True))
-                q[i] = exact.dot(row, values[columns], self.q[i], -less[i])
+            variables, values = np.flatnonzero(free), 2 * self.lower[fixed]
+            high, low = (
+                NO_PRODUCTS if Q is None else products(_submatrix(Q, variables, fixed), values)
+                for Q in (self.Q, self.Q_low)
+            )
+            q[free] = row_sums(np.column_stack((self.q[free], -less[free])), high, low)
         return q
 
 
 def principal(Q: AnyMatrix, variables: Indices) -> AnyMatrix:
-    """The principal sub-matrix on some variables, which are in order. It is Q itself if they are all."""
-    if len(variables) == Q.shape[0]:
+    """The principal sub-matrix on some variables, which are in order. It is Q itself if they are all.
+
+    Its cost follows the entries in their rows, however large Q is.
+    """
+    n = len(variables)
+    if n == Q.shape[0]:
         return Q
-    return Q[np.ix_(variables, variables)] if isinstance(Q, np.ndarray) else Q[variables][:, variables]
+    if isinstance(Q, np.ndarray) or not 0 < n < _FEW * Q.shape[0]:
+        return _submatrix(Q, variables, variables)
+    start, entry = spans(Q.indptr[variables], Q.indptr[variables + 1])
+    columns = np.searchsorted(variables, Q.indices[entry]).clip(max=n - 1)
+    kept = np.flatnonzero(variables[columns] == Q.indices[entry])
+    return type(Q)((Q.data[entry[kept]], columns[kept], np.searchsorted(kept, start)), shape=(n, n))
+
+
+def _submatrix(Q: AnyMatrix, rows: Indices, columns: Indices) -> AnyMatrix:
+    return Q[np.ix_(rows, columns)] if isinstance(Q, np.ndarray) else Q[rows][:, columns]
 
 
 def _uncrossed(rows: Rows) -> Rows:
@@ -140,14 +189,6 @@ def _uncrossed(rows: Rows) -> Rows:
     rows = rows.take(np.append(np.arange(m), crossed))
     rows.lower[crossed], rows.upper[m:] = -np.inf, np.inf
     return rows
-
-
-def _nonzeros(matrix: AnyMatrix, i: int) -> tuple[Vector, Indices]:
-    if isinstance(matrix, np.ndarray):
-        columns = np.flatnonzero(matrix[i])
-        return matrix[i, columns], columns
-    span = slice(matrix.indptr[i], matrix.indptr[i + 1])
-    return matrix.data[span], matrix.indices[span]
 
 
 @kernel

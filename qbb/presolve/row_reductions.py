@@ -8,8 +8,9 @@ doubt the row stays as it is, and the search decides.
 import numpy as np
 
 from qbb.model.exact import two_product
+from qbb.presolve.duplicate_rows import first_alike
 from qbb.presolve.lattice import row_steps
-from qbb.presolve.reduction import Infeasible, Reduction
+from qbb.presolve.reduction import Infeasible, Reduction, heed
 from qbb.presolve.settling import settle_forced, settle_singletons
 from qbb.standard.feasibility import allowances, give_over, term_sizes
 from qbb.standard.gate import Gate
@@ -24,10 +25,12 @@ def simplify_rows(reduction: Reduction) -> None:
     reduction.rows = _without_fixed(reduction.rows, reduction.gate, reduction.lower, ~reduction.free)
     settle_singletons(reduction)
     settle_forced(reduction)
+    heed(reduction.abandoned)
     rows = _without_fixed(reduction.rows, reduction.gate, reduction.lower, ~reduction.free)
     rows = rows.take(np.flatnonzero(np.diff(rows.start)))  # the gate will check the empty ones
     step = row_steps(rows.start, np.abs(rows.value) * reduction.lattice[1][rows.column])
     rows = _with_rounded_sides(_scaled(rows, step), step > 0, reduction)
+    heed(reduction.abandoned)
     rows = _merged(
         rows._replace(give=give_over(rows, reduction.lower, reduction.upper, reduction.gate.width))
     )
@@ -118,17 +121,16 @@ def _with_rounded_sides(rows: Rows, stepped: Mask, reduction: Reduction) -> Rows
 
 def _merged(rows: Rows) -> Rows:
     """Of rows that differ only in their sides keep one, with the tightest, if those imply the others."""
-    start, first, keeper = rows.start.tolist(), dict[tuple[bytes, float, bool], int](), np.arange(rows.m)
-    entries = np.column_stack((rows.column, rows.value, rows.reach))
-    for r, (cap, integer) in enumerate(zip(rows.cap.tolist(), rows.integer.tolist(), strict=True)):
-        keeper[r] = first.setdefault((entries[start[r] : start[r + 1]].tobytes(), cap, integer), r)
-    if len(first) == rows.m:
+    keeper = first_alike(rows)
+    twins = np.flatnonzero(np.bincount(keeper)[keeper] > 1)
+    if not len(twins):
         return rows
     sources, unsafe = [], np.zeros(rows.m, bool)
     for sign in (-1.0, 1.0):
         side, size = rows.side(sign)
-        order = np.lexsort((size, sign * side, keeper))
-        best = order[np.searchsorted(keeper[order], keeper)]
+        order = twins[np.lexsort((size[twins], sign * side[twins], keeper[twins]))]
+        best = np.arange(rows.m)
+        best[twins] = order[np.searchsorted(keeper[order], keeper[twins])]
         same = (side == side[best]) & (rows.lost == rows.lost[best])
         unsafe |= ~(same | np.isinf(side) | (sign * side - rows.lost >= sign * side[best] + rows.give[best]))
         sources.append(best)

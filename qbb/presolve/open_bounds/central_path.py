@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.presolve.open_bounds.region import heed
+from qbb.presolve.reduction import heed
 from qbb.support.jit import EPSILON, Flag, Matrix, Vector
 
 _MAX_STEPS = 200  # about four for each point of the path

@@ -24,10 +24,9 @@ from qbb.presolve.open_bounds.central_path import Centre, Program, central_path
 from qbb.presolve.open_bounds.doubt import Doubt
 from qbb.presolve.open_bounds.minorant import Minorant, convex_minorant
 from qbb.presolve.open_bounds.null_space import Undecided, is_exactly_null
-from qbb.presolve.open_bounds.region import heed
 from qbb.presolve.open_bounds.sides import Sides, readings
 from qbb.presolve.open_bounds.witness import Witness, find_witness
-from qbb.presolve.reduction import Reduction
+from qbb.presolve.reduction import Reduction, heed
 from qbb.support.jit import EPSILON, Flag, Mask, Matrix, Vector
 
 _INTERIOR = 1e-9  # of their size, by which the sides are relaxed so that the path has room

@@ -6,7 +6,7 @@ space as large as its numerical one if its exact rank is no greater than its num
 
 import numpy as np
 
-from qbb.presolve.open_bounds.region import heed
+from qbb.presolve.reduction import heed
 from qbb.support.jit import Flag, Matrix
 
 # The rank modulo a prime is the true one unless the prime divides every largest minor. Products of two

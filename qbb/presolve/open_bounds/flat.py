@@ -32,10 +32,10 @@ from qbb.presolve.open_bounds.null_space import (
     nearly_null,
     null_basis,
 )
-from qbb.presolve.open_bounds.region import heed, subproblem
+from qbb.presolve.open_bounds.region import subproblem
 from qbb.presolve.open_bounds.sides import Sides, readings
 from qbb.presolve.propagation import propagate
-from qbb.presolve.reduction import Infeasible, Reduction
+from qbb.presolve.reduction import Infeasible, Reduction, heed
 from qbb.support.jit import Flag, Mask, Matrix, Vector
 
 _LONGEST = 1e5  # a direction that must be longer than this to slacken a side by 1 does not count

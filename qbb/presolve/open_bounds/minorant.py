@@ -12,8 +12,7 @@ import numpy as np
 from qbb.model.arrays import dense
 from qbb.presolve.open_bounds.doubt import Doubt
 from qbb.presolve.open_bounds.null_space import Basis, lines_of, null_basis
-from qbb.presolve.open_bounds.region import heed
-from qbb.presolve.reduction import Reduction
+from qbb.presolve.reduction import Reduction, heed
 from qbb.support.jit import EPSILON, Flag, Mask, Matrix, Vector
 
 _PENALTIES = (1.0, 1e4)  # weights of the squared equalities, in units in which Q's diagonal is 1

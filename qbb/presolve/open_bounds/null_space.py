@@ -15,8 +15,7 @@ import numpy as np
 from qbb.model.arrays import dense
 from qbb.presolve.open_bounds.doubt import ROUNDED, Doubt, is_exact, product_sizes
 from qbb.presolve.open_bounds.exact_rank import exact_rank
-from qbb.presolve.open_bounds.region import heed
-from qbb.presolve.reduction import Reduction
+from qbb.presolve.reduction import Reduction, heed
 from qbb.support.jit import EPSILON, Flag, Indices, Mask, Matrix, Vector
 
 NOISE = 1e-8  # an entry of a direction below this share of the largest is probably meant to be 0

@@ -8,7 +8,8 @@ from qbb.model.arrays import dense
 from qbb.model.domains import Domain, clip
 from qbb.model.problem import Problem
 from qbb.presolve import components
-from qbb.presolve.reduction import Reduction, Stopped
+from qbb.presolve.open_bounds.sides import is_factorable
+from qbb.presolve.reduction import Reduction, heed
 from qbb.support.jit import Flag, Indices, Mask, Vector
 
 
@@ -31,19 +32,17 @@ def subproblem(parent: Reduction, block: components.Block, lower: Vector, upper:
     Its gate judges the block's rows, which carry the allowances of the user's.
     """
     variables, Q, q, rows = block
-    domains = [
-        _with_ends(parent.problem.domains[j], low, high)
-        for j, low, high in zip(variables.tolist(), lower.tolist(), upper.tolist(), strict=True)
-    ]
-    region = Reduction(Problem(dense(Q), q, domains))
+    domains, known = [], dict[tuple[int, float, float], Domain]()
+    for j, low, high in zip(variables.tolist(), lower.tolist(), upper.tolist(), strict=True):
+        stated = parent.problem.domains[j]
+        if (domain := known.get(key := (id(stated), low, high))) is None:
+            heed(parent.abandoned)
+            domain = known[key] = _with_ends(stated, low, high)
+        domains.append(domain)
+    problem = Problem(dense(Q) if is_factorable(len(q)) else Q, q, domains)
+    region = Reduction(problem, abandoned=parent.abandoned)
     region.gate, region.rows = region.gate._replace(rows=rows), rows
     return region
-
-
-def heed(stop: Flag) -> None:
-    """Raise Stopped if the flag is set."""
-    if stop[0]:
-        raise Stopped
 
 
 def _with_ends(domain: Domain, lower: float, upper: float) -> Domain:

@@ -47,9 +47,14 @@ class Sides(NamedTuple):
         return bool(np.any(self.G[real.any(axis=0)][:, directions.any(axis=1)]))
 
 
+def is_factorable(n: int) -> bool:
+    """Whether a matrix of this order is small enough to be factorised many times."""
+    return n <= _MAX_VARIABLES
+
+
 def fits(region: Reduction) -> bool:
     """Whether the region is small enough to be factorised densely."""
-    return len(region.q) <= _MAX_VARIABLES and region.rows.m <= _MAX_ROWS
+    return is_factorable(len(region.q)) and region.rows.m <= _MAX_ROWS
 
 
 def readings(region: Reduction) -> Iterator[Sides]:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.presolve.open_bounds.feasible_point import feasible_point
-from qbb.presolve.open_bounds.region import heed
-from qbb.presolve.reduction import Reduction
+from qbb.presolve.open_bounds.sizes import is_holdable
+from qbb.presolve.reduction import Reduction, heed
 from qbb.support.jit import EPSILON, Flag, Matrix, Vector
 
 _STEPS = 10  # each may take in more rows, or stop a variable at its bound
@@ -33,9 +33,9 @@ class Witness(NamedTuple):
 def find_witness(region: Reduction, target: Vector, stop: Flag) -> Witness | None:
     """A witness near the target, or None if none was found."""
     x = feasible_point(region, target, stop)
-    if x is None:
+    if x is None or (settled := _settled(region, x, stop)) is None:
         return None
-    x, nudge = _settled(region, x, stop)
+    x, nudge = settled
     nudge = np.maximum(nudge, _LEAST_NUDGE * np.minimum(region.gate.width, _scale(region, x)))
     g, error = gradient(region, x)
     return Witness(x, nudge, float((np.abs(g) + error + abs(region.Q) @ nudge) @ nudge))
@@ -54,8 +54,11 @@ def _scale(region: Reduction, x: Vector) -> Vector:
     return np.maximum(np.abs(x), np.where(root > most, most / np.maximum(root, EPSILON**4), 1.0))
 
 
-def _settled(region: Reduction, x: Vector, stop: Flag) -> tuple[Vector, Vector]:
-    """x with its rows met to their rounding if that can be done, and how far each variable is in doubt."""
+def _settled(region: Reduction, x: Vector, stop: Flag) -> tuple[Vector, Vector] | None:
+    """x with its rows met to their rounding if that can be done, and how far each variable is in doubt.
+
+    Returns None if the tight rows are too many to tell.
+    """
     rows = region.rows.take(np.flatnonzero(region.rows.total(region.continuous[region.rows.column])))
     loose, tight, iterates = region.continuous & region.free, np.zeros(rows.m, bool), []
     for _ in range(_STEPS):
@@ -66,6 +69,8 @@ def _settled(region: Reduction, x: Vector, stop: Flag) -> tuple[Vector, Vector]:
         if not miss.any():
             return x, np.zeros(len(x))
         tight |= np.minimum(activity - rows.lower, rows.upper - activity) <= level
+        if not is_holdable(int(tight.sum()), len(x)):
+            return None
         inverse = _inverse(rows.take(np.flatnonzero(tight)).dense(len(x)) * loose)
         iterates.append((x, 2 * np.abs(inverse) @ (np.abs(miss) + level)[tight]))  # 2 for the inverse's error
         if np.all(np.abs(miss) <= level):
