@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import NoReturn
 
 import numpy as np
 
 from qbb.model.errors import InputError
+from qbb.presolve.open_bounds.dominant_diagonal import narrow_by_diagonal
 from qbb.presolve.open_bounds.doubt import Doubt, doubt_of
 from qbb.presolve.open_bounds.dual_ellipsoid import narrow_by_multipliers
 from qbb.presolve.open_bounds.feasible_point import feasible_point
@@ -18,17 +20,24 @@ from qbb.presolve.open_bounds.ray_check import proves_unbounded, seems_unbounded
 from qbb.presolve.open_bounds.rays import propose_rays
 from qbb.presolve.open_bounds.region import regions
 from qbb.presolve.open_bounds.sides import TOO_LARGE, fits
-from qbb.presolve.reduction import Reduction, Unbounded
+from qbb.presolve.open_bounds.sizes import MAX_ORDER
+from qbb.presolve.reduction import Reduction, Unbounded, heed
 from qbb.standard.gate import variable_name
 from qbb.support.jit import Flag, Indices, Mask, Vector
 
 _PROGRESS = 0.01  # another round follows one that cut a finite range to this share
 _NAMED = 10  # variables in a refusal
 _NOISE = 1e-9  # an entry of a proposed ray below this share of the largest is meant to be 0
+_RAY_WORK = 3e8  # each check of a ray passes over the whole problem, and all of them may cost this much,
+_LEAST_RAYS = 50  # but these are always checked
 
 _NO_POINT = "no feasible point was found to derive them from"
 _NOT_IMPLIED = "neither the rows nor the objective were found to imply any"
 _UNPROVEN_RAY = "the objective seems to fall without end along them, but rounding leaves that in doubt"
+_FAR_TOO_LARGE = (
+    f"none were found, and with over {MAX_ORDER} connected variables the objective implies any only if "
+    "it is linear in them, or if the diagonal of Q outweighs the rest of their rows"
+)
 
 
 def narrow_wide_ranges(reduction: Reduction, stop: Flag) -> bool:
@@ -60,6 +69,8 @@ def _narrow(region: Reduction, doubt: Doubt, stop: Flag) -> None:
     few = np.count_nonzero(region.wide) <= MANY
     if few:
         narrow_by_rows(region, stop)
+    if not fits(region):
+        narrow_by_diagonal(region, stop)
     narrow_by_objective(region, stop)
     narrow_by_multipliers(region, doubt, stop)
     if not few:
@@ -76,9 +87,10 @@ def refuse_open(reduction: Reduction, stop: Flag) -> NoReturn:
         x[variables] = point
         if region.open.any():
             opened.append((variables, region))
-    falling = np.zeros(len(x), bool)
-    for variables, region in opened:
-        for start, d in _seeming_rays(reduction, x, variables, region, stop):
+    falling, was_open = np.zeros(len(x), bool), reduction.open
+    for start, d in islice(_rays(x, opened, stop), max(int(_RAY_WORK / reduction.size), _LEAST_RAYS)):
+        heed(stop)
+        if seems_unbounded(reduction, start, d):
             if proves_unbounded(reduction, doubt, start, d):
                 raise Unbounded(start)
             falling |= d != 0
@@ -86,32 +98,39 @@ def refuse_open(reduction: Reduction, stop: Flag) -> NoReturn:
         try:
             pin_flat_directions(region, doubt.on(variables), _narrow, stop)
         except Undecided as undecided:
-            named = np.isin(np.arange(len(x)), variables[undecided.variables])
-            if np.any(named & reduction.open):
+            if was_open[variables[undecided.variables]].any():
+                named = np.isin(np.arange(len(x)), variables[undecided.variables])
                 raise _refusal(reduction, named, undecided.cause) from None
     if np.any(falling & reduction.open):
         raise _refusal(reduction, falling, _UNPROVEN_RAY)
+    if any(len(variables) > MAX_ORDER for variables, _ in opened):
+        raise _refusal(reduction, reduction.open, _FAR_TOO_LARGE)
     tried = all(fits(region) for _, region in opened)
     raise _refusal(reduction, reduction.open, _NOT_IMPLIED if tried else TOO_LARGE)
 
 
-def _seeming_rays(
-    reduction: Reduction, x: Vector, variables: Indices, region: Reduction, stop: Flag
-) -> Iterator[tuple[Vector, Vector]]:
-    """Rays in one component, from the feasible point x and from points that make them steeper."""
-    own, d, start = x[variables], np.zeros(len(x)), x.copy()
+def _rays(x: Vector, opened: list[tuple[Indices, Reduction]], stop: Flag) -> Iterator[tuple[Vector, Vector]]:
+    """The starts and directions of rays to try, each of which leaves the feasible x in one component."""
+    for variables, region in opened:
+        heed(stop)
+        for point, ray in _own_rays(x[variables], region, stop):
+            start, d = x.copy(), np.zeros(len(x))
+            start[variables], d[variables] = point, ray
+            yield start, d
+
+
+def _own_rays(own: Vector, region: Reduction, stop: Flag) -> Iterator[tuple[Vector, Vector]]:
+    """Rays in one component, from its feasible point and from points that make them steeper."""
     corners = [np.where(np.isinf(ends), own, ends) for ends in (region.lower, region.upper)]
     points = [
         own,
         *(point for corner in corners if (point := feasible_point(region, corner, stop)) is not None),
     ]
     for ray in propose_rays(region, points, stop):
-        d[variables], bend = np.where(np.abs(ray) > _NOISE * np.abs(ray).max(), ray, 0.0), region.Q @ ray
+        d, bend = np.where(np.abs(ray) > _NOISE * np.abs(ray).max(), ray, 0.0), region.Q @ ray
         steepest = region.nearest(np.where(bend > 0, corners[0], np.where(bend < 0, corners[1], own)))
         for point in (*points, steepest) if ray.any() else ():
-            start[variables] = point
-            if seems_unbounded(reduction, start, d):
-                yield start, d
+            yield point, d
 
 
 def _refusal(reduction: Reduction, blamed: Mask, reason: str) -> InputError:

@@ -33,7 +33,7 @@ class Doubt(NamedTuple):
     Attributes:
         Q, A: The relative doubt of those entries that are not exact.
         q: The doubt of each linear coefficient, once the fixed variables are substituted.
-        stated_rows: The user's A, whose whole numbers no scaling has hidden.
+        stated_rows: The user's A, whose whole numbers no scaling has hidden. If sparse, it is by columns.
         altered: The variables with a coefficient that presolve has rounded.
         granted: Whether a proof may rest on the doubt. It may not where finite sides limit the answer.
     """
@@ -47,9 +47,11 @@ class Doubt(NamedTuple):
 
     def on(self, variables: Indices) -> "Doubt":
         """The same for fewer variables."""
-        return self._replace(
-            q=self.q[variables], stated_rows=self.stated_rows[:, variables], altered=self.altered[variables]
-        )
+        A = self.stated_rows[:, variables]
+        if not isinstance(A, np.ndarray):  # only the rows that hold them, so that the cost is theirs alone
+            rows, places = np.unique(A.indices, return_inverse=True)
+            A = type(A)((A.data, places, A.indptr), shape=(len(rows), len(variables)))
+        return self._replace(q=self.q[variables], stated_rows=A, altered=self.altered[variables])
 
 
 def doubt_of(reduction: Reduction) -> Doubt:
@@ -74,7 +76,8 @@ def doubt_of(reduction: Reduction) -> Doubt:
     altered = reduction.linear_terms(less=reduction.linear_terms()) != 0
     if reduction.Q_low is not None:
         altered |= abs(reduction.Q_low) @ np.ones(problem.n) > 0
-    return Doubt(of_Q, _relative_doubt(entries(A)[2]), q, A, altered)
+    by_columns = A if isinstance(A, np.ndarray) else A.tocsc()
+    return Doubt(of_Q, _relative_doubt(entries(A)[2]), q, by_columns, altered)
 
 
 def is_exact(values: Vector) -> Mask:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qbb.model.domains import Domain, clip
+from qbb.model.domains import clip
 from qbb.presolve.open_bounds.linear_program import LinearProgram
-from qbb.presolve.reduction import Reduction
+from qbb.presolve.reduction import Reduction, heed
 from qbb.standard.repair import admitted
 from qbb.standard.rows import finite_part
 from qbb.support.jit import EPSILON, Flag, Vector
@@ -28,6 +28,7 @@ def feasible_point(region: Reduction, target: Vector, stop: Flag) -> Vector | No
     for attempt in (_relaxation, _mixed_integer, _continuous_rest):
         if (point := admitted(region.gate, x, region.lower, region.upper)) is not None:
             return point
+        heed(stop)
         proposal = _nearest(attempt(region, x, unit, stop), x / unit)
         if proposal is None:
             return None
@@ -41,7 +42,7 @@ def _units(region: Reduction) -> Vector:
     An interval's size is the least that matches a side or a discrete term of one of its rows.
     """
     rows, unit = region.rows, np.full(len(region.q), np.inf)
-    interval = region.continuous & np.array([len(domain.pieces) == 1 for domain in region.problem.domains])
+    interval = region.continuous & (np.diff(region.gate.table.start) == 1)
     size = np.abs(finite_part(np.array([rows.lower, rows.upper]))).max(axis=0)
     size += rows.total(np.abs(rows.value) * ~interval[rows.column])
     np.minimum.at(unit, rows.column, np.where(size > 0, size, np.inf)[rows.row] / np.abs(rows.value))
@@ -69,15 +70,13 @@ def _relaxation(region: Reduction, x: Vector, unit: Vector, stop: Flag) -> Linea
 
 
 def _mixed_integer(region: Reduction, x: Vector, unit: Vector, stop: Flag) -> LinearProgram:
-    domains = region.problem.domains
-    integer = np.array([domain.is_integer for domain in domains])
+    table = region.gate.table
+    integer = np.logical_and.reduceat(table.integer, table.start[:-1])
     reach = np.where(integer & region.wide, _REACH, np.inf)
     lower, upper = region.values_around(x - reach)[0], region.values_around(x + reach)[1]
     program = _program(region, lower, upper, unit, stop)
     program.make_integer(np.flatnonzero(integer))
-    for j, domain in enumerate(domains):
-        if len(domain.pieces) > 1:
-            _choose_piece(program, j, clip(domain, lower[j], upper[j]))
+    _choose_pieces(program, region, lower, upper)
     return program
 
 
@@ -90,24 +89,31 @@ def _continuous_rest(region: Reduction, x: Vector, unit: Vector, stop: Flag) -> 
     return _program(region, np.where(integer, x, lower), np.where(integer, x, upper), unit, stop)
 
 
-def _choose_piece(program: LinearProgram, j: int, domain: Domain) -> None:
-    """Hold x_j within the ends of one piece of its domain, picked by binary variables."""
-    ends = np.array(domain.pieces)[:, :2].T
-    reach = _REACH * np.abs(ends[np.isfinite(ends)]).max()
-    lower, upper = np.clip(ends, -reach, reach)
-    picks = program.add_variables(np.zeros(len(lower)), np.ones(len(lower)))
-    program.make_integer(picks)
-    program.add_row([*picks], [1.0] * len(picks), 1.0, 1.0)
-    program.add_row([j, *picks], [1.0, *-lower], 0.0, np.inf)
-    program.add_row([j, *picks], [1.0, *-upper], -np.inf, 0.0)
+def _choose_pieces(program: LinearProgram, region: Reduction, lower: Vector, upper: Vector) -> None:
+    """Hold each variable that has several pieces within the ends of one, picked by binary variables."""
+    start, column, value = list[int](), list[int](), list[float]()
+    n = last = len(lower)
+    for j in np.flatnonzero(np.diff(region.gate.table.start) > 1).tolist():
+        heed(region.abandoned)
+        lows, highs, _ = zip(*clip(region.problem.domains[j], lower[j], upper[j]).pieces, strict=True)
+        reach = _REACH * max(abs(end) for end in (*lows, *highs) if abs(end) < np.inf)
+        picks, last = range(last, last + len(lows)), last + len(lows)
+        start += [len(column), len(column) + len(picks), len(column) + 2 * len(picks) + 1]
+        column += [*picks, j, *picks, j, *picks]
+        value += [1.0] * len(picks)
+        value += [1.0, *(-max(end, -reach) for end in lows), 1.0, *(-min(end, reach) for end in highs)]
+    if start:
+        program.make_integer(program.add_variables(np.zeros(last - n), np.ones(last - n)))
+        sides = np.tile([[1.0, 0.0, -np.inf], [1.0, np.inf, 0.0]], len(start) // 3)
+        program.add_rows(np.array(start), np.array(column), np.array(value), *sides)
 
 
 def _nearest(program: LinearProgram, target: Vector) -> Vector | None:
     """The program's solution with about the least sum of |x_j - target_j|."""
     n = len(target)
     above, below = program.add_variables(np.zeros(2 * n), np.full(2 * n, np.inf)).reshape(2, n)
-    for j in range(n):
-        program.add_row([j, above[j], below[j]], [1.0, -1.0, 1.0], target[j], target[j])
+    column = np.column_stack((np.arange(n), above, below)).ravel()
+    program.add_rows(3 * np.arange(n), column, np.tile([1.0, -1.0, 1.0], n), target, target)
     program.minimise(np.concatenate((np.zeros(above[0]), np.ones(2 * n))))
     x = program.point()
     return None if x is None else x[:n]

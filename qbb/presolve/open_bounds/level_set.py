@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.model.arrays import dense
+from qbb.presolve.open_bounds.dominant_diagonal import margins
 from qbb.presolve.open_bounds.linear_program import LinearProgram, combination, proven_least, usable
 from qbb.presolve.open_bounds.polyhedron import narrow_by_rows
+from qbb.presolve.open_bounds.sizes import is_holdable
 from qbb.presolve.open_bounds.witness import Witness, find_witness, gradient
 from qbb.presolve.propagation import propagate
-from qbb.presolve.reduction import Reduction
+from qbb.presolve.reduction import Reduction, heed
 from qbb.support.jit import EPSILON, Flag, Mask, Matrix, Vector
 
 _PENALTIES = (1.0, 1e4)  # weights of the squared equalities, against the largest entry of Q
@@ -44,7 +46,7 @@ def narrow_by_objective(region: Reduction, stop: Flag) -> None:
     """Narrow the wide ranges to what holds every point that is no worse than some feasible one."""
     if not region.wide.any():
         return
-    target, bowl = region.nearest(np.zeros(len(region.q))), _find_bowl(region)
+    target, bowl = region.nearest(np.zeros(len(region.q))), _find_bowl(region, stop)
     if bowl is not None:
         slope = bowl.P @ target + region.q / 2 - bowl.side @ bowl.penalty
         target[bowl.curved] -= bowl.root.T @ (bowl.root @ slope[bowl.curved])
@@ -57,14 +59,17 @@ def narrow_by_objective(region: Reduction, stop: Flag) -> None:
         _narrow_to_half_space(region, witness, stop)
 
 
-def _find_bowl(region: Reduction) -> Bowl | None:
+def _find_bowl(region: Reduction, stop: Flag) -> Bowl | None:
     """Try the wide variables, and then just the open ones; first as they are, then on the equalities."""
-    Q, rows = dense(region.Q), region.rows
+    rows, n = region.rows, len(region.q)
     equalities = rows.take(np.flatnonzero(rows.lower == rows.upper))
-    E = equalities.dense(len(Q))
+    if not (is_holdable(max(n, equalities.m), n) and (equalities.m or region.Q.size)):
+        return None
+    Q, E = dense(region.Q), equalities.dense(n)
     length = np.linalg.norm(E, axis=1)
     for needy in (region.wide, region.open) if np.any(region.wide != region.open) else (region.wide,):
         for weight in (0.0, *_PENALTIES) if len(E) and Q.any() else (0.0,):
+            heed(stop)
             factor = np.sqrt(weight * np.abs(Q).max()) / length
             penalty = factor[:, None] * E
             P = Q + penalty.T @ penalty
@@ -144,9 +149,7 @@ def _linear_minorant(region: Reduction, linear: Mask, x: Vector, stop: Flag) -> 
 
 def _greatest_fall(region: Reduction, x: Vector) -> float:
     """An upper bound on -d'Qd over the box, by Gershgorin: d'Qd >= sum_i (Q_ii - sum_j |Q_ij|) d_i^2."""
-    terms = np.abs(dense(region.Q))
-    np.fill_diagonal(terms, -region.Q.diagonal())
-    deficit = np.array([math.fsum(row[row != 0].tolist()) for row in terms])
+    deficit = -margins(region)
     return float(deficit[deficit > 0] @ _reach(region, x)[deficit > 0] ** 2) * (1 + (len(x) + 8) * EPSILON)
 
 

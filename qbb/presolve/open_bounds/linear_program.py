@@ -1,12 +1,13 @@
 """Linear programs by HiGHS, whose answers are only proposals: `proven_least` turns duals into bounds."""
 
 import threading
-from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 
+from qbb.presolve.open_bounds.sizes import is_holdable
 from qbb.presolve.reduction import Stopped
+from qbb.standard.repair import dense_columns
 from qbb.standard.rows import Rows, finite_part
 from qbb.support.jit import EPSILON, Flag, Indices, Vector
 
@@ -54,14 +55,7 @@ class LinearProgram:
         highs.cbSimplexInterrupt += poll
         highs.cbMipInterrupt += poll
         self.add_variables(lower, upper)
-        highs.addRows(
-            rows.m,
-            *_relaxed(rows.lower, rows.upper),
-            len(rows.value),
-            rows.start[:-1],
-            rows.column,
-            rows.value,
-        )
+        self.add_rows(rows.start[:-1], rows.column, rows.value, *_relaxed(rows.lower, rows.upper))
 
     def add_variables(self, lower: Vector, upper: Vector) -> Indices:
         """Add variables, and return their numbers."""
@@ -70,9 +64,9 @@ class LinearProgram:
         self._highs.addVars(len(lower), *_relaxed(lower, upper))
         return first + np.arange(len(lower))
 
-    def add_row(self, variables: Sequence[int], values: Sequence[float], lower: float, upper: float) -> None:
-        """Add lower <= values'x[variables] <= upper."""
-        self._highs.addRow(lower, upper, len(variables), np.array(variables), np.array(values))
+    def add_rows(self, start: Indices, column: Indices, value: Vector, lower: Vector, upper: Vector) -> None:
+        """Add rows, each of which has the entries from its start to the next."""
+        self._highs.addRows(len(start), lower, upper, len(value), start, column, value)
 
     def make_integer(self, variables: Indices) -> None:
         """Let these variables take only whole values."""
@@ -163,7 +157,10 @@ def proven_least(rows: Rows, lower: Vector, upper: Vector, cost: Vector, y: Vect
         if refined or not meant_zero[leaning].all():
             return -np.inf
         active, columns = np.flatnonzero(y), np.flatnonzero(meant_zero & np.isinf(upper - lower))
-        y[active] += np.linalg.lstsq(rows.take(active).dense(len(cost))[:, columns].T, reduced[columns])[0]
+        if not is_holdable(len(active), len(columns)):
+            return -np.inf
+        A = dense_columns(rows.take(active), columns, len(cost))
+        y[active] += np.linalg.lstsq(A.T, reduced[columns])[0]
         y = usable(rows, y)
     sides = y * finite_part(np.where(y > 0, rows.lower, rows.upper))
     ends = np.minimum(

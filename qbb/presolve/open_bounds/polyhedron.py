@@ -3,10 +3,12 @@
 import numpy as np
 
 from qbb.presolve.open_bounds.linear_program import LinearProgram, proven_least
+from qbb.presolve.open_bounds.sizes import MAX_ORDER
 from qbb.presolve.reduction import Infeasible, Reduction
 from qbb.support.jit import EPSILON, Flag, Matrix
 
 MANY = 100  # a linear program for each of more bounds than this is the last resort
+_MAX_WORK = 1e8  # variables and entries, over all such programs of a region beyond the dense methods
 
 
 def narrow_by_rows(region: Reduction, stop: Flag) -> None:
@@ -19,7 +21,9 @@ def narrow_by_rows(region: Reduction, stop: Flag) -> None:
     is_far = np.isfinite(ends) & region.wide & (ends <= ends[::-1])
     _close_together(region, program, ends)
     endless = np.zeros((2, n), bool)
-    for side, j in [*np.argwhere(np.isinf(ends)), *np.argwhere(is_far)[:MANY]]:
+    wanted = np.vstack((np.argwhere(np.isinf(ends)), np.argwhere(is_far)[:MANY]))
+    affordable = n <= MAX_ORDER or len(wanted) * (n + len(rows.value)) <= _MAX_WORK
+    for side, j in wanted if affordable else ():
         if endless[side, j]:
             continue
         cost = np.zeros(n)

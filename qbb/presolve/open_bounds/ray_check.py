@@ -13,7 +13,8 @@ import numpy as np
 
 from qbb.model.arrays import AnyMatrix, dense, entries
 from qbb.presolve.open_bounds.doubt import Doubt, is_exact, product_sizes
-from qbb.presolve.reduction import Reduction
+from qbb.presolve.open_bounds.sizes import is_holdable
+from qbb.presolve.reduction import Reduction, heed
 from qbb.support.jit import Indices, Matrix, Vector
 
 Exact: TypeAlias = dict[int, Fraction]  # a sparse vector
@@ -22,6 +23,7 @@ _ZERO = 1e-9  # a proposed ray is taken to keep a row, or to be flat, within thi
 _MARGIN = 1e-7  # the slope must be negative by this share of its terms, since the point has a tolerance
 _CLEAR = 100  # a fall must be this many times its doubt, which is only an estimate
 _MAX_WORK = 200_000  # operations on fractions to make one ray exact
+_MAX_PASSED = 1e8  # and pairs of equations that it may compare: some seconds
 
 
 def seems_unbounded(reduction: Reduction, x: Vector, d: Vector) -> bool:
@@ -40,9 +42,13 @@ def proves_unbounded(reduction: Reduction, doubt: Doubt, x: Vector, d: Vector) -
     bend, bend_terms = Q @ d, abs(Q) @ np.abs(d)
     tight = (np.abs(A @ d) <= _ZERO * (abs(A) @ np.abs(d))) & (np.isfinite(lower) | np.isfinite(upper))
     equations = _lines(A, np.flatnonzero(tight), d)
+    heed(reduction.abandoned)
     if d @ bend >= -_ZERO * (np.abs(d) @ bend_terms):
         equations += _lines(Q, np.flatnonzero((d != 0) & (np.abs(bend) <= _ZERO * bend_terms)), d)
-    ray = _exact_solution(equations, {j: Fraction(d[j]) for j in np.flatnonzero(d).tolist()})
+    ray = {j: Fraction(d[j]) for j in np.flatnonzero(d).tolist()}
+    if any(sum(a * ray[j] for j, a in line.items()) for line in equations):
+        ray = _exact_solution(equations, ray)
+    heed(reduction.abandoned)
     if not ray or not _stays_feasible(reduction, x, ray):
         return False
     steered = not is_exact(entries(A[np.flatnonzero(tight)][:, list(ray)])[2]).all()
@@ -70,11 +76,16 @@ def _falls(reduction: Reduction, doubt: Doubt, x: Vector, ray: Exact) -> bool:
     """
     problem, support = reduction.problem, np.array(list(ray))
     d, diagonal = np.array([float(step) for step in ray.values()]), np.abs(reduction.Q.diagonal())
-    Q, q, size = dense(reduction.Q[:, support]), reduction.q[support], np.abs(d)
-    sizes = product_sizes(Q, diagonal, diagonal[support])
-    bend_doubt = _CLEAR * (_unless_exact(2 * Q, doubt.Q * sizes) + doubt.A * np.abs(Q)) @ size
-    curvature_doubt = float(bend_doubt[support] @ size)
-    if d @ Q[support] @ d < -_ZERO * (size @ np.abs(Q[support]) @ size) - curvature_doubt:
+    columns, q, size = reduction.Q[:, support], reduction.q[support], np.abs(d)
+    row, column, _ = entries(columns)
+    touched, bent = np.union1d(row, support[column]), np.unique(column)  # the rest of these columns is 0
+    if not is_holdable(len(touched), len(bent)):
+        return False
+    Q, own = dense(columns[:, bent][touched]), np.searchsorted(touched, support[bent])
+    sizes = product_sizes(Q, diagonal[touched], diagonal[support[bent]])
+    bend_doubt = _CLEAR * (_unless_exact(2 * Q, doubt.Q * sizes) + doubt.A * np.abs(Q)) @ size[bent]
+    curvature_doubt = float(bend_doubt[own] @ size[bent])
+    if d[bent] @ Q[own] @ d[bent] < -_ZERO * (size[bent] @ np.abs(Q[own]) @ size[bent]) - curvature_doubt:
         return True
     bend = _product(problem.Q, ray)  # (Q + Q') d
     for j, value in _product(problem.Q.T, ray).items():
@@ -87,11 +98,11 @@ def _falls(reduction: Reduction, doubt: Doubt, x: Vector, ray: Exact) -> bool:
     scale = np.minimum(reduction.gate.width, np.maximum(np.abs(x), 1.0))
     margin = _MARGIN * sum(abs(float(value)) * scale[j] for j, value in bend.items())
     margin += _CLEAR * (_unless_exact(q, doubt.q[support]) + doubt.A * np.abs(q)) @ size
-    margin += 2 * bend_doubt @ np.abs(x)
+    margin += 2 * bend_doubt @ np.abs(x[touched])
     if any(bend[j] for j in ray):
         # The curvature may as well be +doubt. Then a slope that least squares could have is no proof.
         curved = diagonal[support] > 0
-        slopes = (np.abs(q) + 2 * np.abs(x) @ np.abs(Q))[curved] / np.sqrt(diagonal[support][curved])
+        slopes = (np.abs(q) + 2 * np.abs(x) @ abs(columns))[curved] / np.sqrt(diagonal[support][curved])
         margin += np.sqrt(_CLEAR * curvature_doubt) * slopes.max(initial=0.0)
     return bool(reduction.sign * float(sum(terms)) < -margin)
 
@@ -124,14 +135,15 @@ def _lines(matrix: AnyMatrix, rows: Indices, d: Vector) -> list[Exact]:
 
 def _exact_solution(equations: list[Exact], guess: Exact) -> Exact:
     """Solve homogeneous equations by changing one entry of a guess for each. Return {} if that is dear."""
-    solved, work = list[tuple[int, Exact]](), 0
+    solved, work, passed = list[tuple[int, Exact]](), 0, 0
     for equation in equations:
+        passed += len(solved)
         for pivot, earlier in solved:
             if factor := equation.pop(pivot, 0):
                 for j, value in earlier.items():
                     equation[j] = equation.get(j, 0) + factor * value
                     work += 1 + value.denominator.bit_length() // 256
-        if work > _MAX_WORK:
+        if work > _MAX_WORK or passed > _MAX_PASSED:
             return {}
         if equation := {j: value for j, value in equation.items() if value}:
             pivot = max((abs(value * guess[j]), j) for j, value in equation.items())[1]

@@ -6,7 +6,9 @@ import numpy as np
 
 from qbb.model.arrays import dense
 from qbb.presolve.open_bounds.linear_program import LinearProgram
+from qbb.presolve.open_bounds.sizes import is_holdable
 from qbb.presolve.reduction import Reduction
+from qbb.standard.rows import Rows
 from qbb.support.jit import Flag, Matrix, Vector
 
 _FLAT = 1e-12  # an eigenvalue below this share of the largest may be 0
@@ -18,10 +20,13 @@ _STEPS = 10  # of Frank and Wolfe's method from each start
 def propose_rays(region: Reduction, points: list[Vector], stop: Flag) -> Iterator[Vector]:
     """Directions that the rows and bounds leave open: concave ones, and flat ones that descend at a point."""
     rows, is_open = region.rows, region.open
-    Q = dense(region.Q) * np.outer(is_open, is_open)
     low, high = -1.0 * np.isinf(region.lower), 1.0 * np.isinf(region.upper)
     cone = rows._replace(lower=np.where(np.isinf(rows.lower), -np.inf, 0.0))
     cone = cone._replace(upper=np.where(np.isinf(rows.upper), np.inf, 0.0))
+    if not is_holdable(len(is_open), len(is_open)):
+        yield from _plain_rays(region, cone, low, high, stop)
+        return
+    Q = dense(region.Q) * np.outer(is_open, is_open)
     values, vectors = np.linalg.eigh(Q)
     zero = _FLAT * np.abs(values).max()
 
@@ -46,6 +51,17 @@ def propose_rays(region: Reduction, points: list[Vector], stop: Flag) -> Iterato
             yield _vertex(
                 program, null @ (g @ null)
             )  # HiGHS misses a slope that is small beside the rest of g
+
+
+def _plain_rays(region: Reduction, cone: Rows, low: Vector, high: Vector, stop: Flag) -> Iterator[Vector]:
+    """What needs no dense matrix: concave axes, and the steepest direction of the variables in no product."""
+    n, diagonal = len(low), region.Q.diagonal()
+    concave = np.flatnonzero(region.open & (diagonal < 0))
+    for j in concave[np.argsort(diagonal[concave], kind="stable")[:_AXES]]:
+        yield from (ends * (np.arange(n) == j) for ends in (high, low))
+    linear = region.open & (abs(region.Q) @ np.ones(n) == 0)
+    if region.q[linear].any():
+        yield _vertex(LinearProgram(cone, low * linear, high * linear, stop), region.q * linear)
 
 
 def _descend(Q: Matrix, d: Vector, program: LinearProgram) -> Iterator[Vector]:
