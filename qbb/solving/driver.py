@@ -1,10 +1,10 @@
 """One solve from end to end: presolve or resume, plant the trees, search, save, and report."""
 
 import math
-import threading
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from time import perf_counter
 from typing import Any, TypeVar
 
@@ -15,10 +15,10 @@ from qbb.checkpoint.file import CheckpointFile
 from qbb.checkpoint.log import Log
 from qbb.model.arrays import as_vector
 from qbb.model.problem import Problem
-from qbb.model.result import Progress, Result
+from qbb.model.result import Progress, Result, Status
 from qbb.model.settings import Settings, thread_count
 from qbb.presolve.presolve import Presolved, Verdict, presolve
-from qbb.search.forest import State
+from qbb.search.forest import Forest, State
 from qbb.search.kernels import load_kernels
 from qbb.search.search import Limits, Processor, Search
 from qbb.search.tree import Snapshot
@@ -26,7 +26,10 @@ from qbb.search.worker import Worker
 from qbb.solving.near_miss import with_near_miss
 from qbb.solving.planting import plant, root
 from qbb.solving.report import Reporter, result_without_search
-from qbb.support.jit import Flag, Vector
+from qbb.solving.supervision import Abandoned, Supervisor
+from qbb.standard.gate import build_gate
+from qbb.standard.repair import admitted
+from qbb.support.jit import Vector
 from qbb.support.threads import single_threaded_blas
 
 _PATIENCE = 3  # interrupts that the last save and the result outlast; a user who sends more means it
@@ -66,12 +69,14 @@ def _solve(
             solve.open(client, resources)
             solve.run(start, callback)
     except KeyboardInterrupt:
-        solve.interrupt()
+        solve.halt("interrupted")
+    except Abandoned as limit:
+        solve.halt(limit.status)
     return _despite_interrupts(solve.result)
 
 
 class _Solve:
-    """The stages of a solve. Whichever of them Ctrl-C ends, there is a result."""
+    """The stages of a solve. Whichever of them a limit or Ctrl-C ends, there is a result."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem = problem
@@ -82,6 +87,8 @@ class _Solve:
         self._saved: Checkpoint | None = None
         self._client: Any = None
         self._verdict: Verdict | None = None
+        self._reason: Status = "interrupted"
+        self._fallback: Result | None = None
         self._search: Search | None = None
         self._reporter: Reporter | None = None
 
@@ -102,12 +109,17 @@ class _Solve:
         """Presolve and search."""
         settings = self._settings
         deadline = self._began + _or_infinite(settings.time_limit)
-        origin = self._origin(deadline)
+        supervisor = Supervisor(self._problem, deadline, settings.memory_limit, self._stop)
+        origin = self._origin(supervisor, start)
         if isinstance(origin, Verdict):
             self._verdict = origin
             return
         presolved, snapshots, past, _ = origin
-        forest = plant(presolved, snapshots, start, settings)
+
+        def planted() -> Forest:
+            return plant(presolved, snapshots, start, settings)
+
+        forest = supervisor.run(planted) if supervisor.is_large and origin is not self._saved else planted()
         if origin is self._saved and origin.gaps != _gaps(settings) and forest.restart_coarse_trees():
             warnings.warn(
                 f"{self._file}: this run asks for a smaller gap than nodes were pruned with, "
@@ -123,23 +135,26 @@ class _Solve:
         self._reporter = reporter
         self._explore(presolved, self._search, reporter)
 
-    def interrupt(self) -> None:
-        """Note a Ctrl-C that came outside the search."""
+    def halt(self, reason: Status) -> None:
+        """Note a stop that came outside the search."""
+        self._reason = reason
         if self._search is not None:
-            self._search.halt("interrupted")
+            self._search.halt(reason)
 
     def result(self) -> Result:
         """The result, however far the solve has come."""
         if self._reporter is not None:
             return self._reporter.result()
         seconds = max(perf_counter() - self._began, 0.0)
-        if self._verdict is None:
-            return result_without_search(self._problem, "interrupted", None, seconds)
-        return result_without_search(
-            self._problem, self._verdict.status, self._verdict.x, seconds, self._verdict.message
-        )
+        verdict = self._verdict
+        status = self._reason if verdict is None else verdict.status
+        if self._fallback is not None and status not in ("infeasible", "unbounded"):
+            return replace(self._fallback, status=status, seconds=seconds, timings={"presolve": seconds})
+        if verdict is None:
+            return result_without_search(self._problem, status, None, seconds)
+        return result_without_search(self._problem, status, verdict.x, seconds, verdict.message)
 
-    def _origin(self, deadline: float) -> Checkpoint | Verdict:
+    def _origin(self, supervisor: Supervisor, start: Vector | None) -> Checkpoint | Verdict:
         """Where the search starts: at the checkpoint, or at the roots.
 
         A checkpoint from before the first node gives only its point, since a limit may have cut its
@@ -154,16 +169,25 @@ class _Solve:
                 "so the search starts again",
                 stacklevel=6,
             )
-        presolved = _presolve_until(self._problem, tolerance, deadline, self._stop)
+        known = None if saved is None else saved.point()
+        if supervisor.is_large and (points := [x for x in (start, known) if x is not None]):
+            self._fallback = supervisor.run(lambda: _best_of(self._problem, points, tolerance))
+        past = Log(0.0, [], {}) if saved is None else saved.log
+        return supervisor.run(lambda: self._roots(supervisor, known, past))
+
+    def _roots(self, supervisor: Supervisor, x: Vector | None, past: Log) -> Checkpoint | Verdict:
+        """The presolved problem before its first node, with x as a candidate."""
+        tolerance = self._settings.feasibility_tolerance
+        presolved = presolve(self._problem, supervisor.stop, tolerance, supervisor.abandoned)
         if isinstance(presolved, Verdict):
             return presolved
-        points = [part.model.lower for part in presolved.parts]
-        if saved is not None and (x := saved.point()) is not None:
-            points = presolved.project(x)
-        roots = [Snapshot(x, root(part)) for part, x in zip(presolved.parts, points, strict=True)]
-        return Checkpoint(
-            presolved, roots, Log(0.0, [], {}) if saved is None else saved.log, _gaps(self._settings)
-        )
+        points = [part.model.lower for part in presolved.parts] if x is None else presolved.project(x)
+        roots = []
+        for part, point in zip(presolved.parts, points, strict=True):
+            if supervisor.abandoned[0]:
+                return Verdict("time_limit")
+            roots.append(Snapshot(point, root(part)))
+        return Checkpoint(presolved, roots, past, _gaps(self._settings))
 
     def _explore(self, presolved: Presolved, search: Search, reporter: Reporter) -> None:
         settings, file, coordinator = self._settings, self._file, None
@@ -198,18 +222,15 @@ class _Solve:
             search.run(workers, observe)
 
 
-def _presolve_until(problem: Problem, tolerance: float, deadline: float, stop: Flag) -> Presolved | Verdict:
-    seconds = deadline - perf_counter()
-    if not 0 < seconds < threading.TIMEOUT_MAX:
-        stop[0] = seconds <= 0
-        return presolve(problem, stop, tolerance)
-    timer = threading.Timer(seconds, stop.fill, [True])
-    timer.daemon = True
-    try:
-        timer.start()
-        return presolve(problem, stop, tolerance)
-    finally:
-        timer.cancel()
+def _best_of(problem: Problem, points: list[Vector], tolerance: float) -> Result | None:
+    """The result with the best feasible one of some points, for a solve that never reaches its search."""
+    if not all(domain.pieces for domain in problem.domains):
+        return None
+    gate, far = build_gate(problem, tolerance), np.full(problem.n, np.inf)
+    feasible = [x for point in points if (x := admitted(gate, np.array(point), -far, far)) is not None]
+    results = [result_without_search(problem, "interrupted", x, 0.0) for x in feasible]
+    best = min if problem.sense == "min" else max
+    return best(results, key=lambda result: result.objective or 0.0, default=None)
 
 
 def _gaps(settings: Settings) -> str:
