@@ -13,6 +13,8 @@ from qbb.standard.hints import Hints
 if TYPE_CHECKING:
     from qbb.bounding.sparse import SparseRelaxation
 
+ALWAYS_DENSE = 500  # variables whose matrices are small beside the interpreter itself
+
 _DENSE_BYTES = 80  # that Algorithm 1 holds at its peak, for each entry of a node's matrix
 _MODEST = 400e6  # bytes: more is spent only on an objective with products, which has no other strong bound
 _LARGEST = 10_001  # the order beyond which one factorisation takes too long to wait for
@@ -26,7 +28,7 @@ def dense_limit(model: Model, room: float) -> int:
         model.diagonal
     ):
         room = min(room, _MODEST)
-    return int(min(np.sqrt(max(room, 0.0) / _DENSE_BYTES), _LARGEST))
+    return int(min(max(np.sqrt(room / _DENSE_BYTES), ALWAYS_DENSE + 1), _LARGEST))
 
 
 def wants_sparse(model: Model, N: int, limit: int) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from qbb.bounding.choice import Choice, dense_limit, wants_sparse
+from qbb.bounding.choice import ALWAYS_DENSE, Choice, dense_limit, wants_sparse
 from qbb.bounding.convexity import may_be_convex
 from qbb.bounding.cutting_surfaces import CuttingSurfaces, Master, Separator
 from qbb.bounding.dense import DenseRelaxation
@@ -53,7 +53,10 @@ class Toolkit:
 
     def __init__(self, parts: Sequence[Part], settings: Settings, workers: int) -> None:
         self.settings = settings
-        self._room = room(settings.memory_limit) / workers
+        is_large = any(
+            part.model.n > ALWAYS_DENSE for part in parts
+        )  # asking for the room takes a millisecond
+        self._room = room(settings.memory_limit) / workers if is_large else 0.0
         needed = {SEPARATORS[settings.separator]}
         for part in parts:
             needed |= {_LEEWAY, _ROW_HEURISTICS} if part.model.m else set()
