@@ -1,6 +1,7 @@
 """An independent part of the problem, ready for a tree."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from qbb.standard.form import Model, build_model
 from qbb.standard.gate import Gate, narrow_gate, variable_name
 from qbb.standard.repair import admitted
 from qbb.standard.rows import Rows
+from qbb.standard.structure import Structure, find_structure
 from qbb.support.jit import Indices, Vector
 
 
@@ -42,6 +44,11 @@ class Part:
     gate: Gate
     fixed: Vector
     mirrors: list[Mirror]
+
+    @cached_property
+    def structure(self) -> Structure:
+        """The conflicts, one-hot sets, implications and on/off pairs in the model's rows."""
+        return find_structure(self.model, self.rows)
 
     def admit(self, x: Vector) -> Vector | None:
         """The gate for candidate solutions: x, rid of noise, if it is feasible.
