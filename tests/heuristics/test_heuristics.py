@@ -15,8 +15,14 @@ from scripts.datasets import load, optima
 from tests.presolve.cases import model_points, objectives, random_discrete, random_mixed, run_presolve
 
 
-def heuristics(model, stopped=False):
-    return RowHeuristics(model, random_state(0, 0), np.array([stopped]))
+def heuristics(part, stopped=False):
+    return RowHeuristics(part.model, part.structure, random_state(0, 0), np.array([stopped]))
+
+
+def search(part, effort, stopped=False):
+    found = [None]
+    heuristics(part, stopped).search(None, effort, found.append)
+    return found[-1]
 
 
 def parts_with_rows(problem):
@@ -39,7 +45,7 @@ def test_search_finds_the_optima_of_small_discrete_problems():
         parts_with_rows(random_discrete(seed)[0]) for seed in range(300)
     ):
         model, points = part.model, model_points(part)
-        x = heuristics(model).search(None, 300_000)
+        x = search(part, 300_000)
         if x is not None:
             assert part.admit(x) == pytest.approx(x)
         if len(points):
@@ -52,7 +58,7 @@ def test_search_finds_feasible_points_of_mixed_problems():
     for seed in range(60):
         problem = random_mixed(seed, 8)[1]
         for part in parts_with_rows(problem):
-            x = heuristics(part.model).search(None, 2_000_000)
+            x = search(part, 2_000_000)
             if x is None:
                 assert qbb.solve(problem, threads=1).status == "infeasible", seed
             else:
@@ -64,7 +70,7 @@ def test_improve_ends_at_an_accurate_kkt_point(seed):
     part, near = continuous_part(seed)
     model = part.model
     near = np.clip(near + 1e-4 * np.sin(np.arange(len(near))), model.lower, model.upper)
-    x = heuristics(model).improve(near, model.lower, model.upper, np.inf)
+    x = heuristics(part).improve(near, model.lower, model.upper, np.inf)
     A, sides = model.A.dense(model.n), np.concatenate((model.row_upper, -model.row_lower))
     A = np.vstack((A, -A))
     assert (A @ x - sides).max() < 1e-12 and part.admit(x) is not None
@@ -77,14 +83,14 @@ def test_improve_rounds_to_a_permutation():
     random, eye, ones = np.random.default_rng(0), np.eye(7), np.ones(7)
     rows = (np.vstack((np.kron(eye, ones), np.kron(ones, eye))), 1, 1)
     (part,) = parts_with_rows(qbb.Problem(random.normal(size=(49, 49)), None, qbb.Binary, constraints=rows))
-    x = heuristics(part.model).improve(np.full(49, 1 / 7), part.model.lower, part.model.upper, np.inf)
+    x = heuristics(part).improve(np.full(49, 1 / 7), part.model.lower, part.model.upper, np.inf)
     assert part.admit(x) is not None
 
 
 def test_runs_repeat_and_a_stop_ends_them():
-    model = continuous_part(0)[0].model
-    assert np.array_equal(heuristics(model).search(None, 10**6), heuristics(model).search(None, 10**6))
-    assert heuristics(model, stopped=True).search(None, 10**15) is None
+    part = continuous_part(0)[0]
+    assert np.array_equal(search(part, 10**6), search(part, 10**6))
+    assert search(part, 10**15, stopped=True) is None
 
 
 @pytest.mark.parametrize("pattern", ["kcluster80_050", "jeu_100_50", "qp20_10", "graphpart_3pm"])
@@ -94,7 +100,7 @@ def test_search_reaches_most_recorded_optima(data, pattern):
         if pattern in path.name:
             presolved = run_presolve(load(path))
             (part,) = presolved.parts
-            x = part.admit(heuristics(part.model).search(None, 20_000_000))
+            x = part.admit(search(part, 20_000_000))
             hits.append(
                 objective(part.model, x) + presolved.offset
                 <= presolved.sign * recorded + 1e-4 * abs(recorded)

@@ -3,15 +3,15 @@
 import numpy as np
 
 from qbb.heuristics.rows.local_solver import LocalSolver
-from qbb.heuristics.rows.walk import round_into
 from qbb.standard.form import Model
 from qbb.standard.propagation import propagate
-from qbb.standard.table import gap_around
-from qbb.support.jit import Flag, Indices, Random, Vector
+from qbb.standard.table import DomainTable, neighbours
+from qbb.support.jit import Flag, Indices, Random, Vector, kernel
 
 _ON_VALUE = 1e-7  # a variable this near to a value of its domain needs no rounding
 _BATCH = 4  # one in this many of the fractional variables is rounded between two solves
 _MOST_SOLVES = 40
+_PROPAGATION_WORK = 10  # operations for each number of the model
 
 
 class Diver:
@@ -22,22 +22,25 @@ class Diver:
         self._stop = stop
         self.solver = LocalSolver(model, np.arange(model.n), random, stop)
 
-    def dive(self, x: Vector, lower: Vector, upper: Vector) -> Vector:
-        """The last point of a dive from x in a box. After a dead end, some of its values are fractional."""
-        x = x.copy()
-        if not self.solver.solve(x, lower, upper):
+    def dive(self, x: Vector, lower: Vector, upper: Vector, work: int) -> Vector:
+        """The last point of a dive from x in a box.
+
+        Some of its values are fractional after a dead end, or if `work` operations were not enough.
+        """
+        x, end = x.copy(), self.solver.work + work
+        if not self.solver.solve(x, lower, upper, work // 2):
             return x
         for _ in range(_MOST_SOLVES):
-            rounded = x.copy()
-            round_into(self._model.table, rounded, lower, upper)
-            distance = np.abs(x - rounded)
+            below, above = _gaps(self._model.table, x)
+            distance, falls = np.minimum(x - below, above - x), x - below <= above - x
             count = np.count_nonzero(distance > _ON_VALUE)
-            if count == 0:
+            if count == 0 or self.solver.work > end:
                 break
             batch = np.argsort(distance, kind="stable")[-count:][: 1 + count // _BATCH]
-            for variables, nearer in ((batch, True), (batch[:1], False)):
-                trial, box = x.copy(), self._branched(x, variables, nearer, lower, upper)
-                if box is not None and self.solver.solve(trial, *box):
+            for variables, down in ((batch, falls), (batch[:1], ~falls)):
+                ends = np.where(down, lower, above), np.where(down, below, upper)
+                trial, box = x.copy(), self._branched(variables, *ends, lower, upper)
+                if box is not None and self.solver.solve(trial, *box, work // 2):
                     x, (lower, upper) = trial, box
                     break
             else:
@@ -45,18 +48,22 @@ class Diver:
         return x
 
     def _branched(
-        self, x: Vector, variables: Indices, nearer: bool, lower: Vector, upper: Vector
+        self, variables: Indices, low: Vector, high: Vector, lower: Vector, upper: Vector
     ) -> tuple[Vector, Vector] | None:
-        """The last nonempty box, as variables go in turn to the nearer (or further) side of a gap."""
-        box = None
-        for j in variables.tolist():
-            lower, upper = lower.copy(), upper.copy()
-            below, above = gap_around(self._model.table, j, min(max(x[j], lower[j]), upper[j]))
-            if (x[j] - below <= above - x[j]) == nearer:
-                upper[j] = below
-            else:
-                lower[j] = above
-            if self._stop[0] or not propagate(self._model, lower, upper, np.array([j]), self._stop):
-                break
-            box = lower, upper
-        return box
+        """The box with the ranges [low, high] for these variables, or for a first part if it would be empty."""
+        while len(variables) and not self._stop[0]:
+            box = lower.copy(), upper.copy()
+            box[0][variables], box[1][variables] = low[variables], high[variables]
+            self.solver.work += _PROPAGATION_WORK * self._model.size
+            if propagate(self._model, *box, variables, self._stop):
+                return box
+            variables = variables[: len(variables) // 2]
+        return None
+
+
+@kernel
+def _gaps(table: DomainTable, x: Vector) -> tuple[Vector, Vector]:
+    below, above = np.empty(len(x)), np.empty(len(x))
+    for j in range(len(x)):
+        below[j], above[j] = neighbours(table, j, x[j])
+    return below, above

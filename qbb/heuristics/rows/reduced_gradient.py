@@ -13,7 +13,6 @@ _PIVOT = 1e-9  # a smaller entry of the tableau, or of a direction, is rounding 
 _STATIONARY = 1e-11  # a reduced gradient below this share of the gradient counts as 0
 _RELEASE = 3.0  # a waiting variable starts to move when its reduced gradient is this many times the others'
 _OVERSTEP = 1e-14  # how far past its bound a variable may get, so that ties go to the largest pivot
-_STEPS = 30  # for each variable, at most: a few are usual, but ill conditioning slows conjugate gradients
 
 _WAITING, _MOVING, _BASIC = 0, 1, 2
 
@@ -67,17 +66,18 @@ def minimise(
     low: Vector,
     high: Vector,
     u: Vector,
+    most: int,
     random: Random,
     stop: Flag,
 ) -> int:
-    """Move u, which is feasible and has the gradient g, to a KKT point. Return the number of steps."""
+    """Move u, which is feasible and has the gradient g, to a KKT point, in `most` steps. Return how many."""
     n, m = len(u), len(T)
     role, d, p, bend = np.empty(n, np.int64), np.empty(n), np.empty(n), np.empty(n)
     for j in range(n):
         role[j], p[j] = _MOVING if low[j] < u[j] < high[j] else _WAITING, 0.0
     for r in range(m):
         role[basis[r]] = _BASIC
-    previous, scale, stalled, most = np.inf, 0.0, False, _STEPS * (n + 3)
+    previous, scale, stalled = np.inf, 0.0, False
     for count in range(most):
         for j in range(n):
             d[j] = g[j]

@@ -9,38 +9,21 @@ Arrays with two lines have one for moving down and one for moving up.
 
 import numpy as np
 
-from qbb.heuristics.rows.walk import Walk, excess, line
-from qbb.standard.sparse import add_row
-from qbb.standard.table import DomainTable, neighbours, piece_at
-from qbb.support.jit import Flag, Matrix, Random, Vector, fast_kernel, fast_routine, uniform
+from qbb.heuristics.rows.moves import aim, mend, move
+from qbb.heuristics.rows.walk import VIOLATED, WORK, Walk, line
+from qbb.support.jit import Flag, Matrix, Random, Vector, fast_kernel, fast_routine, int64, uniform
 
 _NEVER = 1e200  # the cost of a move that cannot be made
 _PATIENCE = 50  # after this many moves beyond n without a feasible point, the objective has no more say
 _EXCURSION = 8  # a longer run of infeasible points is a search for feasibility, which wants a short tenure
 _SHORT_TENURE = 4.0
+_BREADTH = 2000  # moves compared to mend a row: all but in a very long one
 
 
 @fast_routine
-def _value_past(table: DomainTable, j: int, t: float, step: float) -> float:
-    """The first value of S_j at or beyond t, for a variable that comes to t by `step`."""
-    below, above = neighbours(table, j, t)
-    near, far = (below, above) if step > 0 else (above, below)
-    return near if abs(t - near) < 1e-9 * abs(step) else far
-
-
-@fast_routine
-def _aim(table: DomainTable, ends: Matrix, j: int, x: float, target: Matrix, random: Random) -> None:
-    """Choose where x_j may move: mostly to the next value, at times further, and off an interval at once."""
-    k, lower, upper = piece_at(table, j, x), ends[0, j], ends[1, j]
-    if table.integer[k]:
-        reach = np.floor((upper - lower) * uniform(random) ** 8) + 1
-        below, above = max(x - reach, table.lower[k]), min(x + reach, table.upper[k])
-    else:
-        below = above = x
-    target[0, j] = max(table.upper[k - 1], lower) if below == x and k > table.start[j] else max(below, lower)
-    target[1, j] = (
-        min(table.lower[k + 1], upper) if above == x and k + 1 < table.start[j + 1] else min(above, upper)
-    )
+def pass_work(walk: Walk) -> int:
+    """The operations of choosing a move from a feasible point, which reads every row."""
+    return 100 + 5 * len(walk.x) + 4 * len(walk.entries)
 
 
 @fast_routine
@@ -90,82 +73,43 @@ def _explore(
     return chosen, target[int(cost[1, chosen] < cost[0, chosen]), chosen]
 
 
-@fast_routine
-def _mend(walk: Walk, r: int, free_at: Vector, turn: int, thrifty: bool, random: Random) -> tuple[int, float]:
-    """A move that mends row r, or goes some way to.
-
-    Of those that lessen the weighted violation of all rows, it is the one that costs the objective least
-    for each unit of that. Room that it leaves in the row has a random worth, so that a knapsack at times
-    gives up a heavy item for two light ones. If no move lessens the violation, it is the least harmful, and
-    the row will weigh more.
-    """
-    x, ends, entries, rows = walk.x, walk.ends, walk.entries, walk.rows
-    beyond, worth = excess(rows[r], 0.0), rows[r].weight * uniform(random)
-    chosen, target, helps, least = -1, 0.0, False, np.inf
-    for k in line(walk.start, len(x) + r):
-        j, a = int(np.int64(entries[k].other)), entries[k].value
-        value = ends[np.uint64(a * beyond < 0), j]
-        if value == x[j] or free_at[j] > turn:
-            continue
-        if abs(a * (value - x[j])) > abs(beyond):
-            value = _value_past(walk.table, j, x[j] - beyond / a, -beyond / a)
-        step, harm = value - x[j], 0.0
-        for i in line(walk.start, j):
-            row = rows[entries[i].other]
-            harm += row.weight * (abs(excess(row, step * entries[i].value)) - abs(excess(row, 0.0)))
-        score = harm
-        if harm < 0 and thrifty:
-            score = (
-                step
-                * (2 * walk.slope[j] + walk.diagonal[j] * step)
-                / (worth * max(abs(a * step) - abs(beyond), 0.0) - harm)
-            )
-        score += 1e-6 * abs(score) * uniform(random) + 1e-100 * uniform(random)
-        if (harm < 0) > helps or ((harm < 0) == helps and score < least):
-            chosen, target, helps, least = j, value, harm < 0, score
-    if not helps:
-        rows[r].weight += rows[r].unit
-    return chosen, target
-
-
 @fast_kernel
-def tabu_search(walk: Walk, best: Vector, moves: int, tenure: float, random: Random, stop: Flag) -> bool:
+def tabu_search(
+    walk: Walk, best: Vector, moves: int, work: int, tenure: float, random: Random, stop: Flag
+) -> bool:
     """Walk on, and write the best feasible point met to `best`. Return False if there was none.
 
-    A variable that has moved stays for a random number of moves, up to about `tenure`.
+    It ends after `moves` moves or `work` operations. A variable that has moved stays for a random number of
+    moves, up to about `tenure`. A row that no move mends without harm will weigh more.
     """
-    x, slope, rows, entries = walk.x, walk.slope, walk.rows, walk.entries
-    n, m = len(x), len(rows)
+    x, rows, counts, n = walk.x, walk.rows, walk.counts, len(walk.x)
     target, scratch, free_at = np.empty((2, n)), np.empty((5, n)), np.empty(n)
     for j in range(n):
-        _aim(walk.table, walk.ends, j, x[j], target, random)
+        target[0, j], target[1, j] = aim(walk.table, walk.ends, j, x[j], random)
         scratch[4, j], free_at[j] = walk.diagonal[j], 0.0
-    above_best, found, feasible_at = 0.0, False, 0
-    for r in range(m):
-        rows[r].weight = rows[r].unit
-    for turn in range(moves):
-        r, met = int(uniform(random) * m), 0
-        while met < m and excess(rows[r], 0.0) == 0:
-            r, met = r + 1 if r + 1 < m else 0, met + 1
-        if met == m:
+    above_best, found, feasible_at, end = 0.0, False, 0, counts[WORK] + work
+    for turn in range(moves + 1):
+        if counts[VIOLATED] == 0:
             if above_best < 0 or not found:
                 above_best, found = 0.0, True
                 for j in range(n):
                     best[j] = x[j]
             feasible_at = turn
-            j, value = _explore(walk, target, scratch, free_at, turn, above_best, random)
-        else:
-            j, value = _mend(walk, r, free_at, turn, turn - feasible_at < _PATIENCE + n, random)
-        if stop[0]:
+        if turn == moves or counts[WORK] >= end or stop[0]:
             break
-        if j < 0:
-            continue
-        step = value - x[j]
-        above_best += step * (2 * slope[j] + walk.diagonal[j] * step)
-        stay = tenure if turn - feasible_at < _EXCURSION else _SHORT_TENURE
-        x[j], free_at[j] = value, turn + 2 + stay * uniform(random)
-        add_row(walk.Q, j, step, slope)
-        for k in line(walk.start, j):
-            rows[entries[k].other].activity += step * entries[k].value
-        _aim(walk.table, walk.ends, j, value, target, random)
+        if counts[VIOLATED] == 0:
+            j, value = _explore(walk, target, scratch, free_at, turn, above_best, random)
+            counts[WORK] += pass_work(walk)
+        else:
+            r, thrifty = (
+                walk.violated[int64(uniform(random) * counts[VIOLATED])],
+                turn - feasible_at < _PATIENCE + n,
+            )
+            j, value, helps = mend(walk, r, free_at, turn, thrifty, int64(_BREADTH), random)
+            rows[r].weight += 0.0 if helps else rows[r].unit
+        if j >= 0:
+            above_best += move(walk, j, value)
+            stay = tenure if turn - feasible_at < _EXCURSION else _SHORT_TENURE
+            free_at[j] = turn + 2 + stay * uniform(random)
+            target[0, j], target[1, j] = aim(walk.table, walk.ends, j, value, random)
     return found

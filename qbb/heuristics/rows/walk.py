@@ -13,11 +13,15 @@ from qbb.support.jit import Indices, Matrix, Vector, fast_kernel, fast_routine
 
 _DRIFT = 1e-11  # a row counts as met within this share of its size: a long walk piles up rounding
 _NEGLIGIBLE = 1e-3  # but never within more than this share of its least term, which may be a big-M row's
+_PLACING_WORK = 2  # operations for each number of the model
 
 # A row asks for low <= activity <= high, within its tolerance. Its violation counts `weight` times, and
-# that grows by `unit` at a time.
-_ROW = np.dtype([(name, np.float64) for name in ("low", "high", "activity", "tolerance", "unit", "weight")])
+# that grows by `unit` at a time. `place` is where it is listed as violated, or -1.
+_REALS = ("low", "high", "activity", "tolerance", "unit", "weight")
+_ROW = np.dtype([*((name, np.float64) for name in _REALS), ("place", np.int64)])
 _ENTRY = np.dtype([("other", np.uint64), ("value", np.float64)])
+
+VIOLATED, WORK = 0, 1  # the places in `Walk.counts`
 
 RowStates: TypeAlias = Annotated[NDArray[np.void], numba.from_dtype(_ROW)[::1]]
 Entries: TypeAlias = Annotated[NDArray[np.void], numba.from_dtype(_ENTRY)[::1]]
@@ -31,6 +35,7 @@ class Walk(NamedTuple):
         start, entries: The nonzeros of each column of A, and then of each row: those of line k are
             start[k] to start[k + 1] - 1, and row r is line n + r.
         slope: Qx + q/2.
+        violated, counts: The violated rows are the first counts[VIOLATED]. counts[WORK] is the operations spent.
     """
 
     Q: Sparse
@@ -42,6 +47,8 @@ class Walk(NamedTuple):
     rows: RowStates
     x: Vector
     slope: Vector
+    violated: Indices
+    counts: Indices
 
 
 class Walker:
@@ -59,17 +66,31 @@ class Walker:
         rows["low"], rows["high"] = model.row_lower, model.row_upper
         rows["unit"] = np.diff(model.A.start) / np.where(total > 0, total, 1.0)
         ends, (x, slope) = np.array([model.lower, model.upper]), np.empty((2, model.n))
-        self.walk = Walk(model.Q, model.diagonal, model.table, ends, *_by_lines(model), rows, x, slope)
+        lists = np.empty(model.m, np.int64), np.zeros(2, np.int64)
+        self.walk = Walk(
+            model.Q, model.diagonal, model.table, ends, *_by_lines(model), rows, x, slope, *lists
+        )
 
-    def place(self, x: Vector) -> None:
-        """Put the walk at the point of the domains that is nearest to x."""
-        walk, model = self.walk, self._model
+    def place(self, x: Vector) -> bool:
+        """Put the walk at a point of the domains. Return whether that meets the rows."""
+        walk, model, rows = self.walk, self._model, self.walk.rows
         walk.x[:] = x
-        round_into(model.table, walk.x, walk.ends[0], walk.ends[1])
-        walk.slope[:] = products(model.Q, walk.x)[0] + model.q / 2
-        walk.rows["activity"] = products(model.A, walk.x)[0]
-        size = products(model.A, np.maximum(np.abs(walk.x), self._unit))[1]
-        walk.rows["tolerance"] = np.minimum(_DRIFT * size, self._negligible) + model.give
+        walk.slope[:] = products(model.Q, x)[0] + model.q / 2
+        activity, size = products(model.A, x)[0], products(model.A, np.maximum(np.abs(x), self._unit))[1]
+        tolerance = np.minimum(_DRIFT * size, self._negligible) + model.give
+        violated = np.flatnonzero(
+            np.maximum(model.row_lower - activity, activity - model.row_upper) > tolerance
+        )
+        rows["activity"], rows["tolerance"], rows["weight"], rows["place"] = (
+            activity,
+            tolerance,
+            rows["unit"],
+            -1,
+        )
+        rows["place"][violated] = np.arange(len(violated))
+        walk.violated[: len(violated)], walk.counts[VIOLATED] = violated, len(violated)
+        walk.counts[WORK] += _PLACING_WORK * model.size
+        return not len(violated)
 
 
 def _by_lines(model: Model) -> tuple[Indices, Entries]:
