@@ -2,98 +2,94 @@
 
 import numpy as np
 
-from qbb.heuristics.rows.reduced_gradient import choose_basis, minimise
+from qbb.heuristics.rows.frank_wolfe import FrankWolfe
+from qbb.heuristics.rows.tableau import Tableau
 from qbb.standard.form import Model
 from qbb.standard.sparse import products
 from qbb.support.jit import EPSILON, Flag, Indices, Random, Vector
 
-_ACCURATE = 1e-13  # rows are solved to this share of their size, beyond the rounding of their terms
-_ACCEPTABLE = 1e3  # and count as met within this many times that, which the gate takes for noise
-_PASSES = 3  # each starts from a fresh tableau, and so refines the last; one is usual
-_AT_BOUND = 1e-3  # a variable at a bound is this much less welcome in the basis
-_OVERHEAD = 40_000  # the work of one pass outside its kernels
+# Sizes of a tableau with its Hessian, in entries.
+_KEPT = 10_000  # so small a one is built once: reducing it for each solve would cost more than it saves
+_CHEAP = 60_000  # up to here its steps cost less than setting up linear programs
+_LARGEST = 1_000_000  # and up to here they are worth it if
+_DENSE = 30  # there are no more than this many entries for each nonzero
 
-_LINEAR = np.empty((0, 0))
+_NOISE = 1e-12  # of its terms: a row that is missed by less is met
+_ROUNDS = 3  # of turning rows into bounds: a switch fixes its variable, and that bounds its neighbours
+_REDUCTION_WORK = 40  # operations for each nonzero, in a round
+_OVERHEAD = 100_000  # the work of a reduction on a model of no size
 
 
 class LocalSolver:
-    """Solves in units of each variable's range, from the given point.
+    """Drops what a box leaves no choice in, and gives the rest to the method that suits its size.
 
     Attributes:
         work: The operations spent so far.
     """
 
     def __init__(self, model: Model, variables: Indices, random: Random, stop: Flag) -> None:
-        """The solver moves `variables`, and a slack for each inequality that holds one of them."""
-        self._model, self._own, self._random, self._stop = model, variables, random, stop
-        n, span = len(variables), np.zeros(model.n)
-        span[variables] = np.where(model.lower < model.upper, model.upper - model.lower, 1.0)[variables]
-        reach = products(model.A, span)[1]
-        self._rows = rows = np.flatnonzero(reach)
-        self._sides = low, high = model.row_lower[rows], model.row_upper[rows]
-        self._ranged = ranged = np.flatnonzero(low < high)
-        # A row's range may come from a big-M term, which would drown the variables that move.
-        self._scale = scale = np.concatenate((span[variables], np.minimum(high - low, reach[rows])[ranged]))
-        self._H = np.zeros((len(scale) + 1, len(scale) + 1))
-        self._H[:n, :n] = 2 * scale[:n, None] * model.Q.block(variables, variables) * scale[:n]
-
-        T = np.zeros((len(rows), len(scale) + 1))
-        T[:, :n] = model.A.block(rows, variables) * scale[:n]
-        T[ranged, n + np.arange(len(ranged))] = -scale[n:]
-        self._size = np.abs(T).max(axis=1, initial=0.0)
-        self._T = T / self._size[:, None]
-        self._floor = _ACCURATE * (np.abs(T[:, :-1]) @ np.minimum(1 / scale, 1.0))
+        self._model, self._variables, self._random, self._stop = model, variables, random, stop
+        self._entries = row, column, _ = model.A.entries()
+        moving = np.bincount(variables, minlength=model.n) > 0
+        self._held = np.bincount(row, moving[column], model.m) > 0
+        rows = np.flatnonzero(self._held)
+        small = self._tableau_size(variables, rows) <= _KEPT
+        self._kept = Tableau(model, variables, rows, random, stop) if small else None
         self.work = 0
 
-    def solve(self, x: Vector, lower: Vector, upper: Vector) -> bool:
-        """Move x, in place, into a box and on to a KKT point there. Return False if the rows are not met."""
-        own, ranged = self._own, self._ranged
-        x[own] = np.minimum(np.maximum(x[own], lower[own]), upper[own])
-        lower = np.concatenate((lower[own], self._sides[0][ranged]))
-        upper = np.concatenate((upper[own], self._sides[1][ranged]))
-        start, residual, error = self._residual(x)
-        for _ in range(_PASSES):
-            feasible = self._pass(x, start, lower, upper, residual, error)
-            start, residual, error = self._residual(x)
-            if error <= 1 or not feasible:
-                break
-        return error <= _ACCEPTABLE
+    def solve(self, x: Vector, lower: Vector, upper: Vector, patience: int) -> bool:
+        """Move x, in place, into a box and on toward a KKT point there. Return False if the rows are not met.
 
-    def _residual(self, x: Vector) -> tuple[Vector, Vector, float]:
-        """The variables and slacks, what the rows miss, and the most of that over the accuracy sought."""
-        activity, size = (sums[self._rows] for sums in products(self._model.A, x))
-        slack = np.minimum(np.maximum(activity, self._sides[0]), self._sides[1])
-        residual = activity - slack
-        error = float((np.abs(residual) / (4 * EPSILON * size + self._floor)).max(initial=0.0))
-        return np.concatenate((x[self._own], slack[self._ranged])), residual / self._size, error
-
-    def _pass(
-        self, x: Vector, start: Vector, lower: Vector, upper: Vector, residual: Vector, error: float
-    ) -> bool:
-        """Find a feasible point by the simplex method, and descend from it. Return False if there is none.
-
-        The first phase raises one artificial variable, the last, whose column is the residual.
+        Only the rows that hold one of the solver's variables count. Once they are met, it settles for the
+        point that it has after about `patience` operations.
         """
-        model, own, scale, n = self._model, self._own, self._scale, len(start)
-        low, high, u, g, preference = np.zeros((5, n + 1))
-        low[:n], high[:n] = (lower - start) / scale, (upper - start) / scale
-        preference[:] = (np.minimum(high, -low) + _AT_BOUND) * (low < high)
-        T, basis = self._T.copy(), np.empty(len(residual), np.int64)
-        if error > 1:
-            high[n] = np.abs(residual).max()
-            T[:, n] = residual / high[n]
-        choose_basis(T, basis, preference, self._stop)
-        T, basis = T[basis >= 0], basis[basis >= 0]
+        solver: Tableau | FrankWolfe | None = self._kept
+        if solver is None:
+            own, box = self._variables, np.array([x, x])
+            box[0, own], box[1, own] = lower[own], upper[own]
+            lower, upper = box
+            rows = self._reduce(lower, upper)
+            np.clip(x, lower, upper, out=x)
+            if rows is None or not (free := np.flatnonzero(lower < upper)).size:
+                return rows is not None
+            size = self._tableau_size(free, rows)
+            nonzeros = np.diff(self._model.Q.start)[free].sum() + np.diff(self._model.A.start)[rows].sum()
+            method = Tableau if size <= min(max(_CHEAP, _DENSE * nonzeros), _LARGEST) else FrankWolfe
+            solver = method(self._model, free, rows, self._random, self._stop)
+        met = solver.solve(x, lower, upper, patience)
+        self.work, solver.work = self.work + solver.work, 0
+        return met
 
-        g[n] = -1.0
-        steps = minimise(_LINEAR, g, T, basis, low, high, u, self._random, self._stop)
-        feasible = error * (high[n] - u[n]) <= _ACCEPTABLE * high[n]
-        if feasible:
-            low[n] = high[n] = u[n]
-            g[n], g[: len(own)] = 0.0, scale[: len(own)] * (2 * products(model.Q, x)[0] + model.q)[own]
-            g += self._H @ u
-            steps += minimise(self._H, g, T, basis, low, high, u, self._random, self._stop)
-        moved = np.minimum(np.maximum(start + scale * u[:n], lower), upper)
-        x[own] = np.where(u[:n] <= low[:n], lower, np.where(u[:n] >= high[:n], upper, moved))[: len(own)]
-        self.work += _OVERHEAD + (steps + len(T)) * n * (len(T) + n // 4 + 10)
-        return bool(feasible)
+    def _tableau_size(self, variables: Indices, rows: Indices) -> int:
+        model = self._model
+        columns = len(variables) + int(np.count_nonzero(model.row_lower[rows] < model.row_upper[rows]))
+        return columns * (columns + len(rows))
+
+    def _reduce(self, lower: Vector, upper: Vector) -> Indices | None:
+        """Narrow a box by the rows with one free variable. Return the rows that still bind; None if one fails."""
+        model, (row, column, value) = self._model, self._entries
+        self.work += _OVERHEAD
+        for remaining in range(_ROUNDS, -1, -1):
+            self.work += _REDUCTION_WORK * (len(value) + model.n)
+            free = lower < upper
+            centre, size = products(model.A, 0.5 * (lower + upper))
+            reach = products(model.A, 0.5 * (upper - lower))[1]
+            above, below = model.row_upper - centre, centre - model.row_lower
+            room, noise = np.minimum(above, below), model.give + _NOISE * (size + reach)
+            if (self._held & (room + reach < -noise)).any() or self._stop[0]:
+                return None
+            rows = self._held & (room < reach - 4 * EPSILON * (size + reach)) & (reach > 0)
+            single = rows & (np.bincount(row, free[column], model.m) == 1)
+            if not (remaining and single.any()):
+                break
+            k = np.flatnonzero(single[row] & free[column])
+            r, j, a = row[k], column[k], value[k]
+            fixed = products(model.A, np.where(free, 0.0, lower))[0][r]
+            ends = (model.row_lower[r] - fixed) / a, (model.row_upper[r] - fixed) / a
+            low, high = (np.clip(end(*ends), lower[j], upper[j]) for end in (np.minimum, np.maximum))
+            np.maximum.at(lower, j, low)
+            np.minimum.at(upper, j, high)
+            upper[j] = np.maximum(
+                lower[j], upper[j]
+            )  # if they crossed, the next round finds a row that fails
+        return np.flatnonzero(rows)
