@@ -6,9 +6,14 @@ import numpy as np
 
 import qbb
 from qbb.bounding.certificate import certify
-from qbb.bounding.surface import ABSENT, WIDTH, Proposal, Surface, assemble
+from qbb.bounding.subproblem import Subproblem, restrict_model
+from qbb.bounding.surface import Proposal, Surface, assemble
+from qbb.cuts.batch import Coordinates, trace_lineage
+from qbb.cuts.cliques import ABSENT, WIDTH, Cliques
+from qbb.model.arrays import entries
+from qbb.standard import sparse
 from qbb.standard.form import Model, build_model
-from qbb.standard.subproblem import Subproblem, restrict_model
+from qbb.standard.frame import frame_of
 from tests.solving.cases import SHAPES, grid, random_domain, random_objective, values_at
 
 GO, STOP = np.zeros(1, bool), np.ones(1, bool)
@@ -23,6 +28,10 @@ class Node(NamedTuple):
     values: np.ndarray
     noise: float
 
+    @property
+    def frame(self):
+        return self.sub.frame
+
     def box(self):
         return self.model.lower.copy(), self.model.upper.copy()
 
@@ -30,12 +39,40 @@ class Node(NamedTuple):
         return np.all((lower <= self.points) & (self.points <= upper), axis=1)
 
 
-def node_of(Q, q, domains, points, rows=None):
-    model = build_model((Q + Q.T) / 2, q, 0.0, domains, rows)
-    points = points[np.all(points @ model.A.T == model.b, axis=1)]
-    values = values_at(model.Q, model.q, 0.0, points.astype(np.longdouble))
-    noise = 4 * np.finfo(np.longdouble).eps * values_at(abs(model.Q), abs(model.q), 0.0, abs(points)).max()
-    return Node(model, restrict_model(model, model.lower, model.upper, GO), points, values, float(noise))
+def model_of(Q, q, domains, rows=None, constant=0.0, give=0.0):
+    """A model that presolve has not touched. `rows` is (A, lower, upper), with finite sides."""
+    model = build_model(sparse.square(np.array(Q, float)), q, constant, domains)
+    if rows is None:
+        return model
+    A, lower, upper = (np.array(part, float) for part in rows)
+    give, integer = np.zeros(len(A)) + give, np.array([domain.is_integer for domain in domains])
+    whole = np.all((A % 1 == 0) & (integer | (A == 0)), axis=1) & (lower % 1 == 0) & (upper % 1 == 0)
+    return model.with_rows(sparse.from_entries(*entries(A), len(A)), lower, upper, give, whole & (give == 0))
+
+
+def subproblem(model, lower=None, upper=None):
+    """The subproblem of a box, which is the model's own unless it is given."""
+    lower, upper = (model.lower, model.upper) if lower is None else (lower, upper)
+    return restrict_model(model, frame_of(model, lower, upper), lower, GO)
+
+
+def lineage(parent, child, fixed):
+    return trace_lineage(Coordinates(parent.variable, parent.centre, parent.radius), child, fixed)
+
+
+def with_constant(sub, constant):
+    return sub._replace(frame=sub.frame._replace(constant=constant))
+
+
+def node_of(Q, q, domains, points, rows=None, give=0.0):
+    Q = (Q + Q.T) / 2
+    model = model_of(Q, q, domains, rows, give=give)
+    activity = points.astype(np.longdouble) @ model.A.dense(model.n).T
+    misses = np.maximum(model.row_lower - activity, activity - model.row_upper)
+    points = points[np.all(misses <= model.give, axis=1)]
+    values = values_at(Q, model.q, 0.0, points.astype(np.longdouble))
+    noise = 4 * np.finfo(np.longdouble).eps * values_at(abs(Q), abs(model.q), 0.0, abs(points)).max()
+    return Node(model, subproblem(model), points, values, float(noise))
 
 
 def random_node(seed, regular=False, n=5):
@@ -51,7 +88,8 @@ def random_node(seed, regular=False, n=5):
     points, rows = grid(values), None
     if seed % 3 == 0:
         A = rng.choice([-2, -1, 1, 2], (1, n)) * [domain.is_integer for domain in domains]
-        rows = A, A @ rng.choice(points), [-1]
+        b = A @ rng.choice(points)
+        rows = A, b, b
     return node_of(Q, q, domains, points, rows)
 
 
@@ -63,18 +101,24 @@ def random_cliques(rng, N, count, distinct=True):
     return cliques
 
 
+def one_clique(size, gamma):
+    """The surface that has only the clique of z_1 to z_size."""
+    members = np.array([[2, 4, 6] + ([8, 10] if size == 5 else [ABSENT] * 2)], np.int16)
+    return Surface(np.zeros(size + 1), (Cliques(members, np.float32([gamma])),))
+
+
 def convex_proposal(sub, rng, cliques=3):
     """A surface that is barely convex, with some d_i < 0 if the objective allows, and its least point."""
     N, scale = len(sub.C), np.abs(sub.C).max()
     gamma = (0.05 * scale * rng.random(cliques)).astype(np.float32)
-    surface = Surface(0.1 * scale * rng.normal(size=N), random_cliques(rng, N, cliques), gamma)
-    for _ in range(20 if len(sub.rows) else 1):  # with rows, a shift of d reaches only their null space
-        surface.d[:] += 0.02 * scale - np.linalg.eigvalsh(assemble(sub, surface)[0][1:, 1:])[0]
+    surface = Surface(0.1 * scale * rng.normal(size=N), (Cliques(random_cliques(rng, N, cliques), gamma),))
+    for _ in range(20 if sub.p else 1):  # with rows, a shift of d reaches only their null space
+        surface.d[:] += 0.02 * scale - np.linalg.eigvalsh(assemble(sub, surface, GO).H[1:, 1:])[0]
     surface.d[0] = 0
-    H, z = assemble(sub, surface)[0], np.r_[1.0, np.zeros(N - 1)]
+    H, z = assemble(sub, surface, GO).H, np.r_[1.0, np.zeros(N - 1)]
     for i in list(range(1, N)) * 10:
         z[i] = np.clip(z[i] - H[i] @ z / H[i, i], -1, 1)
-    return Proposal(surface, z, np.zeros(len(sub.rows)))
+    return Proposal(surface, z, np.zeros(sub.p))
 
 
 def certificate_of(node, seed):
@@ -83,8 +127,8 @@ def certificate_of(node, seed):
     return certificate
 
 
-def in_z(sub, points):
-    """The points in the subproblem's coordinates, with z_0."""
-    z = (points.astype(np.longdouble)[:, sub.variable] - sub.centre) / sub.radius
+def in_z(frame, points):
+    """The points in a frame's coordinates, with z_0."""
+    z = (points.astype(np.longdouble)[:, frame.variable] - frame.centre) / frame.radius
     z[:, 0] = 1
     return z

@@ -5,8 +5,8 @@ import pytest
 
 import qbb
 from qbb.bounding.certificate import certify
-from qbb.bounding.surface import ABSENT, Proposal, Surface, diagonal_surface
-from qbb.standard.subproblem import objective_range
+from qbb.bounding.surface import Proposal, Surface
+from qbb.cuts.cliques import Cliques
 from tests.bounding import cases
 from tests.bounding.cases import GO, STOP
 from tests.solving.cases import grid, least_over_faces
@@ -15,15 +15,16 @@ POISONS = (np.nan, np.inf, -np.inf, 1e300, -1e300, 1e30, -1e30, 1e17, -1e17, 5e-
 
 
 def plain(d, z):
-    return Proposal(diagonal_surface(np.array(d, float)), np.array(z, float), np.zeros(0))
+    return Proposal(Surface(np.array(d, float)), np.array(z, float), np.zeros(0))
 
 
 def random_proposal(sub, rng):
     """Not convex, with multipliers of either sign, repeated members and a point outside the box."""
     N, scale = len(sub.C), np.abs(sub.C).max() * 10 ** rng.uniform(-3, 2)
     gamma = (scale * rng.normal(size=6)).astype(np.float32)
-    surface = Surface(scale * rng.normal(size=N), cases.random_cliques(rng, N, 6, distinct=False), gamma)
-    return Proposal(surface, 2 * rng.normal(size=N), scale * rng.normal(size=len(sub.rows)), rng.normal())
+    d = scale * rng.normal(size=N)
+    surface = Surface(d, (Cliques(cases.random_cliques(rng, N, 6, distinct=False), gamma),))
+    return Proposal(surface, 2 * rng.normal(size=N), scale * rng.normal(size=sub.p), rng.normal())
 
 
 def test_random_proposals_prove_true_bounds():
@@ -40,13 +41,14 @@ def test_one_absurd_number_proves_nothing_false(field):
         node, rng = cases.random_node(seed), np.random.default_rng(seed)
         sound = cases.convex_proposal(node.sub, rng)
         for poison in POISONS:
-            owner = sound.surface if field in ("d", "gamma") else sound
+            owner = {"d": sound.surface, "gamma": sound.surface.cuts[0]}.get(field, sound)
             spoilt = poison
             if field != "shift":
                 spoilt = getattr(owner, field).copy()
                 with np.errstate(over="ignore"):
                     spoilt[rng.integers(len(spoilt))] = poison
             owner = owner._replace(**{field: spoilt})
+            owner = sound.surface._replace(cuts=(owner,)) if field == "gamma" else owner
             proposal = owner if isinstance(owner, Proposal) else sound._replace(surface=owner)
             bound = certify(node.sub, proposal, float(node.values.min()), GO).bound
             assert bound <= node.values.min() + node.noise
@@ -56,9 +58,9 @@ def test_the_stated_inequality_holds_at_every_point():
     """Tightening and enumeration rest on all of it, not only on the bound."""
     for seed in range(42):
         node = cases.random_node(seed)
-        bound, _, surface, w, slope, least, H, _ = cases.certificate_of(node, seed)
-        z = cases.in_z(node.sub, node.points)
-        terms, move = (2 * slope * z - surface.d * z**2 - least)[:, 1:], (z - w)[:, 1:]
+        bound, _, d, _, w, slope, least, H, _ = cases.certificate_of(node, seed)
+        z = cases.in_z(node.frame, node.points)
+        terms, move = (2 * slope * z - d * z**2 - least)[:, 1:], (z - w)[:, 1:]
         squares = np.einsum("pi,pi->p", move @ H[1:, 1:], move)
         assert min(terms.min(), squares.min()) >= -1e-14 * np.abs(H).sum()
         assert np.all(bound + squares + terms.sum(axis=1) <= node.values + node.noise)
@@ -68,8 +70,7 @@ def test_the_stated_inequality_holds_at_every_point():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_clique_is_exact_on_its_own_graph_and_a_negative_one_is_ignored(size, sign):
     node = cases.node_of(1 - np.eye(size), np.zeros(size), [qbb.Spin()] * size, grid([[-1, 1]] * size))
-    clique = np.array([[2, 4, 6] + ([8, 10] if size == 5 else [ABSENT] * 2)], np.int16)
-    surface = Surface(np.zeros(size + 1), clique, np.float32([2 * sign]))
+    surface = cases.one_clique(size, 2 * sign)
     bound = certify(node.sub, Proposal(surface, np.zeros(size + 1), np.zeros(0)), np.inf, GO).bound
     without = certify(node.sub, plain([0] * (size + 1), [0] * (size + 1)), np.inf, GO).bound
     assert without < node.values.min() - 0.5
@@ -81,7 +82,7 @@ def test_a_clique_is_exact_on_its_own_graph_and_a_negative_one_is_ignored(size, 
 def test_the_lower_envelope_makes_a_separable_objective_exact(offset):
     """(x - offset - 1.25)^2 over the integers is least at offset + 1."""
     domains, points = [qbb.Integer(offset - 3, offset + 3)], offset + grid([range(-3, 4)])
-    sub = cases.node_of(np.eye(1), [-2 * (offset + 1.25)], domains, points).sub._replace(constant=1.25**2)
+    sub = cases.with_constant(cases.node_of(np.eye(1), [-2 * (offset + 1.25)], domains, points).sub, 1.25**2)
     bound = certify(sub, plain([0, -4.5], [1, 1 / 3]), np.inf, GO).bound
     assert 0.25**2 - 1e-10 - 1e-14 * offset < bound <= 0.25**2
 
@@ -106,12 +107,11 @@ def test_a_stop_proves_nothing():
 def test_the_crude_range_holds_every_value():
     for seed in range(21):
         node = cases.random_node(seed)
-        floor, ceiling = objective_range(node.sub)
-        assert floor <= node.values.min() + node.noise
-        assert node.values.max() < ceiling
+        assert node.frame.floor <= node.values.min() + node.noise
+        assert node.values.max() < node.frame.ceiling
 
 
 def test_an_objective_that_overflows_has_no_crude_range():
     Q, domains = np.array([[1, -2], [0, -2]]), [qbb.Values(0, 1, 1e160)] * 2
-    sub = cases.node_of(Q, np.zeros(2), domains, np.zeros((1, 2))).sub
-    assert objective_range(sub) == (-np.inf, np.inf)
+    frame = cases.node_of(Q, np.zeros(2), domains, np.zeros((1, 2))).frame
+    assert (frame.floor, frame.ceiling) == (-np.inf, np.inf)

@@ -6,9 +6,7 @@ import pytest
 import qbb
 from qbb.bounding.certificate import certify
 from qbb.bounding.enumeration import EXHAUSTED, FOUND, GAVE_UP, enumerate_points, plan_enumeration
-from qbb.bounding.surface import Proposal, diagonal_surface
-from qbb.standard.form import build_model
-from qbb.standard.subproblem import restrict_model
+from qbb.bounding.surface import Proposal, Surface
 from qbb.support.jit import random_state
 from tests.bounding import cases
 from tests.bounding.cases import GO, STOP
@@ -16,7 +14,7 @@ from tests.solving.cases import grid
 
 
 def search(sub, certificate, cutoff, budget=1e6, stop=GO):
-    plan, z = plan_enumeration(sub, certificate, cutoff, 1e6, random_state(0)), np.empty(len(sub.C))
+    plan, z = plan_enumeration(sub.frame, certificate, cutoff, 1e6, random_state(0)), np.empty(len(sub.C))
     assert plan.bound > -np.inf
     return enumerate_points(sub, plan, cutoff, budget, z, stop)[0], z
 
@@ -28,7 +26,7 @@ def test_the_optimum_is_found_and_nothing_below_it():
         size = np.abs(node.sub.C).sum()
         outcome, z = search(node.sub, certificate, least + 1e-15 * size + 1e-15 * abs(least))
         assert outcome == FOUND
-        distance = np.abs(cases.in_z(node.sub, node.points) - z).max(axis=1)
+        distance = np.abs(cases.in_z(node.frame, node.points) - z).max(axis=1)
         assert distance.min() < 1e-12
         assert node.values[distance.argmin()] <= least + 1e-12 * size
         assert search(node.sub, certificate, least - 1e-11 * size)[0] == EXHAUSTED
@@ -44,11 +42,10 @@ def test_two_values_around_a_rounded_centre_are_not_lost(offset, weight):
         rng = np.random.default_rng(seed)
         G, target = rng.normal(size=(3, 3)) * [weight, 1, 1], rng.normal(size=3) + np.array([offset, 0, 0])
         Q = G.T @ G
-        model = build_model(Q, -2 * Q @ target, 0.0, domains)
-        sub = restrict_model(model, model.lower, model.upper, GO)._replace(constant=0.0)
-        z = cases.in_z(sub, grid([far, range(-2, 3), [-1, 1]]))
+        sub = cases.with_constant(cases.subproblem(cases.model_of(Q, -2 * Q @ target, domains)), 0.0)
+        z = cases.in_z(sub.frame, grid([far, range(-2, 3), [-1, 1]]))
         least = float(np.einsum("pi,pi->p", z @ sub.C, z).min())
-        proposal = Proposal(diagonal_surface(np.zeros(4)), np.zeros(4), np.zeros(0))
+        proposal = Proposal(Surface(np.zeros(4)), np.zeros(4), np.zeros(0))
         cutoff = least + 1e-14 * np.abs(sub.C).sum()
         assert search(sub, certify(sub, proposal, cutoff, GO), cutoff)[0] == FOUND
 
@@ -66,11 +63,11 @@ def test_rejected_values_count_against_the_budget(wide):
     domains, q = [qbb.Binary(), qbb.Binary()], -np.ones(2)
     domains[wide] = qbb.Integer(0, 10**6)
     sub = cases.node_of(np.diag([1e-12, 1e-12]), q, domains, np.zeros((1, 2))).sub
-    certificate = certify(sub, Proposal(diagonal_surface(np.zeros(3)), np.ones(3), np.zeros(0)), np.inf, GO)
+    certificate = certify(sub, Proposal(Surface(np.zeros(3)), np.ones(3), np.zeros(0)), np.inf, GO)
     assert search(sub, certificate, -(10.0**6) + 0.5, budget=1000.0)[0] == GAVE_UP
 
 
 def test_a_failed_certificate_gives_no_plan():
     sub = cases.random_node(1, regular=True).sub
     failed = certify(sub, cases.convex_proposal(sub, np.random.default_rng(0)), 0.0, STOP)
-    assert plan_enumeration(sub, failed, 0.0, 1e6, random_state(0)).size == np.inf
+    assert plan_enumeration(sub.frame, failed, 0.0, 1e6, random_state(0)).size == np.inf

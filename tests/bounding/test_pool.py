@@ -5,9 +5,9 @@ import pytest
 
 import qbb
 from qbb.bounding.certificate import certify
-from qbb.bounding.pool import Frame, Pool
-from qbb.bounding.surface import ABSENT, Proposal, Surface, assemble, diagonal_surface
-from qbb.standard.subproblem import restrict_model
+from qbb.bounding.pool import Pool
+from qbb.bounding.surface import Proposal, Surface, assemble
+from qbb.cuts.cliques import ABSENT
 from tests.bounding import cases
 from tests.bounding.cases import GO
 
@@ -15,7 +15,7 @@ from tests.bounding.cases import GO
 def filled(count, **limits):
     pool = Pool(**limits)
     for label in range(count):
-        pool.add(diagonal_surface(np.array([label])))
+        pool.add(Surface(np.array([label])))
     return pool
 
 
@@ -24,11 +24,9 @@ def labels(pool):
 
 
 def inherit(node, surface, lower, upper):
-    parent, pool = node.sub, Pool()
+    pool, child = Pool(), cases.subproblem(node.model, lower, upper)
     pool.add(surface)
-    child = restrict_model(node.model, lower, upper, GO)
-    frame = Frame(parent.variable, parent.centre, parent.radius)
-    return child, pool.restricted(frame, child, lower).surfaces[0]
+    return child, pool.restricted(cases.lineage(node.frame, child.frame, lower)).surfaces[0]
 
 
 def test_a_full_pool_drops_the_longest_idle_surface_and_else_the_oldest():
@@ -36,7 +34,7 @@ def test_a_full_pool_drops_the_longest_idle_surface_and_else_the_oldest():
     pool = filled(3, capacity=3)
     pool.age([0.5, 0, 0.5])
     pool.age([1, 0, 0])
-    pool.add(diagonal_surface(np.array([3])))
+    pool.add(Surface(np.array([3])))
     assert (labels(pool), pool.ages) == ([0, 2, 3], [0, 1, 0])
 
 
@@ -52,10 +50,9 @@ def test_a_surface_goes_after_lying_idle_so_many_times_in_a_row():
 def test_a_child_has_a_pool_of_its_own():
     node, pool = cases.random_node(1), Pool(capacity=2, max_age=3)
     for d in (1.0, 2.0):
-        pool.add(diagonal_surface(np.full(6, d)))
+        pool.add(Surface(np.full(6, d)))
     pool.age([0, 1])
-    frame = Frame(node.sub.variable, node.sub.centre, node.sub.radius)
-    child = pool.restricted(frame, node.sub, node.model.lower)
+    child = pool.restricted(cases.lineage(node.frame, node.frame, node.model.lower))
     assert (child.capacity, child.max_age, child.ages, labels(child)) == (2, 3, [1, 0], [1, 2])
     child.surfaces[0].d[:] = 0
     child.add(child.surfaces[0])
@@ -70,15 +67,15 @@ def test_inherited_surfaces_are_well_formed_and_stay_below_the_objective():
         lower, upper = corners.min(axis=0), corners.max(axis=0)
         child, surface = inherit(node, cases.convex_proposal(node.sub, rng, 8).surface, lower, upper)
         inside = node.inside(lower, upper)
-        z = cases.in_z(child, node.points[inside])
-        for clique, gamma in zip(surface.cliques, surface.gamma, strict=True):
+        z = cases.in_z(child.frame, node.points[inside])
+        for clique, gamma in zip(*surface.cuts[0], strict=True):
             members = clique[: 3 if clique[3] == ABSENT else 5]
             assert gamma > 0
             assert np.all((members >= 0) & (members < 2 * len(child.C)))
             inherited += 1
-        H, error = assemble(child, surface)
-        below = child.constant + np.einsum("pi,pi->p", z @ H, z) - z**2 @ surface.d - error
-        assert np.all(below <= node.values[inside] + node.noise + 1e-15 * abs(child.constant))
+        (H, error, _), constant = assemble(child, surface, GO), child.frame.constant
+        below = constant + np.einsum("pi,pi->p", z @ H, z) - z**2 @ surface.d - error
+        assert np.all(below <= node.values[inside] + node.noise + 1e-15 * abs(constant))
     assert inherited > 100
 
 
@@ -88,7 +85,7 @@ def test_an_inherited_diagonal_stays_convex():
         corners = rng.choice(node.points, 3)
         surface = cases.convex_proposal(node.sub, rng, cliques=0).surface
         child, surface = inherit(node, surface, corners.min(axis=0), corners.max(axis=0))
-        assert np.linalg.eigvalsh(assemble(child, surface)[0][1:, 1:])[0] > 0
+        assert np.linalg.eigvalsh(assemble(child, surface, GO).H[1:, 1:])[0] > 0
 
 
 @pytest.mark.parametrize("end", [-1, 1])
@@ -96,9 +93,8 @@ def test_an_inherited_diagonal_stays_convex():
 def test_a_clique_keeps_its_strength_when_a_member_is_fixed(size, end):
     points = cases.grid([[-1, 1]] * size)
     node = cases.node_of(1 - np.eye(size), np.zeros(size), [qbb.Spin()] * size, points)
-    clique = np.array([[2, 4, 6] + ([8, 10] if size == 5 else [ABSENT] * 2)], np.int16)
     lower, upper = node.box()
     lower[1] = upper[1] = end
-    child, surface = inherit(node, Surface(np.zeros(size + 1), clique, np.float32([2])), lower, upper)
+    child, surface = inherit(node, cases.one_clique(size, 2), lower, upper)
     bound = certify(child, Proposal(surface, np.zeros(size), np.zeros(0)), np.inf, GO).bound
     assert bound == pytest.approx(node.values.min(), abs=1e-10)

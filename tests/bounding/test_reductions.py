@@ -19,7 +19,7 @@ def test_tightening_keeps_every_point_below_the_cutoff():
         lowest = np.unique(node.values)[:5].astype(float)
         for cutoff in [*(lowest + 1e-14 * np.abs(lowest)), (certificate.bound + least) / 2]:
             lower, upper = node.box()
-            count = tighten(node.sub, certificate, cutoff, lower, upper, GO)
+            count = tighten(node.frame, certificate, cutoff, lower, upper, GO)
             kept = node.inside(lower, upper) & (count >= 0)
             assert np.all(node.values[~kept] >= cutoff - node.noise)
             if count >= 0:
@@ -44,7 +44,7 @@ def bowl(domain):
 def test_tightening_finds_the_box_of_an_ellipse(domain, reach):
     node, certificate = bowl(domain)
     lower, upper = node.box()
-    assert tighten(node.sub, certificate, 0.75 * 2.5**2, lower, upper, GO) == 2
+    assert tighten(node.frame, certificate, 0.75 * 2.5**2, lower, upper, GO) == 2
     assert all(reach <= end <= reach + 1e-5 and end in domain for end in (*upper, *-lower))
 
 
@@ -52,7 +52,7 @@ def test_tightening_finds_the_box_of_an_ellipse(domain, reach):
 def test_a_stop_or_no_cutoff_tightens_nothing(cutoff, stop):
     node, certificate = bowl(qbb.Integer(-9, 7))
     lower, upper = node.box()
-    assert tighten(node.sub, certificate, cutoff, lower, upper, stop) == 0
+    assert tighten(node.frame, certificate, cutoff, lower, upper, stop) == 0
     assert (lower.tolist(), upper.tolist()) == ([-9, -9], [7, 7])
 
 
@@ -67,7 +67,7 @@ def test_propagation_keeps_every_optimum_of_the_model():
             corners = np.array([rng.choice(node.points[optima]), rng.choice(node.points)])
             lower, upper = corners.min(axis=0), corners.max(axis=0)
             before = node.inside(lower, upper)
-            assert propagate(node.model, lower, upper, GO)
+            assert propagate(node.model, lower, upper, None, GO)
             lost = before & ~node.inside(lower, upper)
             assert not np.any(lost & optima)
             removed += lost.any()
@@ -84,5 +84,5 @@ def test_propagation_concludes_nothing_from_an_overflow(big, diagonal):
     with np.errstate(all="ignore"):
         node = cases.node_of(Q, [-5, 0, 0], domains, grid([[0, 1], [big], [big]]))
     lower, upper = node.box()
-    assert propagate(node.model, lower, upper, GO)
+    assert propagate(node.model, lower, upper, None, GO)
     assert upper[0] == 1

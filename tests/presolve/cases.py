@@ -118,16 +118,15 @@ def objective_scale(problem):
 
 
 def model_points(part):
-    """Every point of a discrete part that meets the model's own rows, with its slacks."""
-    model, n = part.model, len(part.variables)
+    """Every point of a discrete part that meets the model's own rows."""
+    model, A = part.model, part.model.A.dense(part.model.n)
     pieces = list(zip(*model.table[1:], strict=True))
-    spans = itertools.pairwise(model.table.start[: n + 1])
+    spans = itertools.pairwise(model.table.start)
     points = np.array(list(itertools.product(*(values_of(pieces[a:b]) for a, b in spans))))
-    slacks = (points @ model.A[:, :n].T - model.b)[:, model.slack >= 0]
-    slacks = np.where(model.table.integer[model.table.start[n:-1]], np.rint(slacks), slacks)
-    points = np.hstack((points, np.clip(slacks, model.lower[n:], model.upper[n:])))
-    level = 4 * np.finfo(float).eps * (np.abs(points) @ np.abs(model.A.T) + np.abs(model.b))
-    return points[np.all(np.abs(points @ model.A.T - model.b) <= level, axis=1)]
+    activity = points @ A.T
+    nearest = np.clip(activity, model.row_lower, model.row_upper)
+    level = 4 * np.finfo(float).eps * (np.abs(points) @ np.abs(A.T) + np.abs(nearest))
+    return points[np.all(np.abs(activity - nearest) <= level, axis=1)]
 
 
 def solve_by_enumeration(problem, stopped):
@@ -141,7 +140,7 @@ def solve_by_enumeration(problem, stopped):
         points = model_points(part)
         if not len(points):
             return None
-        values = objectives(part.model.Q, part.model.q, part.model.constant, points)
+        values = objectives(part.model.Q.dense(part.model.n), part.model.q, part.model.constant, points)
         best.append(part.admit(points[values.argmin()]))
         total += values.min()
     return presolved.restore(best), presolved.sign * total

@@ -40,10 +40,9 @@ def test_the_gate_admits_every_point_of_a_model_and_the_step_divides_their_value
         for part in [] if isinstance(presolved, Verdict) else presolved.parts:
             model, points = part.model, model_points(part)
             for x in points[:: 1 + len(points) // 10]:
-                blank = np.where(np.arange(len(x)) < len(part.variables), x, np.nan)
-                assert part.admit(blank) == pytest.approx(x, abs=1e-12), seed
+                assert part.admit(x) == pytest.approx(x, abs=1e-12), seed
             if part.step and len(points):
-                values = objectives(model.Q, model.q, 0.0, points)
+                values = objectives(model.Q.dense(model.n), model.q, 0.0, points)
                 assert not np.fmod(values - values[0], part.step).any(), seed
 
 

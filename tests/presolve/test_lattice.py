@@ -6,6 +6,7 @@ from scipy.sparse import csr_array
 
 from qbb import Binary, Values
 from qbb.presolve.lattice import decimal_step, objective_step
+from qbb.standard.sparse import square
 
 
 def test_a_slope_that_rounds_to_zero_gives_no_step():
@@ -13,11 +14,12 @@ def test_a_slope_that_rounds_to_zero_gives_no_step():
     spacing, rounded = 1 + 2.0**-30, 1 + 2.0**-29
     Q, q = np.diag([spacing, 0.0]), np.array([-rounded, 1.0])
     assert spacing * spacing == rounded
-    assert objective_step(Q, q, [Values(0, spacing), Binary()]) == 0
+    assert objective_step(square(Q), q, [Values(0, spacing), Binary()]) == 0
 
 
 def test_a_slope_that_is_exactly_zero_leaves_the_step():
-    assert objective_step(np.diag([1.5, 0.0]), np.array([-2.25, 1.0]), [Values(0, 1.5), Binary()]) == 1
+    Q, q = np.diag([1.5, 0.0]), np.array([-2.25, 1.0])
+    assert objective_step(square(Q), q, [Values(0, 1.5), Binary()]) == 1
 
 
 @pytest.mark.parametrize("store", [np.array, csr_array])

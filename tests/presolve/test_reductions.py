@@ -33,15 +33,18 @@ def only_model(domain, A, lower, upper):
     return part.model
 
 
-def test_an_integer_row_is_divided_by_its_gcd_and_gets_an_integer_slack():
+def rows_of(model):
+    return model.A.dense(model.n).tolist(), model.row_lower.tolist(), model.row_upper.tolist()
+
+
+def test_an_integer_row_is_divided_by_its_gcd_and_gets_whole_sides():
     model = only_model(Integer(0, 3), [[6, 9, -3]], 1, 20)
-    assert model.A.tolist() == [[2, 3, -1, -1]] and model.b == [0] and model.slack == [3]
-    assert (model.lower[3], model.upper[3]) == (1, 6) and model.table.integer[-1]
+    assert rows_of(model) == ([[2, 3, -1]], [1], [6]) and model.whole[0]
 
 
-def test_a_slack_is_as_tight_as_the_activity():
+def test_an_open_side_is_as_tight_as_the_activity():
     model = only_model(Interval(0, 1), [[1, 1.5, -1]], None, 2)
-    assert (model.lower[3], model.upper[3]) == (-1, 2) and not model.table.integer[-1]
+    assert rows_of(model) == ([[1, 1.5, -1]], [-1], [2]) and not model.whole[0]
 
 
 def test_spins_have_a_parity():
@@ -54,12 +57,12 @@ def test_spins_have_a_parity():
 def test_opposite_inequalities_become_one_equality_and_redundant_rows_go():
     A = [[1, 1, 1, 1], [-0.1, -0.1, -0.1, -0.1], [1, 2, 3, 4]]
     model = only_model(Binary, A, None, [2, -0.2, 10])
-    assert model.A.tolist() == [[1, 1, 1, 1]] and model.b == [2] and model.slack == [-1]
+    assert rows_of(model) == ([[1, 1, 1, 1]], [2], [2])
 
 
 def test_a_singleton_row_becomes_a_clean_bound():
     model = only_model(Interval(0, 9), [[2, 0, 0], [0, -4, 0]], None, [9, -1])
-    assert len(model.b) == 0 and model.upper[0] == 4.5 and model.lower[1] == 0.25
+    assert model.m == 0 and model.upper[0] == 4.5 and model.lower[1] == 0.25
 
 
 def test_a_singleton_row_that_ends_in_a_gap_holds_after_a_stop():
@@ -76,7 +79,7 @@ def test_a_singleton_row_that_ends_in_a_gap_holds_after_a_stop():
 def test_dependent_equalities_go_or_conflict():
     A = np.array([[1, 1, 1, 0, 0], [0, 1, -1, 1, 1], [0, 0, 0, 0, 0.0]])
     A[2] = 0.3 * A[0] + 0.7 * A[1]
-    assert len(only_model(Interval(0, 1), A, [1, 1, 1], [1, 1, 1]).b) == 2
+    assert only_model(Interval(0, 1), A, [1, 1, 1], [1, 1, 1]).m == 2
     sides = [1, 1, 1.001]
     problem = qbb.Problem(frustrated(5), None, Interval(0, 1), constraints=(A, sides, sides))
     assert run_presolve(problem).status == "infeasible"

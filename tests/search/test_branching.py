@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import qbb
-from qbb.bounding.separators.lowrank.separator import Moments
 from qbb.model.domains import clip
 from qbb.model.settings import CHOICES
 from qbb.search.branching import choose_split, scores
+from qbb.standard.hints import Hints
 from tests.bounding import cases
 from tests.solving.cases import assert_proves
 
@@ -51,10 +51,11 @@ def test_each_rule_partitions_a_domain(rule, with_moments):
         domains = [DOMAINS[k] for k in rng.integers(len(DOMAINS), size=rng.integers(1, 4))]
         node, N = root(domains, rng), len(domains) + 1
         certificate = cases.certify(node.sub, cases.convex_proposal(node.sub, rng, 0), np.inf, cases.GO)
-        moments = Moments(None, rng.uniform(-1, 1, N), rng.random(N), rng.random(N)) if with_moments else None
-        j, below, above, _ = choose_split(
-            node.sub, *scores(rule, node.sub, certificate, moments), *node.box()
-        )
+        hints = Hints(np.clip(certificate.w, -1, 1))
+        if with_moments:
+            hints = Hints(rng.uniform(-1, 1, N), None, rng.random(N), rng.random(N))
+        score = scores(rule, node.frame, certificate.d, hints)
+        j, below, above, _ = choose_split(node.frame, score, hints.z, *node.box())
         assert_partitions(domains[j], below, above)
         chosen.add(domains[j])
     assert chosen == set(DOMAINS)
@@ -65,7 +66,7 @@ def test_any_score_and_point_give_a_split(domain):
     node = root([domain], np.random.default_rng(0))
     for score in (1.0, 0.0, -1.0, np.inf, np.nan):
         for z in (*np.linspace(-2, 2, 17), 1e300, -np.inf, np.nan):
-            j, below, above, _ = choose_split(node.sub, np.array([0, score]), np.array([1, z]), *node.box())
+            j, below, above, _ = choose_split(node.frame, np.array([0, score]), np.array([1, z]), *node.box())
             assert j == 0
             assert_partitions(domain, below, above)
 
@@ -82,13 +83,15 @@ def test_any_score_and_point_give_a_split(domain):
 )
 def test_a_split_is_at_the_relaxed_point_unless_that_is_near_an_end(domain, x, expected):
     node = root([domain], np.random.default_rng(0))
-    z = np.array([1, (x - node.sub.centre[1]) / node.sub.radius[1]])
-    assert choose_split(node.sub, np.ones(2), z, *node.box())[1:] == expected
+    z = np.array([1, (x - node.frame.centre[1]) / node.frame.radius[1]])
+    assert choose_split(node.frame, np.ones(2), z, *node.box())[1:] == expected
 
 
 def test_a_range_that_tightening_has_halved_is_not_split():
     node = root([qbb.Integer(0, 8)], np.random.default_rng(0))
-    splits = [choose_split(node.sub, np.ones(2), np.zeros(2), np.zeros(1), np.full(1, u)) for u in (4.0, 5.0)]
+    splits = [
+        choose_split(node.frame, np.ones(2), np.zeros(2), np.zeros(1), np.full(1, u)) for u in (4.0, 5.0)
+    ]
     assert [split[0] for split in splits] == [-1, 0]
 
 

@@ -5,6 +5,7 @@ import pytest
 
 import qbb
 from qbb.bounding import cutting_surfaces
+from qbb.cuts.cliques import NO_CLIQUES
 from qbb.search import worker
 from tests.solving import cases
 
@@ -19,12 +20,12 @@ class Oracle:
             for first, last in zip(table.start[:-1], table.start[1:], strict=True)
         ]
         points = cases.grid(values)
-        self.points = points[np.all(np.abs(points @ model.A.T - model.b) < 1e-9, axis=1)]
+        activity, Q = points @ model.A.dense(model.n).T, model.Q.dense(model.n)
+        misses = np.maximum(model.row_lower - activity, activity - model.row_upper)
+        self.points = points[np.all(misses < 1e-9, axis=1)]
         wide = self.points.astype(np.longdouble)
-        self.values = cases.values_at(model.Q, model.q, model.constant, wide)
-        self.noise = 1e-15 * cases.values_at(
-            abs(model.Q), abs(model.q), abs(model.constant), abs(self.points)
-        )
+        self.values = cases.values_at(Q, model.q, model.constant, wide)
+        self.noise = 1e-15 * cases.values_at(abs(Q), abs(model.q), abs(model.constant), abs(self.points))
 
     def inside(self, lower, upper):
         return np.all((lower <= self.points) & (self.points <= upper), axis=1)
@@ -39,7 +40,7 @@ def audit(monkeypatch):
     seen = dict.fromkeys(("nodes", "triangles", "pentagons", "tightened"), 0)
     oracles, now = {}, {}
     solve, certify, tighten = worker.NodeSolver.solve, cutting_surfaces.certify, worker.tighten
-    restrict_model = worker.restrict_model
+    frame_of = worker.frame_of
 
     def checked_solve(solver, node):
         tree = solver._tree
@@ -56,27 +57,27 @@ def audit(monkeypatch):
         seen["nodes"] += 1
         return outcome
 
-    def noting_box(model, lower, upper, stop):
+    def noting_box(model, lower, upper):
         now["box"] = now["oracle"].inside(lower, upper)
-        return restrict_model(model, lower, upper, stop)
+        return frame_of(model, lower, upper)
 
     def checked_certify(sub, proposal, cutoff, stop):
         certificate = certify(sub, proposal, cutoff, stop)
         now["oracle"].check_bound(certificate.bound, now["box"])
-        fifth = proposal.surface.cliques[:, 4]
+        fifth = proposal.surface.batch(NO_CLIQUES).members[:, 4]
         seen["triangles"] += np.sum(fifth < 0)
         seen["pentagons"] += np.sum(fifth >= 0)
         return certificate
 
-    def checked_tighten(sub, certificate, cutoff, lower, upper, stop):
-        narrowed = tighten(sub, certificate, cutoff, lower, upper, stop)
+    def checked_tighten(frame, certificate, cutoff, lower, upper, stop):
+        narrowed = tighten(frame, certificate, cutoff, lower, upper, stop)
         removed = now["box"] & ~(now["oracle"].inside(lower, upper) & (narrowed >= 0))
         now["oracle"].check_bound(cutoff, removed)
         seen["tightened"] += removed.any()
         return narrowed
 
     monkeypatch.setattr(worker.NodeSolver, "solve", checked_solve)
-    monkeypatch.setattr(worker, "restrict_model", noting_box)
+    monkeypatch.setattr(worker, "frame_of", noting_box)
     monkeypatch.setattr(worker, "tighten", checked_tighten)
     monkeypatch.setattr(cutting_surfaces, "certify", checked_certify)
     return seen

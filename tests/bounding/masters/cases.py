@@ -9,8 +9,9 @@ import qbb
 from qbb.bounding.masters.native import NativeMaster
 from qbb.bounding.pool import Pool
 from qbb.bounding.separators.barrier import BarrierSeparator
-from qbb.standard.form import build_model
-from qbb.standard.subproblem import restrict_model
+from qbb.bounding.subproblem import Equalities
+from qbb.standard.sides import NO_SIDES
+from tests.bounding import cases
 
 DOMAINS = (
     qbb.Integer(-3, 3),
@@ -51,15 +52,16 @@ def problem(seed, n, shape, kinds=6, scale=1.0):
     return qbb.Problem(scale * matrix(rng, n, shape), scale * rng.normal(size=n), domains)
 
 
-def subproblem(problem, A=None, b=None):
-    rows = None if A is None else (np.array(A, float), np.array(b, float), np.full(len(b), -1))
-    model = build_model(problem.Q, problem.q, problem.constant, problem.domains, rows)
-    return restrict_model(model, model.lower, model.upper, running())
+def subproblem(problem, A=None, b=None, upper=None):
+    """With the rows Ax = b, or b <= Ax <= upper."""
+    rows = None if A is None else (A, b, b if upper is None else upper)
+    return cases.subproblem(cases.model_of(problem.Q, problem.q, problem.domains, rows, problem.constant))
 
 
 def pool_of(sub, count):
     """The first surfaces of Algorithm 1, as if the subproblem had no rows."""
-    sub, pool = sub._replace(rows=sub.rows[:0], row_error=sub.row_error[:0]), Pool()
+    rows, error, penalty = sub.equalities
+    sub, pool = sub._replace(equalities=Equalities(rows[:0], error[:0], penalty), sides=NO_SIDES), Pool()
     master, separator = NativeMaster(running()), BarrierSeparator(running(), converge=True)
     separator.start(sub, pool, None)
     while len(pool) < count and (

@@ -8,7 +8,8 @@ from qbb.bounding.certificate import certify
 from qbb.bounding.masters.gurobi import GurobiMaster
 from qbb.bounding.masters.native import NativeMaster
 from qbb.bounding.pool import Pool
-from qbb.bounding.surface import ABSENT, Surface, diagonal_surface
+from qbb.bounding.surface import Surface
+from tests.bounding.cases import one_clique
 from tests.bounding.masters import cases
 from tests.bounding.masters.cases import running
 
@@ -28,10 +29,10 @@ def reference(problem, sub, pool, lifted, rows=None):
     x, y, v = cp.Variable(problem.n), cp.Variable(problem.n), cp.Variable()
     constraints = [cp.square(x) <= y, *cases.envelope_constraints(problem, x, y)]
     constraints += [rows[0] @ x == rows[1]] if rows else []
-    lower, upper = sub.lower[1:], sub.upper[1:]
+    lower, upper = sub.frame.lower[1:], sub.frame.upper[1:]
     secant = cp.multiply(lower + upper, x) - lower * upper
     for surface in pool.surfaces:
-        d = (surface.d / sub.radius**2)[1:]
+        d = (surface.d / sub.frame.radius**2)[1:]
         eigenvalues, vectors = np.linalg.eigh(problem.Q + np.diag(d))
         convex = cp.sum_squares((vectors * np.sqrt(np.maximum(eigenvalues, 0))).T @ x)
         constraints.append(v >= convex - (d @ y if lifted else d.clip(max=0) @ y + d.clip(min=0) @ secant))
@@ -80,7 +81,7 @@ def test_one_surface_closes_at_any_scale(kind, shape, scale):
 def test_chords_far_from_the_first_guess_are_found(kind, domain, least):
     sub = cases.subproblem(qbb.Problem([[1]], [-2 * 31.3], domain, constant=31.3**2))
     pool = Pool()
-    pool.add(diagonal_surface(-sub.C.diagonal()))
+    pool.add(Surface(-sub.C.diagonal()))
     solution, bound = solve_and_certify(kind(running()), sub, pool)
     assert solution.value == pytest.approx(least, abs=1e-3)
     assert bound == pytest.approx(least, abs=1e-6)
@@ -89,15 +90,15 @@ def test_chords_far_from_the_first_guess_are_found(kind, domain, least):
 def test_a_huge_domain_is_not_enumerated(kind):
     sub = cases.subproblem(qbb.Problem([[2, 1], [1, 2]], [1e9, -1e9], qbb.Integer(-(10**9), 10**9)))
     pool = Pool()
-    pool.add(diagonal_surface(np.array([0, -0.5e18, -0.5e18])))
+    pool.add(Surface(np.array([0, -0.5e18, -0.5e18])))
     assert solve_and_certify(kind(running()), sub, pool)[1] == pytest.approx(-0.5e18, rel=ACCURACY[kind])
 
 
 def test_a_surface_with_a_triangle(kind):
     sub = cases.subproblem(qbb.Problem(np.ones((3, 3)) - np.eye(3), domains=qbb.Spin()))
     pool = Pool()
-    pool.add(diagonal_surface(np.array([0.0, 1, 1, 1])))
-    pool.add(Surface(np.zeros(4), np.array([[2, 4, 6, ABSENT, ABSENT]], np.int16), np.float32([2])))
+    pool.add(Surface(np.array([0.0, 1, 1, 1])))
+    pool.add(one_clique(3, 2))
     solution, bound = solve_and_certify(kind(running()), sub, pool)
     assert bound == pytest.approx(-2, abs=1e-5)  # the diagonal alone gives -3
     assert solution.weights == pytest.approx([0, 1], abs=1e-5)
@@ -109,7 +110,7 @@ def test_infeasible_rows_give_a_bound_past_the_cutoff(kind, cutoff, excess):
     Q = cases.matrix(np.random.default_rng(0), 4, "indefinite")
     A, b = [[1, 1, 1, 1], [1, 1, -1, -1]], [3 + excess, 1 + excess]  # x_0 + x_1 = 2 + excess
     sub = cases.subproblem(qbb.Problem(Q, domains=qbb.Interval(0, 1)), A, b)
-    assert sub.consistent
+    assert sub is not None
     solution, bound = solve_and_certify(kind(running()), sub, cases.pool_of(sub, 2), cutoff)
     assert solution.value == np.inf
     assert bound > (cutoff if cutoff < np.inf else np.abs(Q).sum())
