@@ -50,7 +50,8 @@ def new_master(settings: Settings, stop: Flag, lifted: bool = True) -> Master:
 
 def new_separator(settings: Settings, random: Random, stop: Flag, converge: bool = False) -> Separator:
     """The separator that the settings name. With `converge`, it runs on where a tree would branch."""
-    return _load(SEPARATORS[settings.separator])(settings, random, stop, converge)
+    kind = _load(SEPARATORS[settings.separator])
+    return kind(settings, random, stop, converge) if settings.separator == "lowrank" else kind(stop, converge)
 
 
 class Toolkit:
