@@ -82,10 +82,16 @@ def test_a_box_far_from_the_origin_is_solved_or_ends_with_a_true_bound():
     assert result.bound <= optimum <= result.objective == cases.rational_value(far, result.x)
 
 
+def test_an_inequality_far_from_zero_keeps_its_digits():
+    domains = [qbb.Interval(1e11, 1e11 + 6)] * 2 + ["binary"]
+    problem = cases.linear([1, -1, 1e-4], domains, [[1, -1, 0.25]], 0.5, None)
+    cases.assert_proves(qbb.solve(problem, threads=1), problem, 0.2501)
+
+
 def test_a_gap_that_rounding_leaves_wide_is_not_optimal():
     def problem(start):
-        domains = [qbb.Interval(start, start + 6)] * 2 + ["binary"]
-        return qbb.Problem(np.zeros((3, 3)), [1, -1, 1e-4], domains, constraints=([[1, -1, 0.25]], 0.5, None))
+        domains = [qbb.Interval(start, start + 6)] * 2 + ["binary", qbb.Interval(0.5, 6.25)]
+        return cases.linear([1, -1, 1e-4, 0], domains, [[1, -1, 0.25, -1]], 0, 0)
 
     cases.assert_proves(qbb.solve(problem(1e6)), problem(1e6), 0.2501)
     result = qbb.solve(problem(1e11), threads=1)

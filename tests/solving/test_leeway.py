@@ -59,10 +59,12 @@ def test_no_miss_within_the_tolerance_loses_the_choice():
 
 
 def test_a_choice_just_beyond_the_tolerance_is_refuted_by_multipliers(monkeypatch):
-    verdicts, problem = record(monkeypatch, leeway, "refutes"), problem_with(1.10000001)
-    result = solve(problem)
-    assert_proves(result, problem, WITH_Y, slack=1e-7)
-    assert any(verdicts) and result.x[3] == 1
+    verdicts = record(monkeypatch, leeway, "refutes")
+    for problem in map(problem_with, (1.100000006, 1.10000001)):
+        result = solve(problem)
+        assert_proves(result, problem, WITH_Y, slack=1e-7)
+        assert result.x[3] == 1
+    assert any(verdicts)
 
 
 @pytest.mark.parametrize(("side", "tolerance", "y"), [(1.1000000005, 0, 1), (1.10000001, 1e-6, 0)])

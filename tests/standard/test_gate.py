@@ -58,11 +58,10 @@ def presolved():
     return run_presolve(qbb.Problem(Q, None, domains, constraints=rows, names=["a", "b", "c"]))
 
 
-def test_admit_sets_the_slack_and_counts_fixed_variables(presolved):
+def test_admit_counts_fixed_variables(presolved):
     (part,) = pickle.loads(pickle.dumps(presolved.parts))
-    x = part.admit(np.array([2, 3, np.nan]))
-    assert x[:2].tolist() == [2, 3] and part.model.A @ x == part.model.b
-    for wrong in ([2, 3.01, 0], [1, 0.5, 0], [2 + 1e-15, 1, 0], [2, -1e-300, 0], [np.nan, 1, 0]):
+    assert part.admit(np.array([2.0, 3])).tolist() == [2, 3]
+    for wrong in ([2, 3.01], [1, 0.5], [2 + 1e-15, 1], [2, -1e-300], [np.nan, 1]):
         assert part.admit(np.array(wrong)) is None
 
 
