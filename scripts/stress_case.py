@@ -46,6 +46,8 @@ class Case:
         window: Small finite parts of the domains that hold an optimum, if the domains are open or wide.
         known: The answer, if the referee is not to compute it.
         extreme: Whether a refusal or the status "precision_limit" is a right answer.
+        full: Whether the solver's matrices may keep their zeros, as all small ones otherwise do.
+        dense_limit: A node with this many free variables, or more, gets the sparse relaxation.
     """
 
     Q: Array
@@ -62,6 +64,8 @@ class Case:
     node_limit: int | None = None
     heuristics: bool = True
     enumeration: bool = True
+    full: bool = True
+    dense_limit: int | None = None
 
     @property
     def n(self) -> int:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import combinations
 from random import Random
 
@@ -15,6 +16,7 @@ from qbb.model.domains import Binary, Domain, Integer, Interval, Spin, Union, Va
 from scripts import stress_draws as draw
 from scripts.stress_case import DEFAULT_TOLERANCE, Case, Known, Row, corners, has_interval
 from scripts.stress_referee import witnesses
+from scripts.stress_rows import SHAPES
 
 RESOLVED = 2.0**48  # a discrete model is extreme if its terms add up to more steps than this
 TWIN_NODES = 100  # for a case that takes thousands of nodes to reach the precision limit
@@ -143,6 +145,26 @@ def row_shapes(random: Random) -> Case:
             rows, vectors = [Row(b, -math.inf, draw.activity(b, x))], [a]
     rows += [draw.row_at(random, v, draw.activity(v, x), random.choice((0, 1))) for v in vectors]
     return replace(case, rows=tuple(rows))
+
+
+def inequalities(shape: Callable[[Random, int], list[Row]], random: Random) -> Case:
+    """Many rows of one shape, which become cuts. Some are inexact, and some have a quota beside them."""
+    sets: list[Domain] = [Binary()] * random.randint(6, 10)
+    match random.choices(("binary", "discrete", "mixed"), (6, 2, 1))[0]:
+        case "discrete":
+            wider = (Binary(), Spin(), Integer(0, 2), Values(0, 0.3, 1))
+            sets[:] = [random.choice(wider) for _ in range(6)]
+        case "mixed":
+            sets[:] = [Interval(0, 1), Binary(), Binary(), random.choice((Binary(), Interval(0, 1)))]
+    n, number = len(sets), random.choice((draw.whole, draw.decimal))
+    case, rows = draw.model(random, sets, number), shape(random, n)
+    if random.random() < 0.4:
+        rows.append(draw.row_at(random, np.ones(n), random.randint(1, n // 2 + 1), 1))
+    if random.random() < 0.3:
+        factors = (random.choice((0.1, 1 / 3, 7e5)) for _ in rows)
+        rows = [Row(f * r.a, f * r.lower, f * r.upper) for f, r in zip(factors, rows, strict=True)]
+    q = case.q - random.choice((0, 5, 20))  # so that the rows bind
+    return _written(replace(case, q=q, rows=tuple(rows)), 12)
 
 
 def continuous(random: Random) -> Case:
@@ -315,6 +337,7 @@ FAMILIES: dict[str, Callable[[Random], Case]] = {
     "ties": ties,
     "mirror": mirror,
     "row_shapes": row_shapes,
+    **{name: partial(inequalities, shape) for name, shape in SHAPES.items()},
     "continuous": continuous,
     "mixed": mixed,
     "semicontinuous": semicontinuous,
@@ -346,6 +369,8 @@ def generate(family: str, seed: int, tolerance: float | None = None) -> Case:
         node_limit=random.choices((None, 1, 2, 5), (7, 1, 1, 1))[0],
         heuristics=random.random() < 0.5,
         enumeration=random.random() < 0.6,
+        full=random.random() < 0.7,
+        dense_limit=random.choices((None, 0, 4), (7, 2, 1))[0],
     )
     if tolerance == 0 and _has_twin_rows(case):
         return replace(case, extreme=True, node_limit=case.node_limit or TWIN_NODES)

@@ -10,7 +10,9 @@ from unittest.mock import patch
 
 import qbb
 from qbb.heuristics.schedule import Heuristics
+from qbb.search import toolkit
 from qbb.search.finisher import Finisher
+from qbb.standard import sparse
 from scripts.stress_case import DEFAULT_TOLERANCE, Case
 from scripts.stress_judge import Fault, judge
 
@@ -43,6 +45,8 @@ def describe_settings(case: Case) -> str:
     """How to solve the case's model again."""
     words = [f"{name}={value}" for name, value in _options(case).items()]
     words += [f"no {name}" for name in ("heuristics", "enumeration") if not getattr(case, name)]
+    words += [] if case.full else ["no full matrices"]
+    words += [] if case.dense_limit is None else [f"dense limit {case.dense_limit}"]
     return ", ".join(words)
 
 
@@ -81,6 +85,10 @@ def _solve(case: Case, time_limit: float) -> qbb.Result | Outcome:
             patches.enter_context(_without_heuristics(math.inf if case.discrete else BLIND_NODES))
         if not case.enumeration:
             patches.enter_context(patch.object(Finisher, "finish", lambda *_: None))
+        if not case.full:
+            patches.enter_context(patch.multiple(sparse, _SIMD_GAIN=0, _ROW_OVERHEAD=0))
+        if case.dense_limit is not None:
+            patches.enter_context(patch.object(toolkit, "dense_limit", lambda *_: case.dense_limit))
         try:
             result = qbb.solve(case.problem(), time_limit=time_limit, **_options(case))
         except qbb.QbbError as error:

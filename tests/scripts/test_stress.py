@@ -8,10 +8,13 @@ import pytest
 
 import qbb
 from qbb import Binary, Integer, Interval, Values
+from qbb.bounding.dense import DenseRelaxation
+from qbb.bounding.sparse import SparseRelaxation
 from qbb.heuristics.schedule import Heuristics
 from qbb.model.domains import clip
 from qbb.presolve.dominance import Dominance
 from qbb.search.finisher import Finisher
+from qbb.standard.sparse import is_full
 from scripts import stress
 from scripts.stress_case import Case, Known, Row, corners
 from scripts.stress_families import FAMILIES, generate
@@ -159,6 +162,23 @@ def test_a_case_switches_a_method_off_for_its_own_solve(monkeypatch, switch, own
         for case in cases:
             run_case(replace(case, **{switch: on}))
         assert bool(calls) == on
+
+
+@pytest.mark.parametrize("full", [True, False])
+@pytest.mark.parametrize("limit", [None, 0])
+def test_a_case_chooses_its_matrices_and_its_relaxation(monkeypatch, full, limit):
+    seen = set()
+    for kind, steps in (DenseRelaxation, DenseRelaxation.steps), (SparseRelaxation, SparseRelaxation.steps):
+
+        def noting(self, task, steps=steps):
+            seen.add((type(self), is_full(task.model.Q)))
+            return steps(self, task)
+
+        monkeypatch.setattr(kind, "steps", noting)
+    case = model([-3, -4, -5, -6], [Binary()] * 4, ([2, 3, 4, 5], 3, 8), Q=np.eye(4, k=1), heuristics=False)
+    case = replace(case, full=full, dense_limit=limit)
+    assert run_case(case) == ("optimal", None)
+    assert seen == {(DenseRelaxation if limit is None else SparseRelaxation, full)}
 
 
 def test_heuristics_return_where_only_they_can_find_a_point():
