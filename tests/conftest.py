@@ -13,6 +13,13 @@ def ctrl_c_is_heard():
     signal.signal(signal.SIGINT, previous)
 
 
+@pytest.fixture
+def never_full(monkeypatch):
+    """Matrices keep only their nonzeros, as otherwise only large ones do."""
+    monkeypatch.setattr("qbb.standard.sparse._SIMD_GAIN", 0)
+    monkeypatch.setattr("qbb.standard.sparse._ROW_OVERHEAD", 0)
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public benchmark instances, which is no part of the repository."""

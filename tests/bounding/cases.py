@@ -17,6 +17,7 @@ from qbb.standard.frame import frame_of
 from tests.solving.cases import SHAPES, grid, random_domain, random_objective, values_at
 
 GO, STOP = np.zeros(1, bool), np.ones(1, bool)
+POISONS = (np.nan, np.inf, -np.inf, 1e300, -1e300, 1e30, -1e30, 1e17, -1e17, 5e-324)
 
 
 class Node(NamedTuple):
@@ -91,6 +92,43 @@ def random_node(seed, regular=False, n=5):
         b = A @ rng.choice(points)
         rows = A, b, b
     return node_of(Q, q, domains, points, rows)
+
+
+def node_with_rows(seed, n=6):
+    """One point lies at the edge of up to four rows: whole ones, or inexact ones with or without give.
+
+    Every fifth has a range far from 0, whose term dwarfs the rest of its rows.
+    """
+    rng, offset = np.random.default_rng(seed), 10**7 * (seed % 5 == 0)
+    domains, values = [qbb.Integer(offset - 1, offset + 2)], [range(offset - 1, offset + 3)]
+    while len(domains) < n:
+        domain, own = random_domain(rng)
+        if len(own) > 1 and (seed % 2 or domain.is_integer):
+            domains.append(domain)
+            values.append(own)
+    points, m = grid(values), rng.integers(1, 5)
+    A = rng.integers(-3, 4, (m, n)) * (rng.random((m, n)) < 0.6) * 1.0
+    A[np.arange(m), rng.integers(n, size=m)] = 1
+    below, above = rng.choice([(0, 0), (0, 1), (1, 0), (0, 3), (0, 99), (99, 0), (99, 1), (99, 99)], m).T
+    unit, give = np.ones(m), np.zeros(m)
+    if seed % 2:
+        unit = rng.choice([0.1, 1 / 3, 1e-9 / 7, 1e9 / 7], m)
+        A, give = A * unit[:, None], unit * rng.choice([0, 1e-9, 1e-2], m)
+    edge = A.astype(np.longdouble) @ rng.choice(points) + 0.99 * give * np.where(below < above, 1, -1)
+    lower, upper = (edge - below * unit).astype(float), (edge + above * unit).astype(float)
+    if seed % 2:
+        rounded = give < 100 * np.spacing(np.maximum(abs(lower), abs(upper)))
+        give += rounded * np.spacing(np.abs(edge).astype(float))
+    Q, q = random_objective(rng, n, SHAPES[seed % len(SHAPES)])
+    return node_of(Q, q - offset * (Q + Q.T)[0], domains, points, (A, lower, upper), give)
+
+
+def random_box(node, rng):
+    """A box around some feasible points, in which not every variable is fixed."""
+    corners = rng.choice(node.points, rng.integers(1, 4))
+    lower, upper, j = corners.min(axis=0), corners.max(axis=0), rng.integers(node.model.n)
+    lower[j], upper[j] = node.model.lower[j], node.model.upper[j]
+    return lower, upper
 
 
 def random_cliques(rng, N, count, distinct=True):

@@ -8,10 +8,8 @@ from qbb.bounding.certificate import certify
 from qbb.bounding.surface import Proposal, Surface
 from qbb.cuts.cliques import Cliques
 from tests.bounding import cases
-from tests.bounding.cases import GO, STOP
+from tests.bounding.cases import GO, POISONS, STOP
 from tests.solving.cases import grid, least_over_faces
-
-POISONS = (np.nan, np.inf, -np.inf, 1e300, -1e300, 1e30, -1e30, 1e17, -1e17, 5e-324)
 
 
 def plain(d, z):

@@ -13,6 +13,7 @@ from qbb.bounding.separators.barrier import BarrierSeparator
 from qbb.paper.api import RELAXATIONS
 from scripts import generate
 from tests.bounding.masters import cases
+from tests.solving.cases import best_of, odd_cycle, with_inequalities
 
 METHODS = [{}, {"separator": "barrier"}, *({"relaxation": name} for name in RELAXATIONS[1:])]
 
@@ -120,6 +121,34 @@ def test_rows_open_bounds_and_independent_parts(method):
     assert -np.inf < root.bound <= qbb.solve(problem).objective + 1e-9
     assert (A @ root.x <= [3 + 1e-6, 4 + 1e-6]).all()
     assert root.pool.shape[1] == 12
+
+
+def test_inequalities_raise_every_bound_and_hold_at_its_point(method):
+    raised = 0
+    for seed, shape in enumerate(cases.SHAPES):
+        problem, optimum = cases.with_inequalities(seed, shape)
+        root, (A, lower, upper) = qbb.bound(problem, **method), problem.constraints
+        assert root.bound <= optimum + 1e-9
+        assert np.all((lower - 1e-6 <= A @ root.x) & (A @ root.x <= upper + 1e-6))
+        raised += root.bound > cases.optimum(problem)  # which is without the rows
+    assert raised >= 3
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("shape", ["conflicts", "knapsacks"])
+def test_with_inequalities_each_relaxation_reaches_its_own_program(method, shape):
+    base, points = with_inequalities(shape, 0)
+    Q, (A, _, upper) = np.triu(base.Q, 1) + np.triu(base.Q, 1).T, base.constraints
+    problem = qbb.Problem(Q, base.q, base.domains, constraints=base.constraints)
+    if method.get("relaxation") == "rlt":
+        expected = cases.mccormick_value(Q, problem.q, A, np.zeros(len(A)), upper)
+    else:
+        expected = cases.bw_value(problem)
+    assert expected - 0.01 * abs(expected) <= qbb.bound(problem, **method).bound <= best_of(problem, points)
+
+
+def test_inequalities_that_only_the_relaxation_shows_to_be_infeasible(method):
+    assert qbb.bound(odd_cycle(qbb.Interval(0, 1), 3.51), **method).status == "infeasible"
 
 
 def test_problems_that_need_no_surface(method):

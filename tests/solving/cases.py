@@ -2,10 +2,12 @@
 
 import itertools
 from fractions import Fraction
+from random import Random
 
 import numpy as np
 
 import qbb
+from scripts import stress_rows
 
 SHAPES = ("convex", "singular", "indefinite", "concave", "sparse", "uneven", "whole")
 
@@ -61,6 +63,17 @@ def discrete(seed, scale=1.0, points=40_000):
     sign = scale if sense == "min" else -scale
     problem = qbb.Problem(sign * Q, sign * q, domains, constant=sign * rng.integers(-2, 3), sense=sense)
     return problem, grid(values)
+
+
+def with_inequalities(shape, seed, n=10):
+    """Binaries under rows of one of the stress test's shapes, and the feasible points."""
+    rng, rows = np.random.default_rng(seed), stress_rows.SHAPES[shape](Random(seed), n)
+    A, lower, upper = map(np.array, zip(*rows, strict=True))
+    Q, q = random_objective(rng, n, ("indefinite", "whole", "sparse")[seed % 3])
+    q = q - (Q + Q.T).sum(axis=1) / 2 - (shape not in ("orderings", "precedences"))  # so that the rows bind
+    points = grid([[0, 1]] * n)
+    feasible = np.all((points @ A.T >= lower) & (points @ A.T <= upper), axis=1)
+    return qbb.Problem(Q, q, qbb.Binary(), constraints=(A, lower, upper)), points[feasible]
 
 
 def grid(values):
@@ -126,3 +139,10 @@ def between_floats():
         np.full((2, 2), 9), [-6, -6], qbb.Interval(-2, 2), constant=1 + 2**-10, names=["a", "b"]
     )
     return problem, Fraction(1, 1024)
+
+
+def odd_cycle(domain, total):
+    """Neighbours on a cycle of seven conflict, so that binaries add up to 3 at most, and intervals to 3.5."""
+    A = [*np.eye(7) + np.roll(np.eye(7), 1, axis=1), np.ones(7)]
+    Q = np.random.default_rng(0).normal(size=(7, 7))
+    return qbb.Problem(Q, domains=domain, constraints=(A, [None] * 7 + [total], [1] * 7 + [None]))

@@ -23,3 +23,9 @@ def sight(request):
     """With and without heuristics."""
     if request.param == "blind":
         request.getfixturevalue("blind")
+
+
+@pytest.fixture(params=[0, 6], ids=["sparse", "sparse above dense"])
+def sparse_relaxation(request, monkeypatch):
+    """No node has room for dense matrices, or only the smallest have."""
+    monkeypatch.setattr("qbb.search.toolkit.dense_limit", lambda *_: request.param)

@@ -6,7 +6,9 @@ import pytest
 import qbb
 from qbb.bounding import cutting_surfaces
 from qbb.cuts.cliques import NO_CLIQUES
+from qbb.cuts.products import ITSELF, NO_PRODUCTS, SQUARE
 from qbb.search import worker
+from scripts.stress_rows import SHAPES
 from tests.solving import cases
 
 
@@ -37,7 +39,7 @@ class Oracle:
 @pytest.fixture
 def audit(monkeypatch):
     """Checks every certificate, every tightening and every node's outcome, and counts what it saw."""
-    seen = dict.fromkeys(("nodes", "triangles", "pentagons", "tightened"), 0)
+    seen = dict.fromkeys(("nodes", "triangles", "pentagons", "rows", "squares", "products", "tightened"), 0)
     oracles, now = {}, {}
     solve, certify, tighten = worker.NodeSolver.solve, cutting_surfaces.certify, worker.tighten
     frame_of = worker.frame_of
@@ -67,6 +69,10 @@ def audit(monkeypatch):
         fifth = proposal.surface.batch(NO_CLIQUES).members[:, 4]
         seen["triangles"] += np.sum(fifth < 0)
         seen["pentagons"] += np.sum(fifth >= 0)
+        partner = proposal.surface.batch(NO_PRODUCTS).partner
+        seen["rows"] += np.sum(partner == ITSELF)
+        seen["squares"] += np.sum(partner == SQUARE)
+        seen["products"] += np.sum(partner > 1)
         return certificate
 
     def checked_tighten(frame, certificate, cutoff, lower, upper, stop):
@@ -106,3 +112,22 @@ def test_no_clique_cuts_a_point(audit, rows):
         assert qbb.solve(problem, threads=1, triangles="on").status == "optimal"
     assert audit["triangles"]
     assert audit["pentagons"]
+
+
+@pytest.mark.parametrize("separator", ["lowrank", "barrier"])
+@pytest.mark.usefixtures("blind", "finishing")
+def test_no_row_or_product_of_one_cuts_a_point(audit, separator):
+    for seed, shape in enumerate([*SHAPES] * 2):
+        problem, _ = cases.with_inequalities(shape, seed, n=11)
+        assert qbb.solve(problem, threads=1, separator=separator).status == "optimal"
+    assert audit["rows"]
+    assert separator == "barrier" or (audit["squares"] and audit["products"])
+
+
+@pytest.mark.usefixtures("blind", "sparse_relaxation")
+def test_no_step_of_the_sparse_relaxation_loses_a_point(audit):
+    for seed, shape in enumerate(SHAPES):
+        for problem, _ in cases.with_inequalities(shape, seed), cases.discrete(seed, points=2000):
+            assert qbb.solve(problem, threads=1).status == "optimal"
+    assert audit["nodes"] > 50
+    assert audit["tightened"]

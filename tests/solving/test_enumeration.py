@@ -52,6 +52,23 @@ def test_every_rule(options):
         cases.assert_proves(result, problem, cases.best_of(problem, points), 1e-13)
 
 
+@pytest.mark.usefixtures("blind", "sparse_relaxation")
+def test_the_sparse_relaxation():
+    for seed in range(400, 421):
+        scale = [1e-9, 1.0, 1e9][seed % 3]
+        problem, points = cases.discrete(seed, scale, points=2000)
+        cases.assert_proves(
+            qbb.solve(problem, threads=1), problem, cases.best_of(problem, points), 1e-13 * scale
+        )
+
+
+@pytest.mark.usefixtures("never_full", "sight")
+def test_matrices_that_are_not_full():
+    for seed in range(500, 521):
+        problem, points = cases.discrete(seed, points=5000)
+        cases.assert_proves(qbb.solve(problem, threads=1), problem, cases.best_of(problem, points), 1e-13)
+
+
 def with_intervals(seed, scale):
     rng = np.random.default_rng(seed)
     kinds = [
@@ -77,6 +94,13 @@ def test_intervals(master, separator):
         problem, optimum = with_intervals(seed, scale)
         result = qbb.solve(problem, threads=1, master=master, separator=separator, node_limit=3000)
         cases.assert_proves(result, problem, optimum, 1e-8 * scale)
+
+
+@pytest.mark.usefixtures("sparse_relaxation", "never_full")
+def test_intervals_on_the_sparse_relaxation():
+    for seed in (2, 3, 4, 7, 8, 9):  # not the convex ones, whose products it closes only slowly
+        problem, optimum = with_intervals(seed, 1.0)
+        cases.assert_proves(qbb.solve(problem, threads=1, node_limit=3000), problem, optimum, 1e-8)
 
 
 @pytest.mark.usefixtures("blind", "finishing")

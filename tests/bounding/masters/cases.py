@@ -1,9 +1,11 @@
 """Small seeded problems, and their relaxations and optima by other means than qbb's."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import qbb
 from qbb.bounding.masters.native import NativeMaster
@@ -11,6 +13,8 @@ from qbb.bounding.pool import Pool
 from qbb.bounding.separators.barrier import BarrierSeparator
 from qbb.bounding.subproblem import Equalities
 from qbb.standard.sides import NO_SIDES
+from scripts.stress_case import Case, Row
+from scripts.stress_referee import witnesses
 from tests.bounding import cases
 
 DOMAINS = (
@@ -52,6 +56,21 @@ def problem(seed, n, shape, kinds=6, scale=1.0):
     return qbb.Problem(scale * matrix(rng, n, shape), scale * rng.normal(size=n), domains)
 
 
+def inequalities(seed, n, equality=False):
+    """Three rows around the point 0.6: one from above, one from below, and a range or an equality."""
+    A = np.random.default_rng(seed).normal(size=(3, n))
+    activity, width = A @ np.full(n, 0.6), 0.0 if equality else 0.3
+    return A, activity - [100, 0.1, width], activity + np.array([0.2, 100, width])
+
+
+@cache
+def with_inequalities(seed, shape):
+    """A mixed problem with rows, and its optimum by the stress test's referee."""
+    base, rows = problem(seed, 4, shape, kinds=5), inequalities(seed, 4)
+    case = Case(base.Q, base.q, tuple(base.domains), tuple(map(Row, *rows)))
+    return case.problem(), float(min(witness.value for witness in witnesses(case)))
+
+
 def subproblem(problem, A=None, b=None, upper=None):
     """With the rows Ax = b, or b <= Ax <= upper."""
     rows = None if A is None else (A, b, b if upper is None else upper)
@@ -90,12 +109,18 @@ def envelope_constraints(problem, x, y):
 
 
 def bw_value(problem):
-    """(BW) by CVXPY and Clarabel, with the equalities of the problem as rows X = 0."""
+    """(BW) by CVXPY and Clarabel, with the equalities as rows X = 0, and the inequalities on x alone."""
     cp = pytest.importorskip("cvxpy")
     X = cp.Variable((problem.n + 1, problem.n + 1), PSD=True)
-    x, (A, b, _) = X[0, 1:], problem.constraints
+    x, (A, lower, upper) = X[0, 1:], problem.constraints
     constraints = [X[0, 0] == 1, *envelope_constraints(problem, x, cp.diag(X)[1:])]
-    constraints += [np.column_stack((-b, A)) @ X == 0] if problem.m else []
+    for a, low, high in zip(A, lower, upper, strict=True):
+        if low == high:
+            constraints.append(np.append(-low, a) @ X == 0)
+        else:
+            constraints += [
+                sign * (a @ x - side) <= 0 for sign, side in ((-1, low), (1, high)) if np.isfinite(side)
+            ]
     objective = cp.Minimize(cp.trace(problem.Q @ X[1:, 1:]) + problem.q @ x + problem.constant)
     return cp.Problem(objective, constraints).solve(solver="CLARABEL")
 
@@ -118,3 +143,14 @@ def optimum(problem):
                 continue
         best = min(best, x @ Q @ x + q @ x)
     return best + problem.constant
+
+
+def mccormick_value(Q, q, A, lower, upper):
+    """The linear program of binaries, with a variable for each product."""
+    n, pairs = len(q), list(itertools.combinations(range(len(q)), 2))
+    unit = np.eye(n + len(pairs))
+    rows, sides = [*A @ unit[:n], *-A @ unit[:n]], [*upper, *-lower]
+    for product, (i, j) in zip(unit[n:], pairs, strict=True):
+        rows += [product - unit[i], product - unit[j], unit[i] + unit[j] - product]
+        sides += [0, 0, 1]
+    return linprog([*q + Q.diagonal(), *(2 * Q[pair] for pair in pairs)], rows, sides, bounds=(0, 1)).fun

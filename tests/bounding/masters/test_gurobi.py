@@ -42,6 +42,15 @@ def test_gurobi_itself_solves_and_is_silent(monkeypatch, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_gurobi_itself_solves_with_inequalities_and_keeps_none_of_them(monkeypatch):
+    problem = cases.problem(0, 6, "indefinite", kinds=5)
+    free, held = cases.subproblem(problem), cases.subproblem(problem, *cases.inequalities(0, 6))
+    master, pool = GurobiMaster(cases.running()), cases.pool_of(free, 2)
+    monkeypatch.delattr(interior_point, "minimise")
+    before, within, after = (master.solve(sub, pool, None, np.inf).value for sub in (free, held, free))
+    assert within - 0.1 > before == pytest.approx(after, rel=1e-6)
+
+
 def test_the_model_keeps_its_surfaces_and_lifts_only_what_it_must():
     sub = cases.subproblem(cases.problem(0, 9, "concave"))
     master, pool = GurobiMaster(cases.running()), cases.pool_of(sub, 3)

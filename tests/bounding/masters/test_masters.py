@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import qbb
 from qbb.bounding.certificate import certify
@@ -9,6 +10,7 @@ from qbb.bounding.masters.gurobi import GurobiMaster
 from qbb.bounding.masters.native import NativeMaster
 from qbb.bounding.pool import Pool
 from qbb.bounding.surface import Surface
+from qbb.cuts import products
 from tests.bounding.cases import one_clique
 from tests.bounding.masters import cases
 from tests.bounding.masters.cases import running
@@ -28,7 +30,9 @@ def reference(problem, sub, pool, lifted, rows=None):
     cp = pytest.importorskip("cvxpy")
     x, y, v = cp.Variable(problem.n), cp.Variable(problem.n), cp.Variable()
     constraints = [cp.square(x) <= y, *cases.envelope_constraints(problem, x, y)]
-    constraints += [rows[0] @ x == rows[1]] if rows else []
+    if rows:
+        A, low, high = rows[0], rows[1], rows[-1]
+        constraints += [A @ x == low] if low is high else [A @ x >= low, A @ x <= high]
     lower, upper = sub.frame.lower[1:], sub.frame.upper[1:]
     secant = cp.multiply(lower + upper, x) - lower * upper
     for surface in pool.surfaces:
@@ -114,6 +118,56 @@ def test_infeasible_rows_give_a_bound_past_the_cutoff(kind, cutoff, excess):
     solution, bound = solve_and_certify(kind(running()), sub, cases.pool_of(sub, 2), cutoff)
     assert solution.value == np.inf
     assert bound > (cutoff if cutoff < np.inf else np.abs(Q).sum())
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("lifted", [True, False])
+def test_inequalities_are_constraints_and_their_duals_are_certified(kind, lifted):
+    master, raised = kind(running(), lifted), 0
+    for seed, shape in enumerate(cases.SHAPES):
+        problem = cases.problem(seed, 5 + seed % 3, shape, kinds=5)
+        rows = cases.inequalities(seed, problem.n, equality=seed % 2)
+        sub = cases.subproblem(problem, *rows)
+        pool, scale = cases.pool_of(sub, 4), np.abs(sub.C).sum()
+        solution, bound = solve_and_certify(master, sub, pool)
+        assert solution.value == pytest.approx(reference(problem, sub, pool, lifted, rows), abs=1e-6 * scale)
+        assert bound == pytest.approx(solution.value, abs=ACCURACY[kind] * scale)
+        raised += bound > master.solve(cases.subproblem(problem), pool, None, np.inf).value + 1e-2 * scale
+    assert raised >= 3
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
+def test_many_repeated_inequalities_in_any_unit_give_the_linear_programs_value(kind, unit):
+    rng = np.random.default_rng(0)
+    A, q = np.tile(rng.random((20, 8)), (2, 1)), -rng.random(8)
+    problem = qbb.Problem(np.zeros((8, 8)), q, qbb.Interval(0, 1))
+    sub = cases.subproblem(problem, unit * A, np.zeros(40), np.full(40, unit))
+    bound = solve_and_certify(kind(running()), sub, cases.pool_of(sub, 1))[1]
+    assert -1e-9 <= linprog(q, A, np.ones(40), bounds=(0, 1)).fun - bound <= max(ACCURACY[kind], 1e-7)
+
+
+def test_a_surfaces_own_multiple_of_a_row_gives_way_to_the_constraint(kind):
+    """x + y is least at 1, while the surface alone, x + y - 50 (x + y - 1), falls to -48."""
+    sub = cases.subproblem(qbb.Problem(np.zeros((2, 2)), [1, 1], qbb.Interval(0, 1)), [[1, 1]], [1], [2])
+    pool = Pool()
+    pool.add(Surface(np.zeros(3), (products.linear(np.array([0]), np.array([50.0])),)))
+    assert solve_and_certify(kind(running()), sub, pool)[1] == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("cutoff", [1e3, 1e12, np.inf])
+@pytest.mark.parametrize("excess", [0.3, 1e-6, 0, -1e-6])
+@pytest.mark.parametrize("equality", [False, True])
+def test_inequalities_are_refuted_only_if_they_are_infeasible(kind, equality, excess, cutoff):
+    """No two of three variables add up to more than 1, so all three add up to 1.5 at most."""
+    problem = qbb.Problem(cases.matrix(np.random.default_rng(0), 3, "indefinite"), domains=qbb.Interval(0, 1))
+    A, total = [*1 - np.eye(3), np.ones(3)], 1.5 + excess
+    sub = cases.subproblem(problem, A, [0, 0, 0, total], [1, 1, 1, total if equality else 3])
+    solution, bound = solve_and_certify(kind(running()), sub, cases.pool_of(sub, 2), cutoff)
+    if excess > 0:
+        assert solution.value == np.inf
+        assert bound > (cutoff if cutoff < np.inf else np.abs(problem.Q).sum())
+    else:
+        assert -np.inf < bound <= problem.evaluate(np.full(3, 0.5))
 
 
 def test_a_stopped_master_proposes_nothing(kind):

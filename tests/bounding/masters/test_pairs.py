@@ -5,6 +5,7 @@ import pytest
 import qbb
 from scripts import datasets
 from tests.bounding.masters import cases
+from tests.solving.cases import assert_proves
 
 
 @pytest.mark.parametrize("master", ["native", "gurobi"])
@@ -19,6 +20,16 @@ def test_each_pair_is_exact_at_any_scale(master, separator, scale):
         assert result.status == "optimal"
         assert result.objective == pytest.approx(optimum, rel=2e-6, abs=0)
         assert result.bound <= optimum + 1e-12 * abs(optimum)
+
+
+@pytest.mark.parametrize("master", ["native", "gurobi"])
+@pytest.mark.parametrize("separator", ["lowrank", "barrier"])
+def test_each_pair_is_exact_with_intervals_and_inequalities(master, separator):
+    cases.needs_master(master)
+    for seed, shape in enumerate(cases.SHAPES):
+        problem, optimum = cases.with_inequalities(seed, shape)
+        result = qbb.solve(problem, master=master, separator=separator, threads=1, node_limit=2000)
+        assert_proves(result, problem, optimum, slack=1e-8)
 
 
 @pytest.mark.parametrize("share", [20, 50, 80])
