@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from qbb.bounding.surface import Surface
 from qbb.cuts.batch import Lineage
+from qbb.standard.sides import Sides
 from qbb.support.jit import Indices, Matrix8, Vector
 
 CAPACITY = 12  # the master's cost grows with the pool, and few surfaces are active at once
@@ -48,9 +49,9 @@ class Pool:
         """Drop every surface."""
         self.surfaces, self.ages = [], []
 
-    def restricted(self, lineage: Lineage) -> "Pool":
+    def restricted(self, lineage: Lineage, sides: Sides) -> "Pool":
         """This pool in a child."""
         child = Pool(self.capacity, self.max_age)
-        child.surfaces = [surface.restricted(lineage) for surface in self.surfaces]
+        child.surfaces = [surface.restricted(lineage, sides) for surface in self.surfaces]
         child.ages = list(self.ages)
         return child

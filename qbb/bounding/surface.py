@@ -11,6 +11,7 @@ import numpy as np
 
 from qbb.bounding.subproblem import Equalities, Subproblem
 from qbb.cuts.batch import Batch, Lineage
+from qbb.standard.sides import Sides
 from qbb.support.jit import EPSILON, Flag, Matrix, Vector, kernel
 
 Kind = TypeVar("Kind", bound=Batch)
@@ -34,10 +35,10 @@ class Surface(NamedTuple):
                 return batch
         return default
 
-    def restricted(self, lineage: Lineage) -> "Surface":
+    def restricted(self, lineage: Lineage, sides: Sides) -> "Surface":
         """The surface in a child. Its matrix is about a scaled principal submatrix, and so stays convex."""
         d = (self.d * lineage.shares**2)[lineage.kept]
-        return Surface(d, tuple(batch.restricted(lineage) for batch in self.cuts))
+        return Surface(d, tuple(batch.restricted(lineage, sides) for batch in self.cuts))
 
 
 class Proposal(NamedTuple):

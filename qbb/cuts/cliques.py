@@ -36,7 +36,7 @@ class Cliques(NamedTuple):
         size, weight = _subtract(self.members, self.gamma, H)
         return Subtracted(size, len(self.gamma), 0.0, weight)
 
-    def restricted(self, lineage: Lineage) -> "Cliques":
+    def restricted(self, lineage: Lineage, sides: Sides) -> "Cliques":
         return Cliques(*_restrict(self.members, self.gamma, lineage))
 
     def scaled(self, factor: float) -> "Cliques":
@@ -98,19 +98,22 @@ def _emit(members: Members, t: int, codes: Indices, fixed: int, target: Members,
 
 @kernel
 def _restrict(members: Members, multipliers: Vector32, lineage: Lineage) -> tuple[Members, Vector32]:
-    """A clique is linear in each member, and so splits in the same proportion as its narrowed members."""
-    (shares, codes, _), capacity, count = lineage, 2 * len(multipliers), 0
+    """A clique is linear in each member, and so splits in the same proportion as its narrowed members.
+
+    That is exact where a range has shrunk toward an end. Elsewhere it only makes a worse proposal.
+    """
+    (shares, _, codes, _), capacity, count = lineage, 2 * len(multipliers), 0
     target, gamma = np.empty((capacity, WIDTH), np.int16), np.empty(capacity, np.float32)
     for t in range(len(multipliers)):
         size, narrowed = clique_size(members, t), 0
         for a in range(size):
-            narrowed |= int(shares[np.uint64(members[t, a] >> 1)] < 1) << a
+            narrowed |= int(0 < shares[np.uint64(members[t, a] >> 1)] < 1) << a
         fixed = narrowed
         while count < capacity:  # over the subsets of the narrowed members
             weight = 1.0
             for a in range(size if narrowed else 0):
                 share = shares[np.uint64(members[t, a] >> 1)]
-                weight *= 1 - share if fixed >> a & 1 else share
+                weight *= 1 - share if fixed >> a & 1 else share if share else 1.0
             if weight > NEGLIGIBLE and _emit(members, t, codes, fixed, target, count):
                 gamma[count] = weight * multipliers[t]
                 count += 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.cuts.batch import NEGLIGIBLE, Lineage, Subtracted
-from qbb.standard.sides import Sides, sign_of
+from qbb.standard.sides import NO_SIDES, Sides, sign_of
 from qbb.support.jit import Flag, Indices, Matrix, Vector, int64, kernel, routine
 
 ITSELF, SQUARE = 0, -1  # partners, beside the codes of the members from z_1 on
@@ -21,38 +21,40 @@ _TERM_ROUNDINGS = 4  # in the making of one term
 class Products(NamedTuple):
     """A `Batch` of products, in the order of their rows. Rows keep the model's units, and so their numbers.
 
-    A multiplier of the wrong sign counts as 0, and so does that of a row which the box implies.
+    A multiplier of the wrong sign counts as 0, and so does that of a row which the box implies. `width` is the
+    W of each row when its square was priced: a side that only the box bounds moves in as the box shrinks.
     """
 
     side: Indices
     partner: Indices
     gamma: Vector
+    width: Vector
 
     @property
     def nbytes(self) -> int:
-        return 3 * self.gamma.nbytes
+        return 4 * self.gamma.nbytes
 
     def subtract(self, sides: Sides, H: Matrix, stop: Flag) -> Subtracted:
         size, slack, weight = _subtract(self, sides, H, stop)
         return Subtracted(size, 2 * len(self.gamma) + _TERM_ROUNDINGS, slack, weight)
 
-    def restricted(self, lineage: Lineage) -> "Products":
-        return _restrict(self, lineage)
+    def restricted(self, lineage: Lineage, sides: Sides) -> "Products":
+        return _restrict(self, lineage, sides)
 
     def scaled(self, factor: float) -> "Products":
         return self._replace(gamma=factor * self.gamma)
 
     def curved(self) -> "Products":
         kept = self.partner != ITSELF
-        return Products(self.side[kept], self.partner[kept], self.gamma[kept])
+        return Products(*(array[kept] for array in self))
 
 
-NO_PRODUCTS = Products(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+def products(sides: Sides, side: Indices, partner: Indices | int, gamma: Vector) -> Products:
+    """Products of a node's sides. A square goes by either side of its row."""
+    return Products(side, np.zeros_like(side) + partner, gamma, sides.room[side] + sides.room[side ^ 1])
 
 
-def linear(side: Indices, gamma: Vector) -> Products:
-    """The sides themselves, with these multipliers."""
-    return Products(side, np.full(len(side), ITSELF), gamma / 2)
+NO_PRODUCTS = products(NO_SIDES, np.zeros(0, np.int64), ITSELF, np.zeros(0))
 
 
 @routine
@@ -97,25 +99,36 @@ def _subtract(cuts: Products, sides: Sides, H: Matrix, stop: Flag) -> tuple[floa
     return size, slack, weight
 
 
+@routine
+def _put(cuts: Products, t: int, sides: Sides, side: int, partner: int, gamma: float) -> int:
+    cuts.side[t], cuts.partner[t], cuts.gamma[t] = side, partner, gamma
+    cuts.width[t] = sides.room[side] + sides.room[side ^ 1]
+    return t + 1
+
+
 @kernel
-def _restrict(cuts: Products, lineage: Lineage) -> Products:
-    """A product splits as its partner does. The end z_0 leaves the side itself, and -z_0 nothing."""
-    capacity, count, total = 2 * len(cuts.gamma), 0, len(cuts.gamma)
-    child = Products(np.empty(capacity, np.int64), np.empty(capacity, np.int64), np.empty(capacity))
-    itself = np.zeros(2)  # for each side of the row at hand
+def _restrict(cuts: Products, lineage: Lineage, sides: Sides) -> Products:
+    """A factor that the child has moved in is its own plus a constant, which multiplies the other side."""
+    total, count, itself = len(cuts.gamma), int64(0), np.zeros(2)  # the last for each side of a row
+    codes, numbers = np.empty((2, 2 * total), np.int64), np.empty((2, 2 * total))
+    child = Products(codes[0], codes[1], numbers[0], numbers[1])
     for t in range(total):
-        side, partner, gamma = cuts.side[t], cuts.partner[t], cuts.gamma[t]
-        if partner != SQUARE:
-            share, end = lineage.shares[partner >> 1], lineage.codes[2 * partner + 1]
-            partner = lineage.codes[2 * partner]
-            itself[side & 1] += gamma * (share * (partner == ITSELF) + (1 - share) * (end == ITSELF))
-            gamma *= share if partner > 1 and share > NEGLIGIBLE else 0.0
-        if gamma != 0:
-            child.side[count], child.partner[count], child.gamma[count] = side, partner, gamma
-            count += 1
+        side, partner, gamma, first = cuts.side[t], cuts.partner[t], cuts.gamma[t], cuts.side[t] & ~1
+        if sides.start[side >> 1] == sides.start[(side >> 1) + 1]:
+            continue
+        if partner == SQUARE:
+            moved = cuts.width[t] - (sides.room[first] + sides.room[first + 1])
+            itself[int(sides.binds[first + 1])] += 0.5 * max(gamma, 0.0) * max(moved, 0.0)
+            count = _put(child, count, sides, side, partner, gamma)
+        else:
+            share = lineage.shares[partner >> 1] if partner != ITSELF else 0.0
+            offset = sign_of(partner) * lineage.offsets[partner >> 1] if partner != ITSELF else 1.0
+            share *= share > NEGLIGIBLE
+            itself[side & 1] += 0.5 * gamma * (1 + offset - share)
+            if share:
+                count = _put(child, count, sides, side, lineage.codes[2 * partner], share * gamma)
         for k in range(2 if t + 1 == total or cuts.side[t + 1] >> 1 != side >> 1 else 0):
-            if itself[k] > 0:
-                child.side[count], child.partner[count], child.gamma[count] = side & ~1 | k, ITSELF, itself[k]
-                count += 1
+            if itself[k] > 0 and count < 2 * total:
+                count = _put(child, count, sides, first + k, int64(ITSELF), itself[k])
             itself[k] = 0.0
-    return Products(child.side[:count], child.partner[:count], child.gamma[:count])
+    return Products(child.side[:count], child.partner[:count], child.gamma[:count], child.width[:count])

@@ -17,7 +17,7 @@ from scipy import linalg
 from qbb.bounding.masters.diagr import envelope_cuts
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal, Surface
-from qbb.cuts.products import SQUARE, Products
+from qbb.cuts.products import SQUARE, products
 from qbb.model.extras import needs
 from qbb.paper.one_shot import OneShotSeparator
 from qbb.standard.frame import CONTINUOUS, TWO_VALUES, lower_envelope
@@ -62,7 +62,7 @@ class SdpSeparator(OneShotSeparator):
             return None
         half_width = rows[sub.p :, sub.N :].diagonal() * sub.sides.unit[chosen]
         gamma = np.divide(d[sub.N :], half_width**2, np.zeros(len(chosen)), where=half_width != 0)
-        squares = Products(2 * chosen, np.full(len(chosen), SQUARE), gamma)
+        squares = products(sub.sides, 2 * chosen, SQUARE, gamma)
         return Proposal(Surface(d[: sub.N], (squares,)), z, np.zeros(sub.p), _SHIFT)
 
     def _solve(self, sub: Subproblem, rows: Matrix) -> tuple[Vector, Vector]:

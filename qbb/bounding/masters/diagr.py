@@ -16,7 +16,7 @@ from qbb.bounding.cutting_surfaces import MasterSolution
 from qbb.bounding.masters.interior_point import NO_CUTS, Cuts, Program, Solution
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal, Surface, assemble, combine
-from qbb.cuts import products
+from qbb.cuts.products import ITSELF, products
 from qbb.standard import sparse
 from qbb.standard.frame import CONTINUOUS, TWO_VALUES, Frame, lower_envelope
 from qbb.standard.sides import Sides
@@ -76,7 +76,7 @@ def _conclude(
         stretch, value = _stretch(sub.frame, program, multipliers @ program.rows + pull, cutoff), np.inf
     if len(duals):
         side = sub.sides.binding()
-        cuts = products.linear(side, stretch * duals / sub.sides.unit[side >> 1])
+        cuts = products(sub.sides, side, ITSELF, stretch * duals / (2 * sub.sides.unit[side >> 1]))
         surface = surface._replace(cuts=(*surface.cuts, cuts))
         multipliers = multipliers + program.rows[:, 1:] @ pull[1:]  # `assemble` projects this much away
     return MasterSolution(Proposal(surface, z, stretch * multipliers), weights, value)

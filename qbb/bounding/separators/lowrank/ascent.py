@@ -26,7 +26,7 @@ from qbb.support.jit import Flag, Random, Vector
 
 _STEPS = 14  # between two exchanges of cuts, which cost about as much as three steps
 _NEW_TRIANGLES, _NEW_PENTAGONS, _PENTAGON_TRIES = 3.0, 0.6, 1.3  # in a round, per variable
-_NEW_PRODUCTS = 2.0  # likewise
+_NEW_PRODUCTS = 4.0  # likewise
 _ROW_STEP = 1.0
 _DAMPING = 0.38  # of a row while the multipliers move; without it the two chase each other
 _OVER_RELAXATION = 0.25  # of a row while they are frozen; the equalities' multipliers never are

@@ -11,7 +11,7 @@ import numpy as np
 from numpy import float32, uint64
 
 from qbb.bounding.separators.lowrank.workspace import Factor
-from qbb.cuts.products import NO_PRODUCTS, SQUARE, Products
+from qbb.cuts.products import NO_PRODUCTS, SQUARE, Products, products
 from qbb.standard.sides import NO_SIDES, Sides, sign_of
 from qbb.support.jit import Flag, Indices, Matrix32, Single, Vector, Vector32, fast_routine, int64
 from qbb.support.lanes import LANES, axpy, entry, load, multiply_add, store, total, zero
@@ -52,7 +52,7 @@ def products_of(priced: Priced, sides: Sides, unit: float) -> Products:
     """The products in use, in the model's units."""
     used = np.flatnonzero(priced.gamma)
     side, partner = priced.side[used], priced.partner[used]
-    return Products(side, partner, priced.gamma[used] * (unit / _units(sides, side, partner)))
+    return products(sides, side, partner, priced.gamma[used] * (unit / _units(sides, side, partner)))
 
 
 def _units(sides: Sides, side: Indices, partner: Indices) -> Vector:
