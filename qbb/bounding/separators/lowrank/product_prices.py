@@ -17,6 +17,7 @@ from qbb.support.jit import Flag, Indices, Matrix32, Single, Vector, Vector32, f
 from qbb.support.lanes import LANES, axpy, entry, load, multiply_add, store, total, zero
 
 _SHORTEST = 0.25  # a vector that pulls counts as at least this long, squared, since it may grow
+_STUBBORN, _SPUR, _BRAKE, _MOST_HASTE = 0.97, 1.08, 0.5, 16.0
 _SCATTER = 10  # entries of C that a vector loop updates in the time that a scattered update takes
 
 _U, _DRIFT = 0, 1  # rows of the factor's block
@@ -28,6 +29,7 @@ class Priced(NamedTuple):
     Attributes:
         violation: As of the last step.
         change: The last step of each multiplier.
+        haste: A factor on each step. It grows while the steps leave the violation as it is.
         constant: One number: what the steps have added to the objective's constant.
     """
 
@@ -36,6 +38,7 @@ class Priced(NamedTuple):
     gamma: Vector32
     violation: Vector32
     change: Vector32
+    haste: Vector32
     constant: Vector
 
 
@@ -45,7 +48,7 @@ def priced_from(cuts: Products, sides: Sides, unit: float) -> Priced:
     kept = (sides.start[row] < sides.start[row + 1]) & ((cuts.gamma > 0) | sides.two_valued[row])
     side, partner = cuts.side[kept], cuts.partner[kept]
     gamma = (cuts.gamma[kept] * _units(sides, side, partner) / unit).astype(np.float32)
-    return Priced(side, partner, gamma, np.zeros_like(gamma), np.zeros_like(gamma), np.zeros(1))
+    return Priced(side, partner, gamma, np.zeros_like(gamma), np.zeros_like(gamma), np.ones_like(gamma), np.zeros(1))
 
 
 def products_of(priced: Priced, sides: Sides, unit: float) -> Products:
@@ -121,12 +124,17 @@ def _step_row(
             foreseen = (
                 constant * entry(block, drift, 0) + weight * _dot(block, drift, V, j) if t > first else 0.0
             )
-        new = old - sigma / resistance * (2 * value + priced.violation[t] + foreseen)
+        kept = -value * priced.violation[t]
+        if kept < 0 or old == 0:
+            priced.haste[t] = max(_BRAKE * priced.haste[t], 1.0)
+        elif kept > _STUBBORN * priced.violation[t] ** 2:
+            priced.haste[t] = min(_SPUR * priced.haste[t], _MOST_HASTE)
+        new = old - priced.haste[t] * sigma / resistance * (2 * value + priced.violation[t] + foreseen)
         priced.gamma[t] = new if partner == SQUARE and sides.two_valued[r] else max(new, 0.0)
         priced.violation[t], priced.change[t] = -value, priced.gamma[t] - old
         if priced.change[t] != 0:
             touched += sides.start[r + 1] - sides.start[r] if partner == SQUARE else 1
-            pull = priced.change[t] * yielding / sigma
+            pull = priced.change[t] * yielding / (sigma * priced.haste[t])
             if t + 1 < end:
                 _add(block, drift, float32(pull * weight), block if partner == SQUARE else V, source)
                 block[drift, 0] += pull * constant

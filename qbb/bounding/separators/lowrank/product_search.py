@@ -95,7 +95,7 @@ def _copy_row(
         side, partner = found.cuts[t, 0], found.cuts[t, 1]
         if taken[2 * partner + 2 + (side & 1)] != r:
             new.side[size], new.partner[size] = side, partner
-            new.gamma[size], new.violation[size] = 0, found.violation[t]
+            new.gamma[size], new.violation[size], new.haste[size] = 0, found.violation[t], 1
             size += 1
         t += 1
     return t, size
@@ -131,8 +131,8 @@ def exchange_products(
     pair_count = keep_most_violated(pairs.cuts, pairs.violation, histogram, pair_count, wanted, least)[0]
 
     capacity = len(priced.side) + row_count + pair_count
-    codes, numbers = np.empty((2, capacity), np.int64), np.zeros((3, capacity), np.float32)
-    new = Priced(codes[0], codes[1], numbers[0], numbers[1], numbers[2], priced.constant)
+    codes, numbers = np.empty((2, capacity), np.int64), np.zeros((4, capacity), np.float32)
+    new = Priced(codes[0], codes[1], numbers[0], numbers[1], numbers[2], numbers[3], priced.constant)
     taken = np.empty(4 * N + 2, np.int64)  # the last row that has each partner on each side
     taken[:] = -1
     old = next_row = next_pair = size = int64(0)
@@ -142,6 +142,7 @@ def exchange_products(
                 side, partner = priced.side[old], priced.partner[old]
                 new.side[size], new.partner[size], taken[2 * partner + 2 + (side & 1)] = side, partner, r
                 new.gamma[size], new.violation[size] = priced.gamma[old], priced.violation[old]
+                new.haste[size] = priced.haste[old]
                 size += 1
             old += 1
         next_row, size = _copy_row(rows, next_row, row_count, r, taken, new, size)
@@ -152,5 +153,6 @@ def exchange_products(
         new.gamma[:size],
         new.violation[:size],
         new.change[:size],
+        new.haste[:size],
         new.constant,
     )
