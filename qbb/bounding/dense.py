@@ -43,7 +43,9 @@ class DenseRelaxation:
             return
         pool, factor = Pool(), None
         if isinstance(inheritance, PoolInheritance):
-            pool = inheritance.pool.restricted(trace_lineage(inheritance.coordinates, frame, fixed), sub.sides)
+            pool = inheritance.pool.restricted(
+                trace_lineage(inheritance.coordinates, frame, fixed), sub.sides
+            )
             factor = inheritance.factor
         self._coordinates, self._pool = Coordinates(frame.variable, frame.centre, frame.radius), pool
         for certificate, _, interim in self._algorithm.rounds(sub, pool, factor, cutoff):

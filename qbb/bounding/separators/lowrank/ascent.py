@@ -27,7 +27,6 @@ from qbb.support.jit import Flag, Random, Vector
 _STEPS = 14  # between two exchanges of cuts, which cost about as much as three steps
 _NEW_TRIANGLES, _NEW_PENTAGONS, _PENTAGON_TRIES = 3.0, 0.6, 1.3  # in a round, per variable
 _NEW_PRODUCTS = 4.0  # likewise
-_ROW_STEP = 1.0
 _DAMPING = 0.38  # of a row while the multipliers move; without it the two chase each other
 _OVER_RELAXATION = 0.25  # of a row while they are frozen; the equalities' multipliers never are
 _HEAT, _LEAST_HEAT = 0.08, 1e-7  # more heat gives larger trees; less, slower rounds
@@ -136,7 +135,7 @@ class Ascent:
 
     def _iterate(self, spare: bool, sweeps: int, sigma: float, heat: float) -> Estimate:
         tau = _DAMPING if sigma else 0.0 if self._penalty else -_OVER_RELAXATION
-        pace = steps.Pace(sigma, _ROW_STEP * sigma, tau, heat, _PULL * self._penalty, self._least_stiffness)
+        pace = steps.Pace(sigma, tau, heat, _PULL * self._penalty, self._least_stiffness)
         sub = self._sub
         value, loss, trace = steps.iterate(
             sub.frame, sub.sides, sub.p, self._work, self._priced, spare, sweeps, pace, self._stop

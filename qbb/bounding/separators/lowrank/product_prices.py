@@ -17,7 +17,10 @@ from qbb.support.jit import Flag, Indices, Matrix32, Single, Vector, Vector32, f
 from qbb.support.lanes import LANES, axpy, entry, load, multiply_add, store, total, zero
 
 _SHORTEST = 0.25  # a vector that pulls counts as at least this long, squared, since it may grow
-_STUBBORN, _SPUR, _BRAKE, _MOST_HASTE = 0.97, 1.08, 0.5, 16.0
+# Where rows leave a thin feasible set, their multipliers have far to go. So while a violation keeps this share
+_STUBBORN = 0.97  # of itself from step to step,
+_SPUR, _MOST_HASTE = 1.08, 16.0  # the step grows by a factor, up to a limit,
+_BRAKE = 0.5  # and it falls by this one whenever the violation changes its sign
 _SCATTER = 10  # entries of C that a vector loop updates in the time that a scattered update takes
 
 _U, _DRIFT = 0, 1  # rows of the factor's block
@@ -48,7 +51,9 @@ def priced_from(cuts: Products, sides: Sides, unit: float) -> Priced:
     kept = (sides.start[row] < sides.start[row + 1]) & ((cuts.gamma > 0) | sides.two_valued[row])
     side, partner = cuts.side[kept], cuts.partner[kept]
     gamma = (cuts.gamma[kept] * _units(sides, side, partner) / unit).astype(np.float32)
-    return Priced(side, partner, gamma, np.zeros_like(gamma), np.zeros_like(gamma), np.ones_like(gamma), np.zeros(1))
+    return Priced(
+        side, partner, gamma, np.zeros_like(gamma), np.zeros_like(gamma), np.ones_like(gamma), np.zeros(1)
+    )
 
 
 def products_of(priced: Priced, sides: Sides, unit: float) -> Products:

@@ -35,7 +35,6 @@ class Pace(NamedTuple):
     """
 
     sigma: float
-    row_sigma: float
     tau: float
     heat: float
     pull: float
@@ -64,7 +63,7 @@ def exchange_cliques(
 
 @fast_routine
 def _prepare(frame: Frame, sides: Sides, work: Workspace, priced: Priced, pace: Pace) -> None:
-    """Fit each row's force and damping, and each clique's step, to the stiffness of the rows."""
+    """Fit each row's force and damping, and each cut's step, to the stiffness of the rows."""
     factor, N = work.factor, len(frame.variable)
     row_give, give = work.candidates.lines[0], work.candidates.lines[1]
     floor = 0.0
@@ -120,7 +119,7 @@ def iterate(
         if pace.sigma:
             clique_prices.ascend_triangles(factor, work.triangles)
             clique_prices.ascend_pentagons(factor, work.pentagons)
-            product_prices.ascend(factor, sides, priced, N, pace.row_sigma, work.candidates.lines, stop)
+            product_prices.ascend(factor, sides, priced, N, pace.sigma, work.candidates.lines, stop)
         sweep(frame, factor, V, p, stop)
         if p:
             pull_rows(factor, V, N, p, pace.pull)
