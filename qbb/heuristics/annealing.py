@@ -7,15 +7,19 @@ from qbb.standard.sparse import add_row, products
 from qbb.standard.table import nearest, neighbours
 from qbb.support.jit import Flag, Random, Vector, fast_kernel, uniform
 
+_JUMPS = 0.4  # the share of a convex variable's trials that go to an end: the model as a whole is not convex
 _HOPELESS = 12.0  # a rise of this many temperatures is refused without a draw
 
 
-def stiffness(model: Model, x: Vector) -> float:
-    """The scale of temperatures: what it typically costs to move one variable of a local minimum."""
+def stiffness(model: Model, x: Vector, reach: float) -> float:
+    """The scale of temperatures: what it typically costs to move one variable of a local minimum.
+
+    A convex variable moves by no more than `reach`.
+    """
     slope, least = 2 * products(model.Q, x)[0] + model.q, np.full(model.n, np.inf)
     for end in (model.lower, model.upper):
         step = end - x
-        step = np.where(model.diagonal > 0, np.clip(step, -1.0, 1.0), step)
+        step = np.where(model.diagonal > 0, np.clip(step, -reach, reach), step)
         least = np.minimum(least, np.where(step != 0, step * (slope + model.diagonal * step), np.inf))
     rises = least[(least > 0) & (least < np.inf)]
     return float(np.median(rises)) if len(rises) else 0.0
@@ -27,7 +31,7 @@ def anneal(
 ) -> None:
     """Metropolis sweeps over x, whose slope is Qx + q/2, as the temperature falls evenly to 0.
 
-    Along a concave variable only the two ends matter. A convex one tries the value that is nearest to a draw
+    Along a concave variable only the two ends matter. A convex one also tries the value nearest to a draw
     around its minimum, or else the next one across a gap.
     """
     for sweep in range(sweeps):
@@ -36,8 +40,8 @@ def anneal(
         temperature = hottest * (1 - (sweep + 1) / sweeps)
         for i in range(len(x)):
             a, lower, upper = model.diagonal[i], model.lower[i], model.upper[i]
-            target = lower if x[i] == upper else upper
-            if a > 0:
+            target = lower if 2 * x[i] > lower + upper else upper
+            if a > 0 and uniform(random) > _JUMPS:
                 noise = 2 * uniform(random) - 1
                 drawn = x[i] - slope[i] / a + noise * np.sqrt(temperature / a)
                 target = nearest(model.table, i, drawn, lower, upper)

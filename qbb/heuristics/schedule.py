@@ -1,12 +1,12 @@
 """Which heuristic runs when. Effort is counted in operations, not seconds, so that runs repeat."""
 
 import math
-from typing import Protocol
 
 import numpy as np
 
 from qbb.heuristics.annealing import anneal, stiffness
 from qbb.heuristics.crossover import cross
+from qbb.heuristics.incumbent import Incumbent
 from qbb.heuristics.local_search import descend, round_factor, tabu_search
 from qbb.presolve.part import Part
 from qbb.standard.frame import Frame
@@ -31,27 +31,10 @@ _HEATS = (
     0.2,
     0.27,
 )  # annealing starts at these shares of the stiffness: Max-Cut melts at about a third
+_REACHES = (math.inf, 1.0)  # and that is measured by jumps to the ends of a range, or by steps through it
+_RESTART = 4  # one in this many annealing runs starts from a random corner, which no heat may lead to
 _SWEEPS = 200  # in an early annealing run
 _GROWTH = 8  # later ones take one in this many of all sweeps so far, since slower cooling reaches deeper
-
-
-class Incumbent(Protocol):
-    """The best point of a part that has passed the gate."""
-
-    @property
-    def x(self) -> Vector | None:
-        """The point, if there is one."""
-
-    @property
-    def value(self) -> float:
-        """Its objective, or infinity."""
-
-    @property
-    def cutoff(self) -> float:
-        """The value that a point must beat to matter."""
-
-    def offer(self, x: Vector, /) -> object:
-        """Take a candidate, if it is feasible and better."""
 
 
 class Heuristics:
@@ -70,7 +53,7 @@ class Heuristics:
         if self._model.m:
             from qbb.heuristics.rows import RowHeuristics
 
-            self._rows = RowHeuristics(self._model, part.structure, random, stop)
+            self._rows = RowHeuristics(part, incumbent, random, stop)
 
     def explore(self) -> None:
         """Search the whole model. The share of the time that this takes falls as the calls add up."""
@@ -80,22 +63,21 @@ class Heuristics:
         due = math.ceil(_FIRST_RUNS * math.sqrt(self._calls) + self._calls * weight)
         if self._rows is not None:
             effort, self._runs = (due - self._runs) * (_ROW_EFFORT + self._effort), due
-            self._rows.search(self._incumbent.x, effort, self._incumbent.offer)
+            self._rows.search(effort)
         elif is_full(model.Q):
             while self._runs < due and not self._stop[0]:
                 self._search_by_tabu()
                 self._runs += 1
         else:
-            sweeps = max(min(_SWEEPS, self._effort // model.size * 2), 1)
-            while self._sweeps < due * sweeps and not self._stop[0]:
-                self._search_by_annealing(max(sweeps, self._sweeps // _GROWTH))
+            due *= self._effort // model.size
+            while self._sweeps < due and not self._stop[0]:
+                self._search_by_annealing(max(min(_SWEEPS, due), self._sweeps // _GROWTH))
 
     def round(self, frame: Frame, hints: Hints, lower: Vector, upper: Vector) -> None:
         """Search near a node's relaxed point, and near a random rounding of its factor."""
         x = frame.point(hints.z, lower, upper)
         if self._rows is not None:
-            if (found := self._rows.improve(x, lower, upper, self._incumbent.cutoff)) is not None:
-                self._incumbent.offer(found)
+            self._rows.improve(x, lower, upper)
             return
         self._descend(x)
         if hints.factor is not None:
@@ -112,15 +94,20 @@ class Heuristics:
         self._descend(x)
 
     def _search_by_annealing(self, sweeps: int) -> None:
-        """Heat the incumbent and cool it, and keep the clusters of variables that have gained by that."""
+        """Heat and cool the incumbent or a new point, and keep the clusters of variables that gain by that."""
         model, best = self._model, self._incumbent.x
-        if best is None:
-            best = 0.5 * (model.lower + model.upper)
-            descend(model, best, self._stop)
-        x, hottest = best.copy(), _HEATS[self._anneals % len(_HEATS)] * stiffness(model, best)
+        if best is None or self._anneals % _RESTART == 0:
+            x = np.where(np.random.default_rng(self._random).random(model.n) < 0.5, model.lower, model.upper)
+            descend(model, x, self._stop)
+        else:
+            x = best.copy()
+        hottest = _HEATS[self._anneals % len(_HEATS)] * stiffness(
+            model, x, _REACHES[self._anneals % len(_REACHES)]
+        )
         anneal(model, x, products(model.Q, x)[0] + model.q / 2, hottest, sweeps, self._random, self._stop)
         descend(model, x, self._stop)
-        cross(model, x, best)
+        if best is not None:
+            cross(model, x, best)
         self._descend(x)
         self._sweeps, self._anneals = self._sweeps + sweeps, self._anneals + 1
 

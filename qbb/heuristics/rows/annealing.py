@@ -17,7 +17,8 @@ _SETBACKS = 4  # a chain is given up after this many moves that leave the rows n
 _BREADTH = 48  # moves compared to mend a row: a whole row of an assignment, and a sample of a long one
 _STEP_WORK = 80  # operations to begin and to judge a chain
 _SAMPLE = 256  # uphill chains, from which the temperature is set
-# Temperatures are in units of the median uphill chain. Orderings need a high one, and sparse assignments a low one.
+
+# Temperatures, in units of the median uphill chain. Orderings need high ones, and sparse assignments low.
 _HEATS = (3.0, 0.3, 10.0, 1.0)
 _COLDEST = 0.02
 _CHAIN_WORK = 300  # operations in a short chain. A run that affords few for each variable starts cooler

@@ -50,7 +50,7 @@ class Diver:
     def _branched(
         self, variables: Indices, low: Vector, high: Vector, lower: Vector, upper: Vector
     ) -> tuple[Vector, Vector] | None:
-        """The box with the ranges [low, high] for these variables, or for a first part if it would be empty."""
+        """The box with the ranges [low, high] for these variables, or for a first few if that is empty."""
         while len(variables) and not self._stop[0]:
             box = lower.copy(), upper.copy()
             box[0][variables], box[1][variables] = low[variables], high[variables]

@@ -59,7 +59,7 @@ class FrankWolfe:
             if proposal is None:
                 break
             step[own] = proposal
-            descent, curvature = -gradient @ step, step @ products(model.Q, step)[0]
+            descent, curvature = float(-gradient @ step), float(step @ products(model.Q, step)[0])
             length = min(max(descent, 0.0) / (2 * curvature), 1.0) if met and curvature > 0 else 1.0
             np.clip(x + length * step, lower, upper, out=x)
             gain, slight = (
@@ -109,7 +109,7 @@ class FrankWolfe:
 
 
 def _knots(low: Vector, high: Vector, convex: Mask, width: float) -> Matrix:
-    """For each variable, the ends of its chords from `low` to `high`, with repeats. One chord unless convex."""
+    """The ends of each variable's chords from `low` to `high`, with repeats. One chord unless convex."""
     knots = np.clip(width * np.concatenate((-_KNOTS[:0:-1], _KNOTS)), low[:, None], high[:, None])
     knots[~convex, 1:] = high[~convex, None]
     return knots

@@ -66,7 +66,7 @@ class LocalSolver:
         return columns * (columns + len(rows))
 
     def _reduce(self, lower: Vector, upper: Vector) -> Indices | None:
-        """Narrow a box by the rows with one free variable. Return the rows that still bind; None if one fails."""
+        """Narrow a box by the rows with one free variable. Return those that bind, or None if one fails."""
         model, (row, column, value) = self._model, self._entries
         self.work += _OVERHEAD
         for remaining in range(_ROUNDS, -1, -1):

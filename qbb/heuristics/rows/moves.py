@@ -14,7 +14,7 @@ _ENTRY_WORK = 5  # to see what an entry does to its row
 
 @fast_routine
 def aim(table: DomainTable, ends: Matrix, j: int, x: float, random: Random) -> tuple[float, float]:
-    """Where x_j may go, down and up: mostly to the next value, at times further, and off an interval at once."""
+    """Where x_j may go, down and up: mostly to the next value, at times further, or off an interval."""
     k, lower, upper = piece_at(table, j, x), ends[0, j], ends[1, j]
     if table.integer[k]:
         reach = np.floor((upper - lower) * uniform(random) ** 8) + 1

@@ -8,7 +8,7 @@ from qbb.standard.structure import Structure
 from qbb.standard.table import nearest, neighbours
 from qbb.support.jit import Flag, Indices, Matrix, Vector, int64, kernel, routine
 
-_READ_WORK = 25  # operations for an entry that propagation reads
+_READ_WORK = 40  # operations for an entry that propagation reads
 _OVERHEAD = 60_000  # the work of a rounding outside its kernel
 _IN_USE = 1e-6  # of its range: a variable this far from its resting value wants its switch on
 
@@ -28,12 +28,13 @@ class Rounder:
         self._span = np.where(model.lower < model.upper, model.upper - model.lower, 1.0)
         self.work = 0
 
-    def round(self, x: Vector, lower: Vector, upper: Vector, urgency: Vector | float = 0.0) -> Vector:
+    def round(self, x: Vector, lower: Vector, upper: Vector, urgency: Vector | float, least: float) -> Vector:
         """A point of the domains near x and in a box. After a dead end, it violates some rows.
 
         The switches that x uses go on first, and each one-hot set takes its largest member that is left:
-        these are the choices that say most. The other variables follow, the most decided first. `urgency` is
-        added to each variable's priority, which is otherwise between 0 and 2.
+        these are the choices that say most. x must give them more than the share `least` of their range. The
+        other variables follow, the most decided first. `urgency` is added to each variable's priority, which
+        is otherwise between 0 and 2.
         """
         model, pairs, target = self._model, self._on_off, x.copy()
         level = (x - model.lower) / self._span
@@ -42,13 +43,13 @@ class Rounder:
         for literal in (self._choices, pairs.on[used]):
             j, high = literal >> 1, (literal & 1) == 1
             truth = np.where(high, level[j], 1 - level[j])
-            j, high, truth = j[truth > 0], high[truth > 0], truth[truth > 0]
+            j, high, truth = j[truth > least], high[truth > least], truth[truth > least]
             target[j], priority[j] = np.where(high, model.upper[j], model.lower[j]), 1 + truth
         order = self._discrete[np.argsort(-(priority + urgency)[self._discrete], kind="stable")]
         agenda = new_agenda(model)
         budget = int(agenda.counts[2])
         _fix(model, agenda, order, target, np.array([lower, upper, lower, upper]), self._stop)
-        self.work += _OVERHEAD + _READ_WORK * (budget - int(agenda.counts[2]) + 4 * model.n)
+        self.work += _OVERHEAD + _READ_WORK * (budget - int(agenda.counts[2]) + 4 * model.n) + 4 * model.size
         return target
 
 

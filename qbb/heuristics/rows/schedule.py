@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qbb.heuristics.incumbent import Incumbent
 from qbb.heuristics.rows.annealing import Annealer
 from qbb.heuristics.rows.completion import Completion
 from qbb.heuristics.rows.diving import Diver
 from qbb.heuristics.rows.rounding import Rounder
 from qbb.heuristics.rows.tabu import pass_work, tabu_search
 from qbb.heuristics.rows.walk import WORK, Walker, round_into
-from qbb.standard.form import Model, objective
-from qbb.standard.structure import Structure
+from qbb.presolve.part import Part
+from qbb.standard.form import objective
 from qbb.standard.table import has_interval
 from qbb.support.jit import Flag, Random, Vector
 
@@ -21,14 +22,18 @@ from qbb.support.jit import Flag, Random, Vector
 _KICKS = (1.0, 0.15, 1.0, 0.3, 0.5)  # the share of the incumbent's values that are drawn anew
 _TENURES = (12.0, 20.0, 7.0)  # knapsacks like it short, and spin glasses long
 
+_THRESHOLDS = (0.5, 0.0, 0.2)  # nodes take turns: a switch that is on by no more than this is not rounded up
+
 _LONGEST_RUN = 20  # tabu moves for each variable
 _SHORTEST_RUN = 100  # tabu moves
 _DESCENT, _DESCENT_ROWS = 20, 60  # tabu moves at a node, beside one for each row up to this many
+_FEW_ROWS = 12  # tabu moves mend so few rows sooner than propagation is set up
 _RUNS = 4  # an effort is shared among this many runs
 _MENDING = 10  # the passes over the rows that a search for a first point may spend, however little is due
 _FAVOUR = 4.0  # the method that found the best point gets this many times the work of each other
 _NOTABLE = 1e-4  # but a gain below this share of the objective is only polish
 _DIVE_WORK = 2000  # for each number of the model: the first dive waits until the others have had as much
+_DIVE_LOAN = 200_000_000  # for want of a point it may come this much sooner, which on most models is at once
 _OVERHEAD = 30_000  # the work of a run outside its kernels
 
 
@@ -42,16 +47,17 @@ class _Method:
 
 
 class RowHeuristics:
-    """Finds points of a model with rows, for one worker. What it finds has yet to pass the gate."""
+    """Finds points of a model with rows, for one worker."""
 
-    def __init__(self, model: Model, structure: Structure, random: Random, stop: Flag) -> None:
-        self._model, self._random, self._stop = model, random, stop
+    def __init__(self, part: Part, incumbent: Incumbent, random: Random, stop: Flag) -> None:
+        self._part, self._incumbent, self._random, self._stop = part, incumbent, random, stop
+        self._model = model = part.model
         self._generator = np.random.default_rng(random)
         self._walker = Walker(model)
         real = has_interval(model.table)
         self._discrete = np.flatnonzero(~real | (np.diff(model.table.start) > 1))
         self._completion = Completion(model, np.flatnonzero(real), random, stop) if real.any() else None
-        self._rounder = Rounder(model, structure, self._discrete, stop)
+        self._rounder: Rounder | None = None
         self._annealer = Annealer(model, self._walker, random, stop)
         self._diver: Diver | None = None
         self._methods = [_Method(self._walk, False)]
@@ -63,43 +69,49 @@ class RowHeuristics:
                     _Method(self._dive, False, _DIVE_WORK * model.size),
                 ]
         self._winner: _Method | None = None
-        self._credit = self._work = self._walks = self._failures = 0
+        self._credit = self._work = self._walks = self._nodes = self._failures = 0
 
-    def search(self, best: Vector | None, effort: int, offer: Callable[[Vector], object]) -> None:
-        """Spend about `effort` operations, from random points and around `best`, and offer each better point.
+    def search(self, effort: int) -> None:
+        """Spend about `effort` operations, from random points and around the incumbent.
 
         A run that costs more than is left is finished, and later calls pay for it.
         """
         self._credit += effort
-        if self._credit <= 0:
-            return
-        least = math.inf if best is None else objective(self._model, best)
         while self._credit > 0 and not self._stop[0]:
+            best, least, before = self._incumbent.x, self._incumbent.value, self._spent()
             ready = [method for method in self._methods if best is not None or not method.needs_point]
-            method, before = min(ready, key=lambda method: method.charge), self._spent()
-            x = method.run(best, max(effort, self._credit) // _RUNS)
-            if x is not None and (value := objective(self._model, x)) < least:
-                if best is not None and least - value > _NOTABLE * abs(value):
-                    self._winner = method
-                best, least = x, value
-                offer(x)
+            method = min(ready, key=lambda method: method.charge)
+            value = self._offer(method.run(best, effort // _RUNS))
+            if best is not None and least - value > _NOTABLE * abs(least):
+                self._winner = method
             self._work += _OVERHEAD + self._model.size
-            self._credit -= self._spent() - before
-            method.charge += (self._spent() - before) / (_FAVOUR if method is self._winner else 1.0)
+            spent = self._spent() - before
+            self._credit -= spent
+            method.charge += spent / (_FAVOUR if method is self._winner else 1.0)
 
-    def improve(self, x: Vector, lower: Vector, upper: Vector, cutoff: float) -> Vector | None:
-        """A local optimum near a node's relaxed point x. It works harder around one that beats the cutoff."""
-        model, moves = self._model, _DESCENT + min(self._model.m, _DESCENT_ROWS)
-        if not len(self._discrete):
-            return self._descend(x, 0, 0)
-        found = self._descend(self._rounder.round(x, lower, upper), moves, self._affordable(moves))
-        if found is None:
+    def improve(self, x: Vector, lower: Vector, upper: Vector) -> None:
+        """Search near a node's relaxed point x, and harder around a point that beats the cutoff."""
+        moves, start = _DESCENT + min(self._model.m, _DESCENT_ROWS), x.copy()
+        self._nodes += 1
+        if self._model.m > _FEW_ROWS and len(self._discrete):
+            start = self._round(x, lower, upper, least=_THRESHOLDS[self._nodes % len(_THRESHOLDS)])
+        else:
+            round_into(self._model.table, start, lower, upper)
+        found = self._descend(start, moves, self._affordable(moves))
+        if found is None and len(self._discrete):
             self._failures += 1
             if math.isqrt(self._failures) ** 2 == self._failures:  # dives are dear, and ever rarer
                 found = self._dive_from(x, lower, upper, self._affordable(_SHORTEST_RUN))
-        if found is not None and objective(model, found) < cutoff:
-            found = self._better(found, self._descend(found, _SHORTEST_RUN, self._affordable(_SHORTEST_RUN)))
-        return found
+        cutoff = self._incumbent.cutoff
+        if self._offer(found) < cutoff and found is not None and len(self._discrete):
+            self._offer(self._descend(found, _SHORTEST_RUN, self._affordable(_SHORTEST_RUN)))
+
+    def _offer(self, x: Vector | None) -> float:
+        """Offer a point if it is better than the incumbent, and return its objective."""
+        value = math.inf if x is None else objective(self._model, x)
+        if x is not None and value < self._incumbent.value:
+            self._incumbent.offer(x)
+        return value
 
     def _walk(self, best: Vector | None, effort: int) -> Vector | None:
         """Tabu search from a new point, or from the best one with some of its values drawn anew."""
@@ -108,10 +120,10 @@ class RowHeuristics:
         if best is not None:
             x = np.where(self._generator.random(model.n) < _KICKS[(self._walks - 1) % len(_KICKS)], x, best)
             return self._descend(x, _LONGEST_RUN * model.n, effort)
-        if self._walks % 4 == 0 and self._completion is None:
+        if self._walks % 3 == 0 and self._completion is None:
             return self._dive(best, effort)
-        if self._walks % 2 and len(self._discrete):
-            x = self._rounder.round(x, model.lower, model.upper, self._generator.random(model.n))
+        if self._walks % 2 == (model.m > _FEW_ROWS) and len(self._discrete):
+            x = self._round(x, model.lower, model.upper, self._generator.random(model.n))
         return self._descend(x, _LONGEST_RUN * model.n, max(effort, _MENDING * pass_work(self._walker.walk)))
 
     def _anneal(self, best: Vector | None, effort: int) -> Vector | None:
@@ -119,8 +131,7 @@ class RowHeuristics:
         x = self._annealer.search(best, effort)
         if x is None or self._completion is None:
             return x
-        completed = x.copy()
-        return self._better(x, completed if self._completion.complete(completed) else None)
+        return x if self._completion.complete(x) else None
 
     def _nudge(self, best: Vector | None, _: int) -> Vector | None:
         """Change a few discrete values, keep the others where the rows allow, and solve for the rest."""
@@ -132,17 +143,26 @@ class RowHeuristics:
                 count = math.ceil(len(group) / 2 * self._generator.random() ** 6)
                 j = group[self._generator.integers(len(group), size=count)]
                 x[j], urgency[j] = wanted[j], np.inf
-        x = self._rounder.round(x, model.lower, model.upper, urgency)
+        x = self._round(x, model.lower, model.upper, urgency)
         return x if self._completion.complete(x) else None
 
     def _dive(self, _: Vector | None, effort: int) -> Vector | None:
         return self._dive_from(self._drawn(), self._model.lower, self._model.upper, effort)
 
     def _dive_from(self, x: Vector, lower: Vector, upper: Vector, effort: int) -> Vector | None:
+        if _DIVE_WORK * self._model.size > self._spent() + _DIVE_LOAN:
+            return None
         if self._diver is None:
             self._diver = Diver(self._model, self._random, self._stop)
-        x = self._rounder.round(self._diver.dive(x, lower, upper, 8 * effort), lower, upper)
+        x = self._round(self._diver.dive(x, lower, upper, 8 * effort), lower, upper)
         return self._descend(x, _SHORTEST_RUN, self._affordable(_SHORTEST_RUN))
+
+    def _round(
+        self, x: Vector, lower: Vector, upper: Vector, urgency: Vector | float = 0.0, least: float = 0.0
+    ) -> Vector:
+        if self._rounder is None:
+            self._rounder = Rounder(self._model, self._part.structure, self._discrete, self._stop)
+        return self._rounder.round(x, lower, upper, urgency, least)
 
     def _drawn(self) -> Vector:
         """A random point of the box, with half of its values at an end of their range."""
@@ -155,8 +175,9 @@ class RowHeuristics:
 
     def _spent(self) -> int:
         """All operations so far."""
+        rounding = 0 if self._rounder is None else self._rounder.work
         solvers = sum(tool.solver.work for tool in (self._completion, self._diver) if tool is not None)
-        return self._work + int(self._walker.walk.counts[WORK]) + self._rounder.work + solvers
+        return self._work + int(self._walker.walk.counts[WORK]) + rounding + solvers
 
     def _descend(self, x: Vector, moves: int, work: int) -> Vector | None:
         """Round x, and search from there by tabu moves, between local solves of the continuous variables."""

@@ -12,7 +12,7 @@ _ACCEPTABLE = 1e3  # and count as met within this many times that, which the gat
 _PASSES = 3  # each starts from a fresh tableau, and so refines the last; one is usual
 _AT_BOUND = 1e-3  # a variable at a bound is this much less welcome in the basis
 _STEPS = 30  # for each variable, at most: a few are usual, but ill conditioning slows conjugate gradients
-_OVERHEAD = 40_000  # the work of one pass outside its kernels
+_OVERHEAD = 60_000  # the work of one pass outside its kernels
 
 _LINEAR = np.empty((0, 0))
 
@@ -25,7 +25,7 @@ class Tableau:
     """
 
     def __init__(self, model: Model, variables: Indices, rows: Indices, random: Random, stop: Flag) -> None:
-        """The solver moves `variables`, and a slack for each inequality among `rows`, which all hold one of them."""
+        """It moves `variables`, and a slack for each inequality among `rows`, which all hold one of them."""
         self._model, self._own, self._random, self._stop = model, variables, random, stop
         n, span = len(variables), np.zeros(model.n)
         span[variables] = np.where(model.lower < model.upper, model.upper - model.lower, 1.0)[variables]
@@ -96,7 +96,7 @@ class Tableau:
         choose_basis(T, basis, preference, self._stop)
         T, basis = T[basis >= 0], basis[basis >= 0]
 
-        g[n], most, step_work = -1.0, _STEPS * (n + 4), n * (len(T) + n // 4 + 40) // 3
+        g[n], most, step_work = -1.0, _STEPS * (n + 4), n * (len(T) // 3 + n // 12 + 40)
         steps = minimise(_LINEAR, g, T, basis, low, high, u, most, self._random, self._stop)
         feasible = error * (high[n] - u[n]) <= _ACCEPTABLE * high[n]
         if feasible:

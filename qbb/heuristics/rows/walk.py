@@ -35,7 +35,7 @@ class Walk(NamedTuple):
         start, entries: The nonzeros of each column of A, and then of each row: those of line k are
             start[k] to start[k + 1] - 1, and row r is line n + r.
         slope: Qx + q/2.
-        violated, counts: The violated rows are the first counts[VIOLATED]. counts[WORK] is the operations spent.
+        violated, counts: The first counts[VIOLATED] are the violated rows. counts[WORK] counts operations.
     """
 
     Q: Sparse

@@ -91,7 +91,7 @@ def _implied(model: Model, rows: Rows, side: Knapsack) -> Implications:
 
 
 def _inward(table: DomainTable, j: Indices, t: Vector, sign: int) -> Vector:
-    """Lower (sign -1) or upper (sign 1) bounds, moved to the nearest values of S_j that they allow, if any."""
+    """Lower (sign -1) or upper (sign 1) bounds, moved to the nearest values of S_j that they allow."""
     low, high = table.start[j], table.start[j + 1] - 1
     while (low < high).any():  # bisect for the last piece that starts at or below t
         middle = (low + high + 1) >> 1

@@ -49,7 +49,7 @@ def knapsack_of(model: Model, rows: Rows, two_valued: Mask, sign: float) -> Knap
 
 
 def room_at(rows: Rows, sign: float, x: Vector) -> tuple[Vector, Vector]:
-    """A bound on the room that x, which is for each entry, leaves; and how much of it is give and rounding."""
+    """A bound on the room left by x, which is for each entry; and how much of it is give and rounding."""
     beyond, error = rows.activity_and_error(x, -rows.side(sign)[0])
     blur = rows.give + error
     blur += 4 * EPSILON * (blur + np.abs(beyond)) * (blur > 0)

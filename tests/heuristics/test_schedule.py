@@ -1,0 +1,76 @@
+"""The heuristics for sparse models without rows."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.sparse import diags_array
+
+import qbb
+from qbb.heuristics.crossover import cross
+from qbb.heuristics.schedule import Heuristics
+from qbb.standard.form import objective
+from qbb.standard.sparse import empty, is_full
+from qbb.support.jit import random_state
+from tests.heuristics.cases import Best, assignment, flag
+from tests.presolve.cases import run_presolve, values_of
+
+
+def chain(n, domain, curvature=0.0):
+    random = np.random.default_rng(0)
+    Q = diags_array([np.full(n, curvature), 2 * random.normal(size=n - 1)], offsets=[0, 1]).tocsr()
+    return max(
+        run_presolve(qbb.Problem(Q, 0.2 * random.normal(size=n), domain)).parts, key=lambda p: p.model.n
+    )
+
+
+def least_on_chain(model):
+    """By dynamic programming."""
+    Q, pieces = model.Q.dense(model.n), list(zip(*model.table[1:], strict=True))
+    cost = before = np.zeros(1)
+    for j, (a, b) in enumerate(itertools.pairwise(model.table.start)):
+        x = np.array(values_of(pieces[a:b]))
+        cost = (cost + 2 * Q[j, j - 1] * np.outer(x, before)).min(axis=1) + Q[j, j] * x**2 + model.q[j] * x
+        before = x
+    return cost.min()
+
+
+def explored(part, calls, stopped=False):
+    best = Best(part)
+    heuristics = Heuristics(part, best, random_state(0), flag(stopped))
+    for _ in range(calls):
+        heuristics.explore()
+    return best
+
+
+@pytest.mark.parametrize(
+    ("domain", "curvature"), [(qbb.Spin(), 0.0), (qbb.Integer(-3, 3), 1.0), (qbb.Values(-2, 0, 0.5, 3), 1.5)]
+)
+def test_annealing_is_near_the_optimum_of_a_chain(domain, curvature):
+    part = chain(600, domain, curvature)
+    assert not is_full(part.model.Q)
+    assert explored(part, 10).value == pytest.approx(least_on_chain(part.model), rel=0.03)
+
+
+def test_annealing_repeats_and_a_stop_ends_it():
+    part = chain(300, qbb.Spin())
+    assert np.array_equal(explored(part, 2).x, explored(part, 2).x)
+    assert explored(part, 1, stopped=True).x is None
+
+
+def test_crossover_beats_both_points():
+    model = chain(300, qbb.Spin()).model
+    x, other = np.where(np.random.default_rng(1).random((2, model.n)) < 0.5, model.lower, model.upper)
+    parents = objective(model, x), objective(model, other)
+    cross(model, x, other)
+    assert objective(model, x) < min(parents)
+
+
+def test_crossover_keeps_the_rows():
+    part, random = assignment(6), np.random.default_rng(0)
+    model = part.model._replace(Q=empty(36), q=random.normal(size=36))
+    for _ in range(30):
+        x, other = (np.eye(6)[random.permutation(6)].ravel() for _ in range(2))
+        least = min(objective(model, x), objective(model, other))
+        cross(model, x, other)
+        assert part.admit(x) is not None and objective(model, x) <= least + 1e-12
