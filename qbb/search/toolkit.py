@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from qbb.bounding.choice import Choice, dense_limit, wants_sparse
+from qbb.bounding.choice import ALWAYS_DENSE, Choice, dense_limit, wants_sparse
+from qbb.bounding.convexity import may_be_convex
 from qbb.bounding.cutting_surfaces import CuttingSurfaces, Master, Separator
 from qbb.bounding.dense import DenseRelaxation
 from qbb.bounding.relaxation import Relaxation
@@ -37,12 +38,6 @@ _LEEWAY = "qbb.search.leeway:Leeway"
 _ROW_HEURISTICS = "qbb.heuristics.rows:RowHeuristics"
 
 
-def load_everything() -> None:
-    """Load every kernel that a search may need."""
-    for name in (*MASTERS.values(), *SEPARATORS.values(), _SPARSE, _LEEWAY, _ROW_HEURISTICS):
-        _load(name)
-
-
 def new_master(settings: Settings, stop: Flag, lifted: bool = True) -> Master:
     """The master that the settings name. It solves DiagR+ if `lifted`, else DiagR."""
     return _load(MASTERS[settings.master])(stop, lifted)
@@ -50,7 +45,8 @@ def new_master(settings: Settings, stop: Flag, lifted: bool = True) -> Master:
 
 def new_separator(settings: Settings, random: Random, stop: Flag, converge: bool = False) -> Separator:
     """The separator that the settings name. With `converge`, it runs on where a tree would branch."""
-    return _load(SEPARATORS[settings.separator])(settings, random, stop, converge)
+    kind = _load(SEPARATORS[settings.separator])
+    return kind(settings, random, stop, converge) if settings.separator == "lowrank" else kind(stop, converge)
 
 
 class Toolkit:
@@ -58,7 +54,10 @@ class Toolkit:
 
     def __init__(self, parts: Sequence[Part], settings: Settings, workers: int) -> None:
         self.settings = settings
-        self._room = room(settings.memory_limit) / workers
+        is_large = any(
+            part.model.n > ALWAYS_DENSE for part in parts
+        )  # asking for the room takes a millisecond
+        self._room = room(settings.memory_limit) / workers if is_large else 0.0
         needed = {SEPARATORS[settings.separator]}
         for part in parts:
             needed |= {_LEEWAY, _ROW_HEURISTICS} if part.model.m else set()
@@ -82,7 +81,7 @@ class Toolkit:
 
     def _needs_master(self, model: Model) -> bool:
         is_default = (self.settings.master, self.settings.separator) == ("native", "lowrank")
-        return not (is_default and is_coarse(model.table))
+        return not (is_default and is_coarse(model.table)) or may_be_convex(model)
 
     def _needs_sparse(self, model: Model) -> bool:
         return wants_sparse(model, model.n + 1, dense_limit(model, self._room))
