@@ -1,17 +1,55 @@
 """Simulated annealing for sparse models without rows, where a sweep costs no more than one tabu move."""
 
+import math
+
 import numpy as np
 
+from qbb.heuristics.crossover import cross
+from qbb.heuristics.local_search import descend
 from qbb.standard.form import Model
 from qbb.standard.sparse import add_row, products
 from qbb.standard.table import nearest, neighbours
 from qbb.support.jit import Flag, Random, Vector, fast_kernel, uniform
 
+_HEATS = (0.35, 0.2, 0.27)  # annealing starts at these shares of the stiffness: Max-Cut melts near a third
+_REACHES = (math.inf, 1.0)  # and that is measured by jumps to the ends of a range, or by steps through it
+_RESTART = 4  # one in this many annealing runs starts from a random corner, which no heat may lead to
+_SWEEPS = 200  # in an early annealing run
+_GROWTH = 8  # later ones take one in this many of all sweeps so far, since slower cooling reaches deeper
 _JUMPS = 0.4  # the share of a convex variable's trials that go to an end: the model as a whole is not convex
 _HOPELESS = 12.0  # a rise of this many temperatures is refused without a draw
 
 
-def stiffness(model: Model, x: Vector, reach: float) -> float:
+class Annealer:
+    """Heats a point and cools it, in ever longer runs.
+
+    Attributes:
+        sweeps: Their number so far.
+    """
+
+    def __init__(self, model: Model, random: Random, stop: Flag) -> None:
+        self._model, self._random, self._stop = model, random, stop
+        self._runs = self.sweeps = 0
+
+    def search(self, best: Vector | None, due: int) -> Vector:
+        """`best`, with the clusters of variables that gain by one run. `due` is the sweeps earned so far."""
+        model, random, stop, run = self._model, self._random, self._stop, self._runs
+        if best is None or run % _RESTART == 0:
+            x = np.where(np.random.default_rng(random).random(model.n) < 0.5, model.lower, model.upper)
+            descend(model, x, stop)
+        else:
+            x = best.copy()
+        hottest = _HEATS[run % len(_HEATS)] * _stiffness(model, x, _REACHES[run % len(_REACHES)])
+        sweeps = max(min(_SWEEPS, due), self.sweeps // _GROWTH)
+        _anneal(model, x, products(model.Q, x)[0] + model.q / 2, hottest, sweeps, random, stop)
+        descend(model, x, stop)
+        if best is not None:
+            cross(model, x, best)
+        self._runs, self.sweeps = run + 1, self.sweeps + sweeps
+        return x
+
+
+def _stiffness(model: Model, x: Vector, reach: float) -> float:
     """The scale of temperatures: what it typically costs to move one variable of a local minimum.
 
     A convex variable moves by no more than `reach`.
@@ -26,7 +64,7 @@ def stiffness(model: Model, x: Vector, reach: float) -> float:
 
 
 @fast_kernel
-def anneal(
+def _anneal(
     model: Model, x: Vector, slope: Vector, hottest: float, sweeps: int, random: Random, stop: Flag
 ) -> None:
     """Metropolis sweeps over x, whose slope is Qx + q/2, as the temperature falls evenly to 0.

@@ -32,7 +32,8 @@ def cross(model: Model, x: Vector, other: Vector) -> None:
                 if not seen[i] and values[k] != 0:
                     cluster[size], seen[i] = i, True
                     size += 1
-            for r in At.column[At.start[j] : At.start[j + 1]]:
+            for place in range(At.start[j], At.start[j + 1]):
+                r = At.column[place]
                 for k in range(A.start[r], A.start[r] if read[r] else A.start[r + 1]):
                     if not seen[A.column[k]]:
                         cluster[size], seen[A.column[k]] = A.column[k], True

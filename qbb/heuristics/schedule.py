@@ -4,41 +4,31 @@ import math
 
 import numpy as np
 
-from qbb.heuristics.annealing import anneal, stiffness
-from qbb.heuristics.crossover import cross
 from qbb.heuristics.incumbent import Incumbent
 from qbb.heuristics.local_search import descend, round_factor, tabu_search
 from qbb.presolve.part import Part
 from qbb.standard.frame import Frame
 from qbb.standard.hints import Hints
-from qbb.standard.sparse import is_full, products
+from qbb.standard.sparse import is_full
 from qbb.support.jit import Flag, Random, Vector
 
 _KICKS = (1.0, 0.15, 0.3, 0.5)  # tabu runs take turns: from a new point, and ever further from the incumbent
 _FIRST_RUNS = 4
 _ROW_EFFORT = 300_000  # operations in the least run with rows: a local solve costs this much at any size
-_VARIABLES_PER_RUN = 200  # a node of this size earns a run of its own: larger ones are slow, and hide more
+_VARIABLES_PER_RUN = 200  # a dense node of this size earns a run: larger ones are slow, and hide more
 _ROUNDINGS = 20  # of the factor at the root; node k gets 1/k of that
 _STRIDES = (1.0, 1.0, 0.1)  # moves jump to the ends of a range, or step through it
 _MOVES_PER_VARIABLE = 10  # the length of one tabu run
-_PASSES = 100  # over the model, in a run on rows or of annealing
-_LARGE_EFFORT, _LARGE_PASSES = (
-    3_000_000,
-    10,
-)  # but at most this and so many passes: the first bound is waiting
-_HEATS = (
-    0.35,
-    0.2,
-    0.27,
-)  # annealing starts at these shares of the stiffness: Max-Cut melts at about a third
-_REACHES = (math.inf, 1.0)  # and that is measured by jumps to the ends of a range, or by steps through it
-_RESTART = 4  # one in this many annealing runs starts from a random corner, which no heat may lead to
-_SWEEPS = 200  # in an early annealing run
-_GROWTH = 8  # later ones take one in this many of all sweeps so far, since slower cooling reaches deeper
+_PASSES = 100  # over the model, in a run with rows or of annealing
+# A large model gets no more than these operations and passes together, since its first bound is waiting.
+_LARGE_EFFORT, _LARGE_PASSES = 3_000_000, 10
 
 
 class Heuristics:
-    """Finds points for one tree, for one worker."""
+    """Finds points for one tree, for one worker.
+
+    The kernels for rows, and those for a sparse objective without rows, are imported only where needed.
+    """
 
     def __init__(self, part: Part, incumbent: Incumbent, random: Random, stop: Flag) -> None:
         self._incumbent = incumbent
@@ -48,12 +38,15 @@ class Heuristics:
         self._calls = 0
         self._runs = 0
         self._effort = min(_PASSES * self._model.size, _LARGE_EFFORT + _LARGE_PASSES * self._model.size)
-        self._sweeps = self._anneals = 0
-        self._rows = None
+        self._rows = self._annealer = None
         if self._model.m:
             from qbb.heuristics.rows import RowHeuristics
 
             self._rows = RowHeuristics(part, incumbent, random, stop)
+        elif not is_full(self._model.Q):
+            from qbb.heuristics.annealing import Annealer
+
+            self._annealer = Annealer(self._model, random, stop)
 
     def explore(self) -> None:
         """Search the whole model. The share of the time that this takes falls as the calls add up."""
@@ -64,14 +57,14 @@ class Heuristics:
         if self._rows is not None:
             effort, self._runs = (due - self._runs) * (_ROW_EFFORT + self._effort), due
             self._rows.search(effort)
-        elif is_full(model.Q):
+        elif self._annealer is None:
             while self._runs < due and not self._stop[0]:
                 self._search_by_tabu()
                 self._runs += 1
         else:
             due *= self._effort // model.size
-            while self._sweeps < due and not self._stop[0]:
-                self._search_by_annealing(max(min(_SWEEPS, due), self._sweeps // _GROWTH))
+            while self._annealer.sweeps < due and not self._stop[0]:
+                self._descend(self._annealer.search(self._incumbent.x, due))
 
     def round(self, frame: Frame, hints: Hints, lower: Vector, upper: Vector) -> None:
         """Search near a node's relaxed point, and near a random rounding of its factor."""
@@ -92,24 +85,6 @@ class Heuristics:
         stride = _STRIDES[run % len(_STRIDES)]
         tabu_search(self._model, x, kicks, stride, _MOVES_PER_VARIABLE * n, self._random, self._stop)
         self._descend(x)
-
-    def _search_by_annealing(self, sweeps: int) -> None:
-        """Heat and cool the incumbent or a new point, and keep the clusters of variables that gain by that."""
-        model, best = self._model, self._incumbent.x
-        if best is None or self._anneals % _RESTART == 0:
-            x = np.where(np.random.default_rng(self._random).random(model.n) < 0.5, model.lower, model.upper)
-            descend(model, x, self._stop)
-        else:
-            x = best.copy()
-        hottest = _HEATS[self._anneals % len(_HEATS)] * stiffness(
-            model, x, _REACHES[self._anneals % len(_REACHES)]
-        )
-        anneal(model, x, products(model.Q, x)[0] + model.q / 2, hottest, sweeps, self._random, self._stop)
-        descend(model, x, self._stop)
-        if best is not None:
-            cross(model, x, best)
-        self._descend(x)
-        self._sweeps, self._anneals = self._sweeps + sweeps, self._anneals + 1
 
     def _descend(self, x: Vector) -> None:
         if descend(self._model, x, self._stop) < self._incumbent.value:

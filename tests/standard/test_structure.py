@@ -37,7 +37,7 @@ def structure_of(domains, A, lower, upper, give=0.0):
 
 
 def cliques_of(structure):
-    start, literal, one_hot = structure.cliques
+    start, literal, one_hot = structure.conflicts
     return {tuple(literal[a:b].tolist()): hot for a, b, hot in zip(start, start[1:], one_hot, strict=False)}
 
 
@@ -87,7 +87,7 @@ def check(model, structure):
     for j, on, rest, leak, lower, upper in zip(*structure.on_off, strict=True):
         x = points[:, j]
         assert np.where(truth[:, on], (lower <= x) & (x <= upper), np.abs(x - rest) <= leak).all()
-    hot, (implied, *_), (switched, *_) = structure.cliques.one_hot, structure.implications, structure.on_off
+    hot, (implied, *_), (switched, *_) = structure.conflicts.one_hot, structure.implications, structure.on_off
     counts = Counter(cliques=len(hot), one_hot=hot.sum(), implied=len(implied), switched=len(switched))
     return counts if len(points) else Counter()
 

@@ -22,7 +22,7 @@ class Rounder:
 
     def __init__(self, model: Model, structure: Structure, discrete: Indices, stop: Flag) -> None:
         self._model, self._discrete, self._stop = model, discrete, stop
-        cliques, self._on_off = structure.cliques, structure.on_off
+        cliques, self._on_off = structure.conflicts, structure.on_off
         sizes = np.diff(cliques.start)
         self._choices = np.unique(cliques.literal[np.repeat(cliques.one_hot & (sizes > 2), sizes)])
         self._span = np.where(model.lower < model.upper, model.upper - model.lower, 1.0)
@@ -78,7 +78,7 @@ def _fix(model: Model, agenda: Agenda, order: Indices, x: Vector, boxes: Matrix,
     box, saved, counts, queue = boxes[:2], boxes[2:], agenda.counts, agenda.queue
     lower, upper = boxes[0], boxes[1]
     for j in order:
-        if lower[j] == upper[j]:
+        if lower[j] == upper[j] or stop[0]:
             continue
         first = nearest(model.table, j, x[j], lower[j], upper[j])
         rising = first == lower[j] or (first < upper[j] and x[j] > first)

@@ -98,7 +98,7 @@ class RowHeuristics:
         else:
             round_into(self._model.table, start, lower, upper)
         found = self._descend(start, moves, self._affordable(moves))
-        if found is None and len(self._discrete):
+        if found is None and len(self._discrete) and not self._stop[0]:
             self._failures += 1
             if math.isqrt(self._failures) ** 2 == self._failures:  # dives are dear, and ever rarer
                 found = self._dive_from(x, lower, upper, self._affordable(_SHORTEST_RUN))

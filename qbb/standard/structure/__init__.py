@@ -11,19 +11,19 @@ from typing import NamedTuple
 
 from qbb.standard.form import Model
 from qbb.standard.rows import Rows
-from qbb.standard.structure.conflicts import Cliques, find_cliques
+from qbb.standard.structure.conflicts import Conflicts, find_conflicts
 from qbb.standard.structure.implications import Implications, OnOff, find_implications, find_on_off
 from qbb.standard.structure.knapsacks import has_two_values, knapsack_of
 from qbb.support.jit import Mask
 
-__all__ = ["Cliques", "Implications", "OnOff", "Structure", "find_structure"]
+__all__ = ["Conflicts", "Implications", "OnOff", "Structure", "find_structure"]
 
 
 class Structure(NamedTuple):
     """The findings for one model. They need not be all that is true of it."""
 
     two_valued: Mask
-    cliques: Cliques
+    conflicts: Conflicts
     implications: Implications
     on_off: OnOff
 
@@ -33,4 +33,4 @@ def find_structure(model: Model, rows: Rows) -> Structure:
     two_valued = has_two_values(model.table)
     sides = [knapsack_of(model, rows, two_valued, sign) for sign in (-1.0, 1.0)]
     implications = find_implications(model, rows, sides)
-    return Structure(two_valued, find_cliques(rows, sides), implications, find_on_off(model, implications))
+    return Structure(two_valued, find_conflicts(rows, sides), implications, find_on_off(model, implications))

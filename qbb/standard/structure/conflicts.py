@@ -11,8 +11,8 @@ from qbb.support.jit import EPSILON, Indices, Mask
 _Sets = tuple[Indices, Indices]  # the size of each set, and the literals of one after another
 
 
-class Cliques(NamedTuple):
-    """At most one of literal[start[c] : start[c + 1]] is true, and exactly one if one_hot[c].
+class Conflicts(NamedTuple):
+    """Cliques: at most one of literal[start[c] : start[c + 1]] is true, and exactly one if one_hot[c].
 
     A clique has two or more literals, in increasing order, and is listed once.
     """
@@ -22,7 +22,7 @@ class Cliques(NamedTuple):
     one_hot: Mask
 
 
-def find_cliques(rows: Rows, sides: list[Knapsack]) -> Cliques:
+def find_conflicts(rows: Rows, sides: list[Knapsack]) -> Conflicts:
     """The largest clique of each side, and the other conflicts of its heaviest literal.
 
     A clique is one-hot if some side, of any row, needs one of the same literals to be true.
@@ -32,7 +32,7 @@ def find_cliques(rows: Rows, sides: list[Knapsack]) -> Cliques:
     count, first = len(cliques[0]), _first_equal(size, literal)
     one_hot, kept = np.zeros(len(size), bool), first == np.arange(len(size))
     one_hot[first[count:]], kept[count:] = True, False
-    return Cliques(np.append(0, np.cumsum(size[kept])), literal[np.repeat(kept, size)], one_hot[kept])
+    return Conflicts(np.append(0, np.cumsum(size[kept])), literal[np.repeat(kept, size)], one_hot[kept])
 
 
 def _conflicts(rows: Rows, side: Knapsack) -> tuple[_Sets, _Sets]:

@@ -86,8 +86,8 @@ def _implied(model: Model, rows: Rows, side: Knapsack) -> Implications:
     end = x[k] + step + np.copysign(rounding, a)
     lower, upper = np.where(a < 0, end, model.lower[j]), np.where(a > 0, end, model.upper[j])
     tighter = (lower > model.lower[j]) | (upper < model.upper[j])
-    fields = side.literal[side.heaviest[r]], j, lower, upper, blur[r] / np.abs(a) + rounding
-    return Implications(*(field[tighter] for field in fields))
+    literal, blur = side.literal[side.heaviest[r]], blur[r] / np.abs(a) + rounding
+    return Implications(literal[tighter], j[tighter], lower[tighter], upper[tighter], blur[tighter])
 
 
 def _inward(table: DomainTable, j: Indices, t: Vector, sign: int) -> Vector:
