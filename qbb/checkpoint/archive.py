@@ -6,6 +6,7 @@ import json
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 
 Arrays = dict[str, np.ndarray]
 
@@ -31,7 +32,7 @@ def pack(header: dict[str, Any], arrays: Arrays) -> bytes:
 
 
 def unpack(data: bytes) -> tuple[dict[str, Any], Arrays]:
-    """The header and the arrays of an archive.
+    """The header and the arrays of an archive, which are read-only.
 
     Raises:
         ValueError: The bytes are not as `pack` left them.
@@ -42,15 +43,30 @@ def unpack(data: bytes) -> tuple[dict[str, Any], Arrays]:
         raise ValueError("its checksum does not match")
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if any(member.compress_type != zipfile.ZIP_STORED for member in archive.infolist()):
+            members, names = archive.infolist(), archive.namelist()
+            if any(member.compress_type != zipfile.ZIP_STORED for member in members):
                 raise ValueError("a member is compressed")
-            names = [name for name in archive.namelist() if name.endswith(".npy")]
-            return json.loads(archive.read(_HEADER)), {
-                name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
-                for name in names
-            }
-    except (zipfile.BadZipFile, EOFError) as error:
-        raise ValueError(error) from None
+            if len(set(names)) < len(names) or sum(member.compress_size for member in members) > len(data):
+                raise ValueError("its members overlap")
+            header = json.loads(archive.read(_HEADER))
+            if not isinstance(header, dict):
+                raise ValueError("its header is not a JSON object")
+            return header, {name[:-4]: _array(archive.read(name)) for name in names if name.endswith(".npy")}
+    except (ValueError, MemoryError):
+        raise
+    except Exception as error:  # the three parsers raise many kinds on bytes that they do not expect
+        raise ValueError(str(error) or type(error).__name__) from None
+
+
+def _array(data: bytes) -> np.ndarray:
+    """A view of the numbers in a .npy file. `numpy.load` would allocate whatever its header asks for."""
+    file = io.BytesIO(data)
+    if npy.read_magic(file) != (1, 0):
+        raise ValueError("an array has an unknown layout")
+    shape, by_columns, dtype = npy.read_array_header_1_0(file)
+    if dtype.kind not in "biuf" or dtype.itemsize > 8:
+        raise ValueError("an array is not of plain numbers, and nothing is ever unpickled")
+    return np.frombuffer(data, dtype, offset=file.tell()).reshape(shape, order="F" if by_columns else "C")
 
 
 def _seal(data: memoryview) -> bytes:

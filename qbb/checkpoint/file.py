@@ -9,13 +9,18 @@ from time import perf_counter
 
 from qbb._version import __version__
 from qbb.checkpoint.archive import MAGIC, pack, unpack
-from qbb.checkpoint.contents import FORMAT, Checkpoint, decode, encode
+from qbb.checkpoint.contents import Checkpoint
 from qbb.checkpoint.digest import digest
+from qbb.checkpoint.fields import entry, require
+from qbb.checkpoint.format1 import migrate
+from qbb.checkpoint.reader import decode
+from qbb.checkpoint.writer import FORMAT, encode
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.support.files import write_atomically
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)  # there may be room again by the time of a save
+_GROWTH = 1.5  # how much longer than the last a save is expected to take
 
 
 class CheckpointFile:
@@ -31,6 +36,7 @@ class CheckpointFile:
         self._digest = digest(problem)
         self._interval = interval
         self._last = perf_counter()
+        self._cost = 0.0  # the seconds of the last save
         try:
             self._path = Path(self._name).absolute()  # a callback may change the working directory
             self._check_place()
@@ -52,26 +58,35 @@ class CheckpointFile:
                 if file.read(len(MAGIC)) != MAGIC:
                     raise self._refusal("this file is not a qbb checkpoint, or is damaged")
             header, arrays = unpack(self._path.read_bytes())
-            if header["format"] != FORMAT:
-                raise self._refusal(f"its format is {header['format']!r:.20}, which needs a later qbb")
-            if header["instance"] != self._digest:
+            version = entry(header, "format", int)
+            require(version > 0, "its format is unknown")
+            if version > FORMAT:
+                raise self._refusal(f"its format is {version!r:.20}, which needs a later qbb")
+            if entry(header, "instance", str) != self._digest:
                 raise self._refusal("it belongs to another instance")
+            if version == 1:
+                header, arrays = migrate(header, arrays)
             return decode(header, arrays, self._problem)
         except FileNotFoundError:
             return None
-        except OSError as error:
+        except (OSError, MemoryError) as error:
             raise InputError(f"{self}: cannot read it: {_cause(error)}") from None
         except InputError:
             raise
-        except (LookupError, TypeError, ValueError) as error:
+        except ValueError as error:
             raise self._refusal(f"it is damaged ({error!s:.200})") from None
 
-    def is_due(self) -> bool:
-        """Whether the interval has passed since the last attempt to save."""
-        return perf_counter() - self._last >= self._interval
+    def is_due(self, deadline: float) -> bool:
+        """Whether the interval has passed since the last attempt to save.
+
+        No save is due that would run past the deadline, a time of `perf_counter`. The stop has its own.
+        """
+        now = perf_counter()
+        return now - self._last >= self._interval and now + _GROWTH * self._cost < deadline
 
     def save(self, checkpoint: Checkpoint) -> None:
         """Replace the file. If that fails, warn, and leave it as it was."""
+        began = perf_counter()
         try:
             fields, arrays = encode(checkpoint)
             header = {"format": FORMAT, "qbb": __version__, "instance": self._digest, **fields}
@@ -79,6 +94,7 @@ class CheckpointFile:
         except (OSError, MemoryError) as error:
             warnings.warn(f"{self}: not saved: {_cause(error)}; any earlier save is intact", stacklevel=2)
         self._last = perf_counter()
+        self._cost = self._last - began
 
     def _check_place(self) -> None:
         if self._path.exists():

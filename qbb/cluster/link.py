@@ -25,7 +25,8 @@ class Link:
         self._name = f"qbb-{uuid.uuid4().hex}"
         self._serial = count()
         self._pending: set[Future[Any]] = set()
-        payload = pickle.dumps((parts, replace(settings, checkpoint=None)), pickle.HIGHEST_PROTOCOL)
+        settings = replace(settings, checkpoint=None, memory_limit=None)  # these are the coordinator's alone
+        payload = pickle.dumps((parts, settings), pickle.HIGHEST_PROTOCOL)
         # A task, not scattered data: the scheduler can then make it again when its holders die.
         self._job = client.submit(job.Job, self._name, __version__, payload, key=self._name)
 

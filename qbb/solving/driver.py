@@ -84,6 +84,7 @@ class _Solve:
         self._began = math.inf
         self._file: CheckpointFile | None = None
         self._saved: Checkpoint | None = None
+        self._presolve_complete = False
         self._client: Any = None
         self._verdict: Verdict | None = None
         self._reason: Status = "interrupted"
@@ -113,7 +114,7 @@ class _Solve:
         if isinstance(origin, Verdict):
             self._verdict = origin
             return
-        presolved, snapshots, past, _ = origin
+        presolved, snapshots, past, _, self._presolve_complete = origin
         toolkit, paused = self._load(presolved)
         deadline += paused
 
@@ -158,11 +159,11 @@ class _Solve:
     def _origin(self, supervisor: Supervisor, start: Vector | None) -> Checkpoint | Verdict:
         """Where the search starts: at the checkpoint, or at the roots.
 
-        A checkpoint from before the first node gives only its point, since a limit may have cut its
-        presolve short. So does one that was searched with another feasibility tolerance.
+        A checkpoint whose presolve a limit may have cut short gives only its point: that limit let no
+        root begin. So does one that was searched with another feasibility tolerance.
         """
         saved, tolerance = self._saved, self._settings.feasibility_tolerance
-        if saved is not None and any(snapshot.outcome.nodes for snapshot in saved.snapshots):
+        if saved is not None and saved.is_worth_resuming():
             if saved.presolved.gate.rows.tolerance == tolerance or not self._problem.m:
                 return saved
             warnings.warn(
@@ -188,7 +189,7 @@ class _Solve:
             if supervisor.abandoned[0]:
                 return Verdict("time_limit")
             roots.append(Snapshot(point, root(part)))
-        return Checkpoint(presolved, roots, past, _gaps(self._settings))
+        return Checkpoint(presolved, roots, past, _gaps(self._settings), not supervisor.stop[0])
 
     def _load(self, presolved: Presolved) -> tuple[Toolkit, float]:
         """The toolkit, and the seconds that it took. The clock stands still: compiling is not solving."""
@@ -207,13 +208,15 @@ class _Solve:
                 began = perf_counter()
                 with search.forest.lock:
                     snapshots = [tree.snapshot() for tree in search.forest.trees]
-                file.save(Checkpoint(presolved, snapshots, reporter.log(), _gaps(settings)))
+                file.save(
+                    Checkpoint(presolved, snapshots, reporter.log(), _gaps(settings), self._presolve_complete)
+                )
                 reporter.timings["checkpoints"] += perf_counter() - began
 
         def observe(state: State) -> None:
             reporter.observe(state)
             if not self._stop[0]:
-                if file is not None and file.is_due():
+                if file is not None and file.is_due(self._began + _or_infinite(settings.time_limit)):
                     save()
                 if coordinator is not None:
                     coordinator.watch()

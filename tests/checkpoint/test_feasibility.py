@@ -45,7 +45,7 @@ def test_decimal_rows_and_an_asymmetric_q_resume_to_the_optimum(path):
     assert runs > 2
     assert_proves(result, problem, optimum)
     _, arrays = unpack(path.read_bytes())
-    assert arrays["0/Q_low"].any() and arrays["0/reach"].any()
+    assert arrays["Q_low_value"].any() and arrays["row_reach"].any()
 
 
 @pytest.mark.parametrize(("first", "second", "slack"), [(1e-9, 1e-6, 1e-5), (1e-6, 1e-9, 1e-10)])

@@ -10,6 +10,7 @@ import pytest
 import qbb
 from qbb.checkpoint.archive import pack, unpack
 from qbb.checkpoint.file import CheckpointFile
+from tests.checkpoint.cases import assert_refused, load
 from tests.search import cases
 from tests.search.cases import WEAK
 from tests.solving.cases import assert_proves
@@ -22,14 +23,6 @@ def saved(path, handicapped):
     """The bytes of an unfinished search, which are also at `path`."""
     qbb.solve(cases.with_rows(), checkpoint=path, node_limit=5, **WEAK)
     return path.read_bytes()
-
-
-def assert_refused(path, data, cause, problem=None):
-    path.write_bytes(data)
-    with pytest.raises(qbb.InputError, match=f"{re.escape(str(path))}: .*{cause}"):
-        qbb.solve(problem or cases.with_rows(), checkpoint=path)
-    assert path.read_bytes() == data
-    assert list(path.parent.iterdir()) == [path]
 
 
 @pytest.mark.parametrize("change", ["Q", "q", "constant", "sense", "domains", "A", "upper"])
@@ -65,15 +58,7 @@ def test_a_flipped_bit_is_refused_wherever_it_is(path, saved):
 
 def test_a_later_format_is_refused(path, saved):
     header, arrays = unpack(saved)
-    assert_refused(path, pack(header | {"format": 2}, arrays), "format is 2.*later qbb")
-
-
-@pytest.mark.parametrize("name", ["0/Q", "0/node_lower", "0/variables", "history"])
-def test_a_sealed_file_with_a_missing_or_misshapen_array_is_refused(name, path, saved):
-    header, arrays = unpack(saved)
-    assert_refused(path, pack(header, arrays | {name: arrays[name][None]}), "damaged")
-    del arrays[name]
-    assert_refused(path, pack(header, arrays), "damaged")
+    assert_refused(path, pack(header | {"format": 3}, arrays), "format is 3.*later qbb")
 
 
 def test_other_files_are_refused(path):
@@ -127,3 +112,13 @@ def test_within_the_interval_only_the_stop_saves(path, monkeypatch):
     monkeypatch.setattr(CheckpointFile, "save", lambda _, checkpoint: saves.append(checkpoint))
     result = qbb.solve(cases.plain(), checkpoint=path, checkpoint_interval=1e6, **WEAK)
     assert [checkpoint.snapshots[0].outcome.nodes for checkpoint in saves] == [result.nodes]
+
+
+def test_no_save_is_begun_that_would_run_past_the_deadline(path, saved, monkeypatch):
+    checkpoint, clock = load(path, cases.with_rows()), [0.0]
+    monkeypatch.setattr("qbb.checkpoint.file.perf_counter", lambda: clock[0])
+    monkeypatch.setattr("qbb.checkpoint.file.write_atomically", lambda *_: clock.insert(0, clock[0] + 10))
+    file = CheckpointFile(path, cases.with_rows(), 0.0)
+    file.save(checkpoint)
+    assert file.is_due(deadline=clock[0] + 100)
+    assert not file.is_due(deadline=clock[0] + 9)

@@ -13,6 +13,8 @@ from scipy import sparse
 
 import qbb
 from qbb.checkpoint.archive import unpack
+from qbb.search.worker import NodeSolver
+from tests.checkpoint.cases import load
 from tests.search import cases
 from tests.search.cases import WEAK, assert_encloses, assert_monotone
 from tests.solving.cases import assert_proves, grid, values_at
@@ -22,20 +24,26 @@ pytestmark = [pytest.mark.usefixtures("handicapped"), pytest.mark.filterwarnings
 HERE = Path(__file__).parent
 
 
+def nodes_in(path, problem):
+    return [
+        sorted((*node.lower, *node.upper, node.bound, node.share) for node in snapshot.outcome.children)
+        for snapshot in load(path, problem).snapshots
+    ]
+
+
 @pytest.mark.parametrize("family", cases.FAMILIES)
 def test_loading_and_saving_changes_nothing(family, path):
     first = qbb.solve(family(), checkpoint=path, node_limit=8, **WEAK)
-    _, before = unpack(path.read_bytes())
+    (_, before), nodes = unpack(path.read_bytes()), nodes_in(path, family())
     again = qbb.solve(family(), checkpoint=path, node_limit=0, **WEAK)
     _, after = unpack(path.read_bytes())
     assert first.status == "node_limit"
     assert again.to_dict() | {"seconds": 0} == first.to_dict() | {"seconds": 0}
     assert before.keys() == after.keys()
     for name in before.keys() - {"history"}:
-        if "node_" in name:  # nodes of equal bounds may change places
-            assert sorted(before[name].tolist()) == sorted(after[name].tolist()), name
-        else:
+        if not name.startswith(("node_", "box_")):  # nodes of equal bounds may change places
             assert np.array_equal(before[name], after[name]), name
+    assert nodes_in(path, family()) == nodes
 
 
 @pytest.mark.parametrize(("family", "order"), cases.ORDERED)
@@ -61,6 +69,51 @@ def test_a_search_stopped_before_its_root_keeps_its_point(limit, path, optima):
     qbb.solve(problem, checkpoint=path, start=start, **limit)
     assert qbb.solve(problem, checkpoint=path, node_limit=0).objective >= problem.evaluate(start)
     assert_proves(qbb.solve(problem, checkpoint=path, **WEAK), problem, optima[cases.symmetric])
+
+
+def stop_in_the_roots(problem, path, monkeypatch):
+    """Stop once a root has its bound, and before it counts as solved."""
+    relax = NodeSolver._relax
+
+    def interrupted(solver, *arguments):
+        certificate = relax(solver, *arguments)
+        solver._stop[0] = True
+        return certificate
+
+    with monkeypatch.context() as patch:
+        patch.setattr(NodeSolver, "_relax", interrupted)
+        return qbb.solve(problem, checkpoint=path, **WEAK)
+
+
+@pytest.mark.parametrize("family", [cases.maximised, cases.components_with_rows])
+def test_an_unfinished_root_keeps_its_bound(family, path, monkeypatch, optima):
+    problem = family()
+    crude, first = qbb.solve(problem, node_limit=0), stop_in_the_roots(problem, path, monkeypatch)
+    assert first.nodes == 0
+    assert cases.sign_of(problem) * (first.bound - crude.bound) > 1
+    for limit in ({"time_limit": 0}, {"node_limit": 0}):
+        assert qbb.solve(problem, checkpoint=path, **limit).bound == first.bound
+    result = qbb.solve(problem, checkpoint=path, **WEAK)
+    assert_proves(result, problem, optima[family])
+    assert_monotone(result.history, problem)
+
+
+def test_an_unfinished_root_loses_its_bound_to_another_tolerance(path, monkeypatch):
+    problem, options = cases.with_rows(), {"feasibility_tolerance": 1e-6, "node_limit": 0}
+    first = stop_in_the_roots(problem, path, monkeypatch)
+    with pytest.warns(UserWarning, match="another feasibility tolerance"):
+        again = qbb.solve(problem, checkpoint=path, **options)
+    assert again.bound == qbb.solve(problem, **options).bound < first.bound
+
+
+def test_a_presolve_that_was_cut_short_is_done_again(path):
+    problem = qbb.Problem(np.ones((3, 3)), [50, 50, 50], qbb.Integer(0, 9))  # presolve alone solves it
+    qbb.solve(problem, checkpoint=path, time_limit=0)
+    cut = load(path, problem)
+    assert cut.presolved.parts and not cut.presolve_complete
+    assert qbb.solve(problem, checkpoint=path, node_limit=0).status == "optimal"
+    whole = load(path, problem)
+    assert whole.presolve_complete and not whole.presolved.parts
 
 
 @pytest.mark.parametrize("family", cases.FAMILIES)

@@ -10,6 +10,7 @@ import pytest
 
 import qbb
 from qbb.model.errors import BackendError
+from tests.checkpoint.cases import chains
 from tests.search import cases
 from tests.search.cases import WEAK, assert_encloses, assert_monotone
 from tests.solving.cases import assert_proves
@@ -58,6 +59,13 @@ def test_a_checkpoint_moves_between_one_machine_and_a_cluster(shared, tmp_path, 
     second = qbb.solve(problem, node_limit=0, **options)
     assert (second.nodes, second.objective, second.bound) == (5, first.objective, first.bound)
     assert_proves(qbb.solve(problem, scheduler=shared.address, **options), problem, optima[cases.symmetric])
+
+
+def test_sparse_parts_with_rows_are_searched_as_on_one_machine(client):
+    problem = chains(320, 160, rows=True)
+    local, remote = qbb.solve(problem, threads=1), qbb.solve(problem, client=client)
+    assert "cluster" in remote.timings
+    assert_proves(remote, problem, local.objective)
 
 
 def test_a_worker_with_another_qbb_is_named(client, monkeypatch):
