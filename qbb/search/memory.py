@@ -61,11 +61,6 @@ def resident_bytes() -> int:
     return psutil.Process().memory_info().rss
 
 
-def room(megabytes: float | None) -> float:
-    """The bytes that the process may still take."""
-    return 1e10 if megabytes is None else megabytes * 1e6 - resident_bytes()
-
-
 def _left(megabytes: float | None) -> tuple[float, float]:
     """The bytes from here to the limit, and how few of them count as near it."""
     used = resident_bytes()

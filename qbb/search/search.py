@@ -106,8 +106,13 @@ class Search:
             self._claims[node] = Claim(nodes, 1 + extra)
             return self._claims[node]
 
-    def run(self, processors: list[Processor], observer: Callable[[State], None]) -> None:
-        """Search until the gap is closed or a limit is met. However this ends, no node is left in flight.
+    def run(
+        self, processors: list[Processor], observer: Callable[[State], None], patience: float = math.inf
+    ) -> None:
+        """Search until the gap is closed or a limit is met.
+
+        However this ends, the threads get `patience` seconds to hand their nodes back. A node that is still
+        in flight after that counts as open, and its thread ends by itself.
 
         The observer sees the first state, each new incumbent, the state at every tick, and the last state.
         """
@@ -117,10 +122,10 @@ class Search:
             except KeyboardInterrupt:
                 self._reason = self._reason or "interrupted"
             finally:
-                self._join()
+                self._join(patience)
         except KeyboardInterrupt:  # it came between the handlers above
             self._reason = self._reason or "interrupted"
-            self._join()
+            self._join(patience)
         if self._failure is not None:
             raise self._failure
         with suppress(KeyboardInterrupt):
@@ -174,12 +179,13 @@ class Search:
             elif not self._claims and self._nodes_left <= 0:
                 self.halt("node_limit")
 
-    def _join(self) -> None:
+    def _join(self, patience: float) -> None:
         """Stop the threads and wait for them, through any further Ctrl-C."""
+        end = perf_counter() + patience
         while True:
             with suppress(KeyboardInterrupt):
                 self.halt(None)
-                while self._running:
+                while self._running and perf_counter() < end:
                     _receive(self._exits, _TICK)
                 return
 

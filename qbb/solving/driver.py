@@ -32,6 +32,7 @@ from qbb.standard.repair import admitted
 from qbb.support.jit import Vector
 from qbb.support.threads import single_threaded_blas
 
+_PARTING = 0.5  # seconds that a stopped thread is waited for: one call on a large matrix can take longer
 _PATIENCE = 3  # interrupts that the last save and the result outlast; a user who sends more means it
 
 T = TypeVar("T")
@@ -115,8 +116,6 @@ class _Solve:
             self._verdict = origin
             return
         presolved, snapshots, past, _, self._presolve_complete = origin
-        toolkit, paused = self._load(presolved)
-        deadline += paused
 
         def planted() -> Forest:
             return plant(presolved, snapshots, start, settings)
@@ -129,7 +128,8 @@ class _Solve:
                 stacklevel=5,
             )
         self._saved = None  # its nodes would otherwise outlive their turn
-        limits = Limits(deadline, _or_infinite(settings.node_limit), settings.memory_limit)
+        toolkit, paused = self._load(presolved)
+        limits = Limits(deadline + paused, _or_infinite(settings.node_limit), settings.memory_limit)
         self._search = Search(forest, limits, self._stop)
         setup = perf_counter() - self._began
         reporter = Reporter(presolved, self._search, past._replace(seconds=past.seconds + setup), callback)
@@ -231,7 +231,7 @@ class _Solve:
 
                 coordinator = Coordinator(self._client, search, settings)
                 stack.callback(coordinator.close)
-            search.run(workers, observe)
+            search.run(workers, observe, _PARTING if workers else math.inf)
 
 
 def _best_of(problem: Problem, points: list[Vector], tolerance: float) -> Result | None:

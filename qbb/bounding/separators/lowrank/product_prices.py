@@ -11,13 +11,13 @@ import numpy as np
 from numpy import float32, uint64
 
 from qbb.bounding.separators.lowrank.workspace import Factor
-from qbb.cuts.products import NO_PRODUCTS, SQUARE, Products
+from qbb.cuts.products import NO_PRODUCTS, SQUARE, Products, products
 from qbb.standard.sides import NO_SIDES, Sides, sign_of
 from qbb.support.jit import Flag, Indices, Matrix32, Single, Vector, Vector32, fast_routine, int64
 from qbb.support.lanes import LANES, axpy, entry, load, multiply_add, store, total, zero
 
-_LONE = 4.0  # a variable in a priced row counts as in this many more cuts: the step is meant for crowds
 _SHORTEST = 0.25  # a vector that pulls counts as at least this long, squared, since it may grow
+_STUBBORN, _SPUR, _BRAKE, _MOST_HASTE = 0.97, 1.08, 0.5, 16.0
 _SCATTER = 10  # entries of C that a vector loop updates in the time that a scattered update takes
 
 _U, _DRIFT = 0, 1  # rows of the factor's block
@@ -29,6 +29,7 @@ class Priced(NamedTuple):
     Attributes:
         violation: As of the last step.
         change: The last step of each multiplier.
+        haste: A factor on each step. It grows while the steps leave the violation as it is.
         constant: One number: what the steps have added to the objective's constant.
     """
 
@@ -37,6 +38,7 @@ class Priced(NamedTuple):
     gamma: Vector32
     violation: Vector32
     change: Vector32
+    haste: Vector32
     constant: Vector
 
 
@@ -46,14 +48,14 @@ def priced_from(cuts: Products, sides: Sides, unit: float) -> Priced:
     kept = (sides.start[row] < sides.start[row + 1]) & ((cuts.gamma > 0) | sides.two_valued[row])
     side, partner = cuts.side[kept], cuts.partner[kept]
     gamma = (cuts.gamma[kept] * _units(sides, side, partner) / unit).astype(np.float32)
-    return Priced(side, partner, gamma, np.zeros_like(gamma), np.zeros_like(gamma), np.zeros(1))
+    return Priced(side, partner, gamma, np.zeros_like(gamma), np.zeros_like(gamma), np.ones_like(gamma), np.zeros(1))
 
 
 def products_of(priced: Priced, sides: Sides, unit: float) -> Products:
     """The products in use, in the model's units."""
     used = np.flatnonzero(priced.gamma)
     side, partner = priced.side[used], priced.partner[used]
-    return Products(side, partner, priced.gamma[used] * (unit / _units(sides, side, partner)))
+    return products(sides, side, partner, priced.gamma[used] * (unit / _units(sides, side, partner)))
 
 
 def _units(sides: Sides, side: Indices, partner: Indices) -> Vector:
@@ -71,8 +73,6 @@ def count_members(priced: Priced, sides: Sides, load: Vector32) -> None:
         load[max(priced.partner[t], 0) >> 1] += float32(1)
         for k in range(sides.start[r], sides.start[r + 1] if t == 0 or priced.side[t - 1] >> 1 != r else 0):
             load[uint64(sides.member[k])] += float32(abs(sides.value[k]) / sides.unit[r])
-    for i in range(len(load) if len(priced.side) else 0):
-        load[i] += float32(_LONE)
 
 
 @fast_routine
@@ -124,12 +124,17 @@ def _step_row(
             foreseen = (
                 constant * entry(block, drift, 0) + weight * _dot(block, drift, V, j) if t > first else 0.0
             )
-        new = old - sigma / resistance * (2 * value + priced.violation[t] + foreseen)
+        kept = -value * priced.violation[t]
+        if kept < 0 or old == 0:
+            priced.haste[t] = max(_BRAKE * priced.haste[t], 1.0)
+        elif kept > _STUBBORN * priced.violation[t] ** 2:
+            priced.haste[t] = min(_SPUR * priced.haste[t], _MOST_HASTE)
+        new = old - priced.haste[t] * sigma / resistance * (2 * value + priced.violation[t] + foreseen)
         priced.gamma[t] = new if partner == SQUARE and sides.two_valued[r] else max(new, 0.0)
         priced.violation[t], priced.change[t] = -value, priced.gamma[t] - old
         if priced.change[t] != 0:
             touched += sides.start[r + 1] - sides.start[r] if partner == SQUARE else 1
-            pull = priced.change[t] * yielding / sigma
+            pull = priced.change[t] * yielding / (sigma * priced.haste[t])
             if t + 1 < end:
                 _add(block, drift, float32(pull * weight), block if partner == SQUARE else V, source)
                 block[drift, 0] += pull * constant
@@ -198,13 +203,13 @@ def _move_row(
 def ascend(
     factor: Factor, sides: Sides, priced: Priced, N: int, sigma: float, lines: Matrix32, stop: Flag
 ) -> None:
-    """One step on the multipliers. lines[1] holds each variable's give; the lines after it are scratch."""
+    """One step on the multipliers. lines[0] holds each variable's give; lines 2 and 3 are scratch."""
     first = end = int64(0)
     while first < len(priced.side) and not stop[0]:
         r = priced.side[first] >> 1
         while end < len(priced.side) and priced.side[end] >> 1 == r:
             end += 1
-        touched = _step_row(factor, sides, priced, first, end, sigma, lines[1])
+        touched = _step_row(factor, sides, priced, first, end, sigma, lines[0])
         if touched:
             dense = (
                 _SCATTER * touched * (sides.start[r + 1] - sides.start[r])
