@@ -1,6 +1,5 @@
 """What goes to standard error: notes, warnings and progress."""
 
-import os
 from typing import TYPE_CHECKING
 
 from qbb.cli.streams import Stream
@@ -37,12 +36,3 @@ class Display:
 
     def _line(self, text: str) -> None:
         self._stream.write(text + "\n")
-
-
-def open_display(stream: Stream, quiet: bool) -> Display:
-    """A live display on a terminal that can move its cursor, else a plain one."""
-    if quiet or not stream.isatty() or os.environ.get("TERM") == "dumb":
-        return Display(stream, quiet)
-    from qbb.cli.live import LiveDisplay
-
-    return LiveDisplay(stream)

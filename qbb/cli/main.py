@@ -10,7 +10,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from qbb.cli.arguments import parse
-from qbb.cli.display import Display, open_display
+from qbb.cli.display import Display
 from qbb.cli.interrupts import Interrupts
 from qbb.cli.outputs import check_outputs
 from qbb.cli.streams import Stream
@@ -50,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(arguments: Namespace, settings: Settings, interrupts: Interrupts) -> int:
     _limit_blas(settings.threads)
     stdout = Stream(sys.stdout)
-    display = open_display(Stream(sys.stderr), arguments.quiet)
+    display = _open_display(Stream(sys.stderr), arguments.quiet)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: display.warning(message)
         try:
@@ -75,3 +75,12 @@ def _limit_blas(threads: int | None) -> None:
     """Keep BLAS within `threads`. It starts its own, which spin, as soon as NumPy is imported."""
     if threads is not None and "numpy" not in sys.modules:
         os.environ.update(dict.fromkeys(_BLAS_THREADS, str(threads)))
+
+
+def _open_display(stream: Stream, quiet: bool) -> Display:
+    """A live display on a terminal that can move its cursor, else a plain one."""
+    if quiet or not stream.isatty() or os.environ.get("TERM") == "dumb":
+        return Display(stream, quiet)
+    from qbb.cli.live import LiveDisplay
+
+    return LiveDisplay(stream)

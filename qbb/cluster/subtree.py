@@ -1,11 +1,10 @@
 """A worker's side of a task: the ordinary search, on some nodes and for a short time."""
 
 from time import perf_counter
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from qbb.cluster.job import Job
 from qbb.presolve.part import Part
 from qbb.search.forest import Forest, State
 from qbb.search.gap import Gap
@@ -41,6 +40,13 @@ class Task(NamedTuple):
     allowance: float
 
 
+class News(Protocol):
+    """What the coordinator has said since a task began: its incumbents by part, and whether to stop."""
+
+    points: dict[int, Vector]
+    stopped: bool
+
+
 class Answer(NamedTuple):
     """What became of a task's nodes. The closed bound is proven by itself, whatever the incumbent."""
 
@@ -57,7 +63,7 @@ class SubtreeSearcher:
         self._stop = np.zeros(1, bool)
         self._worker = Worker(toolkit, number, self._stop)
 
-    def search(self, task: Task, job: Job) -> Answer:
+    def search(self, task: Task, job: News) -> Answer:
         """Search below the task's nodes until they are closed, the time is up, or the job is stopped."""
         if task.part not in self._trees:
             self._trees[task.part] = Tree(self._parts[task.part], task.precision, task.depth_first)
