@@ -17,9 +17,8 @@ class Completion:
     def __init__(self, model: Model, continuous: Indices, random: Random, stop: Flag) -> None:
         self._model = model
         self._continuous = continuous
-        self._discrete = (
-            products(model.A, np.bincount(continuous, minlength=model.n).astype(np.float64))[1] == 0
-        )
+        moving = np.bincount(continuous, minlength=model.n).astype(np.float64)
+        self._discrete = products(model.A, moving)[1] == 0
         self.solver = LocalSolver(model, continuous, random, stop)
 
     def complete(self, x: Vector, patience: int = _PATIENCE) -> bool:

@@ -62,10 +62,8 @@ class FrankWolfe:
             descent, curvature = float(-gradient @ step), float(step @ products(model.Q, step)[0])
             length = min(max(descent, 0.0) / (2 * curvature), 1.0) if met and curvature > 0 else 1.0
             np.clip(x + length * step, lower, upper, out=x)
-            gain, slight = (
-                length * (descent - length * curvature),
-                _STALLED * (size + np.abs(model.q)) @ np.abs(x),
-            )
+            gain = length * (descent - length * curvature)
+            slight = _STALLED * (size + np.abs(model.q)) @ np.abs(x)
             settled = abs(curvature) <= slight if count < 2 else met and gain <= slight
             met = self._meets_rows(x)
             if met and (settled or self.work > patience):
@@ -94,10 +92,8 @@ class FrankWolfe:
         first = np.searchsorted(variable, np.arange(len(own) + 1))
         copies = np.diff(first)[column]
         chord = np.arange(copies.sum()) + np.repeat(first[column] - (np.cumsum(copies) - copies), copies)
-        activity = products(model.A, x)[0]
-        low, high = (
-            (side - activity)[self._rows] / self._size for side in (model.row_lower, model.row_upper)
-        )
+        sides = np.array([model.row_lower, model.row_upper]) - products(model.A, x)[0]
+        low, high = sides[:, self._rows] / self._size
         rows = _rows(np.repeat(row, copies), chord, np.repeat(value, copies), low, high)
         self.work += _OVERHEAD + (_ENTRY_WORK + min(rows.m, _PIVOTS)) * (len(chord) + len(cost) + rows.m)
         program = LinearProgram(rows, left - nearest, right - nearest, self._stop)

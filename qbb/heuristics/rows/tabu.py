@@ -101,10 +101,8 @@ def tabu_search(
             j, value = _explore(walk, target, scratch, free_at, turn, above_best, random)
             counts[WORK] += pass_work(walk)
         else:
-            r, thrifty = (
-                walk.violated[int64(uniform(random) * counts[VIOLATED])],
-                turn - feasible_at < _PATIENCE + n,
-            )
+            r = walk.violated[int64(uniform(random) * counts[VIOLATED])]
+            thrifty = turn - feasible_at < _PATIENCE + n
             j, value, helps = mend(walk, r, free_at, turn, thrifty, int64(_BREADTH), random)
             rows[r].weight += 0.0 if helps else rows[r].unit
         if j >= 0:

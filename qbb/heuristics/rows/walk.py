@@ -81,12 +81,8 @@ class Walker:
         violated = np.flatnonzero(
             np.maximum(model.row_lower - activity, activity - model.row_upper) > tolerance
         )
-        rows["activity"], rows["tolerance"], rows["weight"], rows["place"] = (
-            activity,
-            tolerance,
-            rows["unit"],
-            -1,
-        )
+        rows["activity"], rows["tolerance"] = activity, tolerance
+        rows["weight"], rows["place"] = rows["unit"], -1
         rows["place"][violated] = np.arange(len(violated))
         walk.violated[: len(violated)], walk.counts[VIOLATED] = violated, len(violated)
         walk.counts[WORK] += _PLACING_WORK * model.size
