@@ -64,10 +64,7 @@ class RowHeuristics:
         if len(self._discrete):
             self._methods.append(_Method(self._anneal, True))
             if real.any():
-                self._methods += [
-                    _Method(self._nudge, True),
-                    _Method(self._dive, False, _DIVE_WORK * model.size),
-                ]
+                self._methods.append(_Method(self._dive, False, _DIVE_WORK * model.size))
         self._winner: _Method | None = None
         self._credit = self._work = self._walks = self._nodes = self._failures = 0
 
@@ -131,19 +128,6 @@ class RowHeuristics:
         x = self._annealer.search(best, effort)
         if x is None or self._completion is None:
             return x
-        return x if self._completion.complete(x) else None
-
-    def _nudge(self, best: Vector | None, _: int) -> Vector | None:
-        """Change a few discrete values, keep the others where the rows allow, and solve for the rest."""
-        assert best is not None and self._completion is not None
-        model, x, urgency = self._model, best.copy(), self._generator.random(len(best))
-        low = best[self._discrete] == model.lower[self._discrete]
-        for group, wanted in ((self._discrete[low], model.upper), (self._discrete[~low], model.lower)):
-            if len(group) and self._generator.random() < 0.75:
-                count = math.ceil(len(group) / 2 * self._generator.random() ** 6)
-                j = group[self._generator.integers(len(group), size=count)]
-                x[j], urgency[j] = wanted[j], np.inf
-        x = self._round(x, model.lower, model.upper, urgency)
         return x if self._completion.complete(x) else None
 
     def _dive(self, _: Vector | None, effort: int) -> Vector | None:
