@@ -88,7 +88,7 @@ def _solve(case: Case, time_limit: float) -> qbb.Result | Outcome:
         if not case.full:
             patches.enter_context(patch.multiple(sparse, _SIMD_GAIN=0, _ROW_OVERHEAD=0))
         if case.dense_limit is not None:
-            patches.enter_context(patch.object(toolkit, "dense_limit", lambda *_: case.dense_limit))
+            patches.enter_context(patch.object(toolkit, "dense_limit", return_value=case.dense_limit))
         try:
             result = qbb.solve(case.problem(), time_limit=time_limit, **_options(case))
         except qbb.QbbError as error:

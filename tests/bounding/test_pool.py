@@ -26,7 +26,7 @@ def labels(pool):
 def inherit(node, surface, lower, upper):
     pool, child = Pool(), cases.subproblem(node.model, lower, upper)
     pool.add(surface)
-    return child, pool.restricted(cases.lineage(node.frame, child.frame, lower)).surfaces[0]
+    return child, pool.restricted(cases.lineage(node.frame, child.frame, lower), child.sides).surfaces[0]
 
 
 def test_a_full_pool_drops_the_longest_idle_surface_and_else_the_oldest():
@@ -52,7 +52,7 @@ def test_a_child_has_a_pool_of_its_own():
     for d in (1.0, 2.0):
         pool.add(Surface(np.full(6, d)))
     pool.age([0, 1])
-    child = pool.restricted(cases.lineage(node.frame, node.frame, node.model.lower))
+    child = pool.restricted(cases.lineage(node.frame, node.frame, node.model.lower), node.sub.sides)
     assert (child.capacity, child.max_age, child.ages, labels(child)) == (2, 3, [1, 0], [1, 2])
     child.surfaces[0].d[:] = 0
     child.add(child.surfaces[0])

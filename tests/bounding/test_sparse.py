@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qbb
-from qbb.bounding.choice import dense_limit, wants_sparse
+from qbb.bounding.choice import ALWAYS_DENSE, dense_limit, wants_sparse
 from qbb.bounding.relaxation import Task
 from qbb.bounding.sparse import DualInheritance, SparseRelaxation
 from qbb.bounding.tightening import tighten
@@ -93,8 +93,8 @@ def test_a_cutoff_or_a_stop_ends_the_steps():
 
 
 def test_a_node_gets_it_if_its_matrices_do_not_fit_or_are_mostly_zeros():
-    full, banded = np.ones((300, 300)), np.eye(300, k=1) + np.eye(300, k=-1)
-    full, banded = (cases.model_of(Q, np.zeros(300), [qbb.Binary()] * 300) for Q in (full, banded))
-    assert dense_limit(full, -1.0) == 0 < dense_limit(full, 1e6) < 301 < dense_limit(full, 1e9)
-    assert [wants_sparse(full, 301, limit) for limit in (300, 301)] == [True, False]
-    assert [wants_sparse(banded, N, 1000) for N in (301, 30)] == [True, False]
+    full, banded = np.ones((600, 600)), np.eye(600, k=1) + np.eye(600, k=-1)
+    full, banded = (cases.model_of(Q, np.zeros(600), [qbb.Binary()] * 600) for Q in (full, banded))
+    assert ALWAYS_DENSE < dense_limit(full, 0.0) < 601 < dense_limit(full, 1e9)
+    assert [wants_sparse(full, 601, limit) for limit in (600, 601)] == [True, False]
+    assert [wants_sparse(banded, N, 1000) for N in (601, 30)] == [True, False]

@@ -7,7 +7,7 @@ import qbb
 from qbb.bounding.certificate import certify
 from qbb.bounding.surface import Proposal, Surface, combine
 from qbb.cuts.cliques import ABSENT, Cliques
-from qbb.cuts.products import ITSELF, SQUARE, Products, linear
+from qbb.cuts.products import ITSELF, SQUARE, products
 from qbb.support.jit import EPSILON
 from tests.bounding import cases
 from tests.bounding.cases import GO, POISONS, STOP
@@ -23,21 +23,21 @@ def cliques(sub, rng, count):
     return Cliques(members, multipliers(rng, count).astype(np.float32))
 
 
-def products(sub, rng, count, partners=None):
+def all_products(sub, rng, count, partners=None):
     side = np.sort(rng.integers(len(sub.sides.room), size=count))
     partner = rng.choice(partners or [ITSELF, SQUARE, *range(2, 2 * sub.N)], count)
-    return Products(side, partner, multipliers(rng, count))
+    return products(sub.sides, side, partner, multipliers(rng, count))
 
 
 def rows(sub, rng, count):
-    return products(sub, rng, count, [ITSELF])
+    return all_products(sub, rng, count, [ITSELF])
 
 
 def squares(sub, rng, count):
-    return products(sub, rng, count, [SQUARE])
+    return all_products(sub, rng, count, [SQUARE])
 
 
-FAMILIES = [cliques, rows, squares, products]
+FAMILIES = [cliques, rows, squares, all_products]
 
 
 def taken(batch, sub, points):
@@ -86,7 +86,8 @@ def test_a_childs_cuts_hold_at_its_points(nodes, family):
         for count in (1, 1, 1, 8):
             lower, upper = cases.random_box(node, rng)
             child = cases.subproblem(node.model, lower, upper)
-            batch = family(node.sub, rng, count).restricted(cases.lineage(node.frame, child.frame, lower))
+            lineage = cases.lineage(node.frame, child.frame, lower)
+            batch = family(node.sub, rng, count).restricted(lineage, child.sides)
             assert_well_formed(batch, child)
             values, error = taken(batch, child, node.points[node.inside(lower, upper)])
             assert values.min() >= -error > -np.inf
@@ -107,7 +108,7 @@ def test_an_absurd_multiplier_proves_nothing_false_in_a_node_or_its_child(nodes,
                 batch.gamma[rng.integers(3)] = poison
             for sub, cuts, box in (
                 (node.sub, batch, node.box()),
-                (child, batch.restricted(lineage), (lower, upper)),
+                (child, batch.restricted(lineage, child.sides), (lower, upper)),
             ):
                 assert_well_formed(cuts, sub)
                 inside = node.inside(*box)
@@ -133,19 +134,19 @@ def binaries(a, lower, upper):
     )
 
 
-def one(side, partner, gamma):
-    return Products(np.array([side]), np.array([partner]), np.array([gamma], float))
+def one(node, side, partner, gamma):
+    return products(node.sub.sides, np.array([side]), partner, np.array([gamma], float))
 
 
 def test_the_cuts_are_the_stated_functions():
     node, x = binaries([1, 2, 3, 1], 2, 5), grid([[0, 1]] * 4)
     w = x @ [1, 2, 3, 1]
     for batch, expected in [
-        (linear(np.array([0]), np.array([3.0])), 3 * (w - 2)),
-        (one(1, ITSELF, 3), 6 * (5 - w)),
-        (one(0, 4, 3), 6 * (w - 2) * x[:, 1]),
-        (one(1, 7, 3), 6 * (5 - w) * (1 - x[:, 2])),
-        (one(0, SQUARE, 3).scaled(0.5), 1.5 * (w - 2) * (5 - w)),
+        (one(node, 0, ITSELF, 3), 6 * (w - 2)),
+        (one(node, 1, ITSELF, 3), 6 * (5 - w)),
+        (one(node, 0, 4, 3), 6 * (w - 2) * x[:, 1]),
+        (one(node, 1, 7, 3), 6 * (5 - w) * (1 - x[:, 2])),
+        (one(node, 0, SQUARE, 3).scaled(0.5), 1.5 * (w - 2) * (5 - w)),
     ]:
         assert taken(batch, node.sub, x)[0].tolist() == expected.tolist()
 
@@ -154,26 +155,31 @@ def test_the_cuts_are_the_stated_functions():
 def test_a_negative_square_counts_only_on_a_row_with_two_values(upper, counts):
     node, x = binaries([1, 1, 1, 1], 1, upper), grid([[0, 1]] * 4)
     w = x.sum(axis=1)
-    assert taken(one(0, SQUARE, -1), node.sub, x)[0].tolist() == (counts * (w - 1) * (w - upper)).tolist()
+    assert (
+        taken(one(node, 0, SQUARE, -1), node.sub, x)[0].tolist() == (counts * (w - 1) * (w - upper)).tolist()
+    )
 
 
-@pytest.mark.parametrize(("low", "high"), [(0, 0), (4, 4), (0, 2), (3, 4)])
-@pytest.mark.parametrize("partner", [2, 3, 4, SQUARE])
-def test_a_product_is_the_same_function_in_a_child_that_keeps_an_end(partner, low, high):
+@pytest.mark.parametrize(("low", "high"), [(0, 0), (4, 4), (0, 2), (3, 4), (1, 1), (1, 3)])
+@pytest.mark.parametrize("partner", [ITSELF, 2, 3, 4, SQUARE])
+@pytest.mark.parametrize(("side", "least", "most"), [(0, 5, 9), (1, 5, 9), (0, 5, 16), (1, 0, 9)])
+def test_a_product_is_the_same_function_in_a_child(side, least, most, partner, low, high):
+    """Also where a square's other side is the box's, and so moves in."""
     domains, points = [qbb.Integer(0, 4)] * 4, grid([range(5)] * 4)
-    node = cases.node_of(np.eye(4), np.ones(4), domains, points, ([[1, 1, 1, 1]], [5], [9]))
-    (lower, upper), batch = node.box(), one(1, partner, 3)
+    node = cases.node_of(np.eye(4), np.ones(4), domains, points, ([[1, 1, 1, 1]], [least], [most]))
+    (lower, upper), batch = node.box(), one(node, side, partner, 3)
     lower[0], upper[0] = low, high
     child, x = cases.subproblem(node.model, lower, upper), node.points[node.inside(lower, upper)]
-    inherited = batch.restricted(cases.lineage(node.frame, child.frame, lower))
-    assert taken(inherited, child, x)[0].tolist() == pytest.approx(taken(batch, node.sub, x)[0].tolist())
+    inherited = batch.restricted(cases.lineage(node.frame, child.frame, lower), child.sides)
+    np.testing.assert_allclose(taken(inherited, child, x)[0], taken(batch, node.sub, x)[0], atol=1e-12)
 
 
 def test_a_master_gets_every_product_but_the_rows_themselves():
-    curved = Products(np.arange(3), np.array([SQUARE, ITSELF, 2]), np.arange(3.0)).curved()
-    assert [part.tolist() for part in curved] == [[0, 2], [SQUARE, 2], [0, 2]]
+    sides = binaries([1, 1, 1], 1, 2).sub.sides
+    curved = products(sides, np.array([0, 0, 1]), np.array([SQUARE, ITSELF, 2]), np.arange(3.0)).curved()
+    assert [part.tolist() for part in curved] == [[0, 1], [SQUARE, 2], [0, 2], [1, 1]]
 
 
 def test_products_that_a_stop_cuts_short_prove_nothing():
-    sub = binaries([1, 1, 1], 0, 2).sub
-    assert one(1, SQUARE, 1).subtract(sub.sides, np.zeros((4, 4)), STOP).slack == np.inf
+    node = binaries([1, 1, 1], 0, 2)
+    assert one(node, 1, SQUARE, 1).subtract(node.sub.sides, np.zeros((4, 4)), STOP).slack == np.inf

@@ -10,7 +10,7 @@ from qbb.bounding.masters.gurobi import GurobiMaster
 from qbb.bounding.masters.native import NativeMaster
 from qbb.bounding.pool import Pool
 from qbb.bounding.surface import Surface
-from qbb.cuts import products
+from qbb.cuts.products import ITSELF, products
 from tests.bounding.cases import one_clique
 from tests.bounding.masters import cases
 from tests.bounding.masters.cases import running
@@ -150,7 +150,7 @@ def test_a_surfaces_own_multiple_of_a_row_gives_way_to_the_constraint(kind):
     """x + y is least at 1, while the surface alone, x + y - 50 (x + y - 1), falls to -48."""
     sub = cases.subproblem(qbb.Problem(np.zeros((2, 2)), [1, 1], qbb.Interval(0, 1)), [[1, 1]], [1], [2])
     pool = Pool()
-    pool.add(Surface(np.zeros(3), (products.linear(np.array([0]), np.array([50.0])),)))
+    pool.add(Surface(np.zeros(3), (products(sub.sides, np.array([0]), ITSELF, np.array([25.0])),)))
     assert solve_and_certify(kind(running()), sub, pool)[1] == pytest.approx(1, abs=1e-6)
 
 
