@@ -8,7 +8,7 @@ from qbb.standard.structure import Structure
 from qbb.standard.table import nearest, neighbours
 from qbb.support.jit import Flag, Indices, Matrix, Vector, int64, kernel, routine
 
-_READ_WORK = 25  # operations for an entry that propagation reads
+_READ_WORK = 40  # operations for an entry that propagation reads
 _OVERHEAD = 60_000  # the work of a rounding outside its kernel
 _IN_USE = 1e-6  # of its range: a variable this far from its resting value wants its switch on
 
@@ -22,18 +22,19 @@ class Rounder:
 
     def __init__(self, model: Model, structure: Structure, discrete: Indices, stop: Flag) -> None:
         self._model, self._discrete, self._stop = model, discrete, stop
-        cliques, self._on_off = structure.cliques, structure.on_off
+        cliques, self._on_off = structure.conflicts, structure.on_off
         sizes = np.diff(cliques.start)
         self._choices = np.unique(cliques.literal[np.repeat(cliques.one_hot & (sizes > 2), sizes)])
         self._span = np.where(model.lower < model.upper, model.upper - model.lower, 1.0)
         self.work = 0
 
-    def round(self, x: Vector, lower: Vector, upper: Vector, urgency: Vector | float = 0.0) -> Vector:
+    def round(self, x: Vector, lower: Vector, upper: Vector, urgency: Vector | float, least: float) -> Vector:
         """A point of the domains near x and in a box. After a dead end, it violates some rows.
 
         The switches that x uses go on first, and each one-hot set takes its largest member that is left:
-        these are the choices that say most. The other variables follow, the most decided first. `urgency` is
-        added to each variable's priority, which is otherwise between 0 and 2.
+        these are the choices that say most. x must give them more than the share `least` of their range. The
+        other variables follow, the most decided first. `urgency` is added to each variable's priority, which
+        is otherwise between 0 and 2.
         """
         model, pairs, target = self._model, self._on_off, x.copy()
         level = (x - model.lower) / self._span
@@ -42,13 +43,13 @@ class Rounder:
         for literal in (self._choices, pairs.on[used]):
             j, high = literal >> 1, (literal & 1) == 1
             truth = np.where(high, level[j], 1 - level[j])
-            j, high, truth = j[truth > 0], high[truth > 0], truth[truth > 0]
+            j, high, truth = j[truth > least], high[truth > least], truth[truth > least]
             target[j], priority[j] = np.where(high, model.upper[j], model.lower[j]), 1 + truth
         order = self._discrete[np.argsort(-(priority + urgency)[self._discrete], kind="stable")]
         agenda = new_agenda(model)
         budget = int(agenda.counts[2])
         _fix(model, agenda, order, target, np.array([lower, upper, lower, upper]), self._stop)
-        self.work += _OVERHEAD + _READ_WORK * (budget - int(agenda.counts[2]) + 4 * model.n)
+        self.work += _OVERHEAD + _READ_WORK * (budget - int(agenda.counts[2]) + 4 * model.n) + 4 * model.size
         return target
 
 
@@ -77,7 +78,7 @@ def _fix(model: Model, agenda: Agenda, order: Indices, x: Vector, boxes: Matrix,
     box, saved, counts, queue = boxes[:2], boxes[2:], agenda.counts, agenda.queue
     lower, upper = boxes[0], boxes[1]
     for j in order:
-        if lower[j] == upper[j]:
+        if lower[j] == upper[j] or stop[0]:
             continue
         first = nearest(model.table, j, x[j], lower[j], upper[j])
         rising = first == lower[j] or (first < upper[j] and x[j] > first)
