@@ -24,8 +24,8 @@ class PoolInheritance(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        arrays = [*self.coordinates, self.factor.V] if self.factor else self.coordinates
-        return sum(array.nbytes for array in arrays) + sum(surface.nbytes for surface in self.pool.surfaces)
+        size = sum(surface.nbytes for surface in self.pool.surfaces) + 3 * self.coordinates.centre.nbytes
+        return size + (self.factor.V.nbytes if self.factor else 0)
 
 
 class DenseRelaxation:

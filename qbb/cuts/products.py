@@ -21,8 +21,8 @@ _TERM_ROUNDINGS = 4  # in the making of one term
 class Products(NamedTuple):
     """A `Batch` of products, in the order of their rows. Rows keep the model's units, and so their numbers.
 
-    A multiplier of the wrong sign counts as 0, and so does that of a row which the box implies. `width` is the
-    W of each row when its square was priced: a side that only the box bounds moves in as the box shrinks.
+    A multiplier of the wrong sign counts as 0, and so does that of a row which the box implies. `width` is
+    each row's W when its square was priced: a side that only the box bounds moves in as the box shrinks.
     """
 
     side: Indices

@@ -6,6 +6,7 @@ import numpy as np
 
 from qbb.heuristics.crossover import cross
 from qbb.heuristics.local_search import descend
+from qbb.heuristics.unconstrained import UnconstrainedHeuristics
 from qbb.standard.form import Model
 from qbb.standard.sparse import add_row, products
 from qbb.standard.table import nearest, neighbours
@@ -20,18 +21,17 @@ _JUMPS = 0.4  # the share of a convex variable's trials that go to an end: the m
 _HOPELESS = 12.0  # a rise of this many temperatures is refused without a draw
 
 
-class Annealer:
-    """Heats a point and cools it, in ever longer runs.
+class SparseHeuristics(UnconstrainedHeuristics):
+    """In place of tabu search, heats a point and cools it, in ever longer runs."""
 
-    Attributes:
-        sweeps: Their number so far.
-    """
+    _sweeps = 0
 
-    def __init__(self, model: Model, random: Random, stop: Flag) -> None:
-        self._model, self._random, self._stop = model, random, stop
-        self._runs = self.sweeps = 0
+    def _catch_up(self, runs: int) -> None:
+        due = runs * (self._effort // self._model.size)
+        while self._sweeps < due and not self._stop[0]:
+            self._descend(self._run(self._incumbent.x, due))
 
-    def search(self, best: Vector | None, due: int) -> Vector:
+    def _run(self, best: Vector | None, due: int) -> Vector:
         """`best`, with the clusters of variables that gain by one run. `due` is the sweeps earned so far."""
         model, random, stop, run = self._model, self._random, self._stop, self._runs
         if best is None or run % _RESTART == 0:
@@ -40,12 +40,12 @@ class Annealer:
         else:
             x = best.copy()
         hottest = _HEATS[run % len(_HEATS)] * _stiffness(model, x, _REACHES[run % len(_REACHES)])
-        sweeps = max(min(_SWEEPS, due), self.sweeps // _GROWTH)
+        sweeps = max(min(_SWEEPS, due), self._sweeps // _GROWTH)
         _anneal(model, x, products(model.Q, x)[0] + model.q / 2, hottest, sweeps, random, stop)
         descend(model, x, stop)
         if best is not None:
             cross(model, x, best)
-        self._runs, self.sweeps = run + 1, self.sweeps + sweeps
+        self._runs, self._sweeps = run + 1, self._sweeps + sweeps
         return x
 
 

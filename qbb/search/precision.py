@@ -29,8 +29,8 @@ _TINY_AT_ZERO = 1e-9  # or where an exact fit over intervals has brought the obj
 _EXCUSED = 1e-6  # and the gap that is excused
 _NOTHING = 1e-21  # terms that add up to less are those of the point 0, and say nothing of the scale
 
-# A quadratic form that is convex only up to the last digits of its data has points a hair below 0, and too many
-# near 0 to enumerate. Where its incumbent is the origin, a gap is excused that is at most
+# A quadratic form that is convex only up to the last digits of its data has points a hair below 0, and too
+# many near 0 to enumerate. Where its incumbent is the origin, a gap is excused that is at most
 _FORM_TERMS = 1e-9  # this share of all its terms,
 _FORM_INFLUENCE = 1e-3  # and this share of the least influence
 

@@ -14,11 +14,13 @@ from qbb.bounding.cutting_surfaces import CuttingSurfaces, Master, Separator
 from qbb.bounding.dense import DenseRelaxation
 from qbb.bounding.relaxation import Relaxation
 from qbb.bounding.separators.lowrank.separator import is_coarse
+from qbb.heuristics.schedule import Heuristics
 from qbb.model.settings import Settings
 from qbb.presolve.part import Part
 from qbb.search.memory import room
 from qbb.search.tree import Tree
 from qbb.standard.form import Model
+from qbb.standard.sparse import is_full
 from qbb.support.jit import Flag, Random
 from qbb.support.stopwatch import Stopwatch
 
@@ -36,6 +38,8 @@ SEPARATORS = {
 _SPARSE = "qbb.bounding.sparse:SparseRelaxation"
 _LEEWAY = "qbb.search.leeway:Leeway"
 _ROW_HEURISTICS = "qbb.heuristics.rows:RowHeuristics"
+_DENSE_HEURISTICS = "qbb.heuristics.unconstrained:UnconstrainedHeuristics"
+_SPARSE_HEURISTICS = "qbb.heuristics.annealing:SparseHeuristics"
 
 
 def new_master(settings: Settings, stop: Flag, lifted: bool = True) -> Master:
@@ -60,7 +64,7 @@ class Toolkit:
         self._room = room(settings.memory_limit) / workers if is_large else 0.0
         needed = {SEPARATORS[settings.separator]}
         for part in parts:
-            needed |= {_LEEWAY, _ROW_HEURISTICS} if part.model.m else set()
+            needed |= {_heuristics_for(part.model), *([_LEEWAY] if part.model.m else [])}
             needed |= {MASTERS[settings.master]} if self._needs_master(part.model) else set()
             needed |= {_SPARSE} if self._needs_sparse(part.model) else set()
         for name in sorted(needed):
@@ -75,6 +79,10 @@ class Toolkit:
             return dense
         return Choice(dense, _load(_SPARSE)(stop, stopwatch), dense_limit(model, self._room))
 
+    def heuristics(self, tree: Tree, random: Random, stop: Flag) -> Heuristics:
+        """One worker's way to find points of a part."""
+        return _load(_heuristics_for(tree.part.model))(tree.part, tree, random, stop)
+
     def leeway(self, tree: Tree, random: Random, stop: Flag) -> "Leeway | None":
         """One worker's way to fit the rows of a part to its nodes, if it has any."""
         return _load(_LEEWAY)(tree, random, stop) if tree.part.model.m else None
@@ -85,6 +93,12 @@ class Toolkit:
 
     def _needs_sparse(self, model: Model) -> bool:
         return wants_sparse(model, model.n + 1, dense_limit(model, self._room))
+
+
+def _heuristics_for(model: Model) -> str:
+    if model.m:
+        return _ROW_HEURISTICS
+    return _DENSE_HEURISTICS if is_full(model.Q) else _SPARSE_HEURISTICS
 
 
 def _load(name: str) -> Any:

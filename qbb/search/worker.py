@@ -9,7 +9,6 @@ from qbb.bounding.certificate import Certificate
 from qbb.bounding.relaxation import Task
 from qbb.bounding.signs import sign_bound
 from qbb.bounding.tightening import tighten
-from qbb.heuristics.schedule import Heuristics
 from qbb.search import branching
 from qbb.search.finisher import Finisher
 from qbb.search.node import Node, Outcome, Standing
@@ -91,7 +90,7 @@ class NodeSolver:
         self._lap = stopwatch.lap
         self._relaxation = toolkit.relaxation(self._model, random, stop, stopwatch)
         self._leeway = toolkit.leeway(tree, random, stop)
-        self._heuristics = Heuristics(tree.part, tree, random, stop)
+        self._heuristics = toolkit.heuristics(tree, random, stop)
         self._finisher = Finisher(tree, random, stop)
         self._has_intervals = bool(has_interval(self._model.table).any())
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from qbb.model.domains import Domain
 from qbb.standard import sparse
-from qbb.standard.sparse import Sparse, column_at, row_of
+from qbb.standard.sparse import Sparse, column_at, is_full, row_of
 from qbb.standard.table import DomainTable, tabulate
 from qbb.support.jit import EPSILON, Mask, Matrix, Vector, kernel, routine
 from qbb.support.lanes import product_error
@@ -119,8 +119,12 @@ def expand(model: Model, x: Vector, work: Matrix) -> tuple[float, float]:
     for j in range(n):
         if x[j] != 0:
             (values, columns), weight = row_of(model.Q, j), x[j]
-            for k in range(len(values)):
-                i = column_at(columns, k)
+            if is_full(model.Q):  # this loop is too long for the compiler to tell the cases apart
+                for i in range(n):
+                    slope[i], rest[i] = add_product(slope[i], rest[i], values[i], weight)
+                    error[i] += abs(rest[i])
+            for k in range(len(columns)):
+                i = columns[k]
                 slope[i], rest[i] = add_product(slope[i], rest[i], values[k], weight)
                 error[i] += abs(rest[i])
             values, columns = row_of(model.Q_low, j)

@@ -9,7 +9,7 @@ import numpy as np
 from qbb.standard.gate import Gate
 from qbb.standard.rows import Rows, excess
 from qbb.standard.table import pieces_around
-from qbb.support.jit import Flag, Indices, Matrix, Vector
+from qbb.support.jit import Indices, Matrix, Vector
 
 _NOISE = 1e-9  # of a continuous variable's scale: a row that is missed by more is simply violated,
 _SPILL = 1e-13  # unless it is by this share of its terms, which a linear solve spills into small values
@@ -24,11 +24,8 @@ _MAX_ITERATIONS = 1000  # on few entries, an iteration costs mostly its calls
 _SOLVED = 1e-10  # of the first gradient: the misses are noise, so this leaves nothing of them
 
 
-def admitted(gate: Gate, x: Vector, lower: Vector, upper: Vector, stop: Flag | None = None) -> Vector | None:
-    """An admitted point that differs from x by no more than noise, within a box, or None.
-
-    Once `stop` is set, no further step is taken to find one.
-    """
+def admitted(gate: Gate, x: Vector, lower: Vector, upper: Vector) -> Vector | None:
+    """An admitted point that differs from x by no more than noise, within a box, or None."""
     if not (gate.rows.m and gate.width.any() and np.isfinite(x).all()):
         return x if gate.admits(x) else None
     low, high = pieces_around(gate.table, x)
@@ -47,8 +44,6 @@ def admitted(gate: Gate, x: Vector, lower: Vector, upper: Vector, stop: Flag | N
         return None
     for point in (snapped, x):
         for _ in range(_STEPS):
-            if stop is not None and stop[0]:
-                return None
             weight = np.where((low < point) & (point < high), np.minimum(np.abs(point), scale), 0.0)
             moved = np.clip(point + _newton_step(rows, point, weight, noise), low, high)
             point = np.where(np.abs(moved) <= _COLLAPSED * np.abs(point), np.clip(0.0, low, high), moved)

@@ -82,9 +82,3 @@ def pieces_around(table: DomainTable, x: Vector) -> tuple[Vector, Vector]:
         if not table.integer[k] and table.lower[k] <= x[i] <= table.upper[k]:
             lower[i], upper[i] = table.lower[k], table.upper[k]
     return lower, upper
-
-
-@kernel
-def gap_around(table: DomainTable, i: int, t: float) -> tuple[float, float]:
-    """`neighbours`, for Python to call."""
-    return neighbours(table, i, t)

@@ -7,8 +7,8 @@ import pytest
 from scipy.sparse import diags_array
 
 import qbb
+from qbb.heuristics.annealing import SparseHeuristics
 from qbb.heuristics.crossover import cross
-from qbb.heuristics.schedule import Heuristics
 from qbb.standard.form import objective
 from qbb.standard.sparse import empty, is_full
 from qbb.support.jit import random_state
@@ -37,7 +37,7 @@ def least_on_chain(model):
 
 def explored(part, calls, stopped=False):
     best = Best(part)
-    heuristics = Heuristics(part, best, random_state(0), flag(stopped))
+    heuristics = SparseHeuristics(part, best, random_state(0), flag(stopped))
     for _ in range(calls):
         heuristics.explore()
     return best

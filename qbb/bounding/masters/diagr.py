@@ -44,6 +44,8 @@ def solve_diagr(
     """Solve DiagR+ if `lifted`, else DiagR, by `minimise`, which returns None if it fails."""
     surfaces = [Surface(d, tuple(batch.curved() for batch in cuts)) for d, cuts in surfaces]
     program, variables = _formulate(sub, surfaces, lifted, stop)
+    if not (np.isfinite(program.H).all() and np.isfinite(program.d).all()):  # a multiplier has overflowed
+        return None
     z, short = np.zeros(sub.N) if last is None else last.z, variables
     passes = 0
     while True:

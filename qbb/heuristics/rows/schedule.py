@@ -1,4 +1,4 @@
-"""Which heuristic runs when. Effort is counted in operations, not seconds, so that runs repeat."""
+"""Which heuristic for rows runs when."""
 
 import math
 from collections.abc import Callable
@@ -13,8 +13,11 @@ from qbb.heuristics.rows.diving import Diver
 from qbb.heuristics.rows.rounding import Rounder
 from qbb.heuristics.rows.tabu import pass_work, tabu_search
 from qbb.heuristics.rows.walk import WORK, Walker, round_into
+from qbb.heuristics.schedule import Heuristics
 from qbb.presolve.part import Part
 from qbb.standard.form import objective
+from qbb.standard.frame import Frame
+from qbb.standard.hints import Hints
 from qbb.standard.table import has_interval
 from qbb.support.jit import Flag, Random, Vector
 
@@ -24,6 +27,7 @@ _TENURES = (12.0, 20.0, 7.0)  # knapsacks like it short, and spin glasses long
 
 _THRESHOLDS = (0.5, 0.0, 0.2)  # nodes take turns: a switch that is on by no more than this is not rounded up
 
+_LEAST_EFFORT = 300_000  # operations in a run: a local solve costs this much at any size
 _LONGEST_RUN = 20  # tabu moves for each variable
 _SHORTEST_RUN = 100  # tabu moves
 _DESCENT, _DESCENT_ROWS = 20, 60  # tabu moves at a node, beside one for each row up to this many
@@ -46,12 +50,12 @@ class _Method:
     charge: float = 0.0
 
 
-class RowHeuristics:
+class RowHeuristics(Heuristics):
     """Finds points of a model with rows, for one worker."""
 
     def __init__(self, part: Part, incumbent: Incumbent, random: Random, stop: Flag) -> None:
-        self._part, self._incumbent, self._random, self._stop = part, incumbent, random, stop
-        self._model = model = part.model
+        super().__init__(part, incumbent, random, stop)
+        model = part.model
         self._generator = np.random.default_rng(random)
         self._walker = Walker(model)
         real = has_interval(model.table)
@@ -102,6 +106,13 @@ class RowHeuristics:
         cutoff = self._incumbent.cutoff
         if self._offer(found) < cutoff and found is not None and len(self._discrete):
             self._offer(self._descend(found, _SHORTEST_RUN, self._affordable(_SHORTEST_RUN)))
+
+    def _catch_up(self, runs: int) -> None:
+        effort, self._runs = (runs - self._runs) * (_LEAST_EFFORT + self._effort), runs
+        self.search(effort)
+
+    def _search_near(self, frame: Frame, hints: Hints, lower: Vector, upper: Vector) -> None:
+        self.improve(frame.point(hints.z, lower, upper), lower, upper)
 
     def _offer(self, x: Vector | None) -> float:
         """Offer a point if it is better than the incumbent, and return its objective."""

@@ -17,8 +17,8 @@ from qbb.support.jit import Flag, Indices, Matrix32, Single, Vector, Vector32, f
 from qbb.support.lanes import LANES, axpy, entry, load, multiply_add, store, total, zero
 
 _SHORTEST = 0.25  # a vector that pulls counts as at least this long, squared, since it may grow
-# Where rows leave a thin feasible set, their multipliers have far to go. So while a violation keeps this share
-_STUBBORN = 0.97  # of itself from step to step,
+# Where rows leave a thin feasible set, their multipliers have far to go. So while a violation keeps
+_STUBBORN = 0.97  # this share of itself from step to step,
 _SPUR, _MOST_HASTE = 1.08, 16.0  # the step grows by a factor, up to a limit,
 _BRAKE = 0.5  # and it falls by this one whenever the violation changes its sign
 _SCATTER = 10  # entries of C that a vector loop updates in the time that a scattered update takes
