@@ -83,7 +83,11 @@ class GurobiMaster:
         rows = self._replace_linear(scaled)
         inequalities = self._add_inequalities(scaled.inequalities)
         parabolas = self._add_parabolas(scaled)
-        self._model.optimize(self._watch)
+        try:
+            self._model.optimize(self._watch)
+        except self._gurobipy.GurobiError as error:
+            if error.errno != self._gurobipy.GRB.Error.Q_NOT_PSD:  # by entries that it finds too small
+                raise
         solution = self._read(surfaces, rows, inequalities, scale)
         self._model.remove(parabolas)
         if self._model.Status == self._gurobipy.GRB.INTERRUPTED and not self._stop[0]:

@@ -51,6 +51,19 @@ def test_gurobi_itself_solves_with_inequalities_and_keeps_none_of_them(monkeypat
     assert within - 0.1 > before == pytest.approx(after, rel=1e-6)
 
 
+def test_a_program_that_gurobi_finds_short_of_convex_goes_to_the_native_method(monkeypatch):
+    def refuse(model, _):
+        model.update()  # as `optimize` does before it looks at the matrices
+        raise gurobipy.GurobiError(gurobipy.GRB.Error.Q_NOT_PSD, "")
+
+    sub = cases.subproblem(cases.problem(0, 6, "indefinite"))
+    master, pool = GurobiMaster(cases.running()), cases.pool_of(sub, 3)
+    expected = master.solve(sub, pool, None, np.inf).value
+    master.solve(sub, cases.pool_of(sub, 1), None, np.inf)
+    monkeypatch.setattr(gurobipy.Model, "optimize", refuse)
+    assert master.solve(sub, pool, None, np.inf).value == pytest.approx(expected, rel=1e-6)
+
+
 def test_the_model_keeps_its_surfaces_and_lifts_only_what_it_must():
     sub = cases.subproblem(cases.problem(0, 9, "concave"))
     master, pool = GurobiMaster(cases.running()), cases.pool_of(sub, 3)
