@@ -45,7 +45,9 @@ class Job:
                 from qbb.search.toolkit import Toolkit
 
                 parts, settings = pickle.loads(payload)
-                self._contents, _jobs[name] = (parts, Toolkit(parts, settings, os.cpu_count() or 1)), self
+                toolkit = Toolkit(parts, settings, os.cpu_count() or 1)
+                toolkit.load()
+                self._contents, _jobs[name] = (parts, toolkit), self
         return self._contents
 
     def searcher(self, number: int) -> Any:

@@ -4,7 +4,7 @@ Importing a module compiles its kernels, or reads them from the cache. So those 
 named here as text, and imported once presolve has shown that a part needs them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -33,7 +33,7 @@ MASTERS = {
 }
 SEPARATORS = {
     "lowrank": "qbb.bounding.separators.lowrank.separator:LowRankSeparator",
-    "barrier": "qbb.bounding.separators.barrier:BarrierSeparator",
+    "barrier": "qbb.bounding.separators.barrier:for_settings",
 }
 _SPARSE = "qbb.bounding.sparse:SparseRelaxation"
 _LEEWAY = "qbb.search.leeway:Leeway"
@@ -49,25 +49,23 @@ def new_master(settings: Settings, stop: Flag, lifted: bool = True) -> Master:
 
 def new_separator(settings: Settings, random: Random, stop: Flag, converge: bool = False) -> Separator:
     """The separator that the settings name. With `converge`, it runs on where a tree would branch."""
-    kind = _load(SEPARATORS[settings.separator])
-    return kind(settings, random, stop, converge) if settings.separator == "lowrank" else kind(stop, converge)
+    return _load(SEPARATORS[settings.separator])(settings, random, stop, converge)
 
 
 class Toolkit:
-    """Makes the tools for some parts, which `workers` threads search. Making it loads their kernels."""
+    """Makes the tools for some parts, which `workers` threads search."""
 
     def __init__(self, parts: Sequence[Part], settings: Settings, workers: int) -> None:
         self.settings = settings
-        is_large = any(
-            part.model.n > ALWAYS_DENSE for part in parts
-        )  # asking for the room takes a millisecond
-        self._room = room(settings.memory_limit) / workers if is_large else 0.0
-        needed = {SEPARATORS[settings.separator]}
+        largest = max((part.model.n for part in parts), default=0)
+        self._room = room(settings.memory_limit) / workers if largest > ALWAYS_DENSE else 0.0
+        self._needed = {SEPARATORS[settings.separator]}
         for part in parts:
-            needed |= {_heuristics_for(part.model), *([_LEEWAY] if part.model.m else [])}
-            needed |= {MASTERS[settings.master]} if self._needs_master(part.model) else set()
-            needed |= {_SPARSE} if self._needs_sparse(part.model) else set()
-        for name in sorted(needed):
+            self._needed.update(self._needs(part.model))
+
+    def load(self) -> None:
+        """Import all that the parts need, so that nothing compiles during the search."""
+        for name in sorted(self._needed):
             _load(name)
 
     def relaxation(self, model: Model, random: Random, stop: Flag, stopwatch: Stopwatch) -> Relaxation:
@@ -86,6 +84,15 @@ class Toolkit:
     def leeway(self, tree: Tree, random: Random, stop: Flag) -> "Leeway | None":
         """One worker's way to fit the rows of a part to its nodes, if it has any."""
         return _load(_LEEWAY)(tree, random, stop) if tree.part.model.m else None
+
+    def _needs(self, model: Model) -> Iterator[str]:
+        yield _heuristics_for(model)
+        if model.m:
+            yield _LEEWAY
+        if self._needs_master(model):
+            yield MASTERS[self.settings.master]
+        if self._needs_sparse(model):
+            yield _SPARSE
 
     def _needs_master(self, model: Model) -> bool:
         is_default = (self.settings.master, self.settings.separator) == ("native", "lowrank")

@@ -117,10 +117,12 @@ class _Solve:
             return
         presolved, snapshots, past, _, self._presolve_complete = origin
 
-        def planted() -> Forest:
-            return plant(presolved, snapshots, start, settings)
+        def planted() -> tuple[Forest, Toolkit]:
+            toolkit = Toolkit(presolved.parts, settings, thread_count(settings))
+            return plant(presolved, snapshots, start, settings), toolkit
 
-        forest = supervisor.run(planted) if supervisor.is_large and origin is not self._saved else planted()
+        supervised = supervisor.is_large and origin is not self._saved
+        forest, toolkit = supervisor.run(planted) if supervised else planted()
         if origin is self._saved and origin.gaps != _gaps(settings) and forest.restart_coarse_trees():
             warnings.warn(
                 f"{self._file}: this run asks for a smaller gap than nodes were pruned with, "
@@ -128,8 +130,8 @@ class _Solve:
                 stacklevel=5,
             )
         self._saved = None  # its nodes would otherwise outlive their turn
-        toolkit, paused = self._load(presolved)
-        limits = Limits(deadline + paused, _or_infinite(settings.node_limit), settings.memory_limit)
+        deadline += self._load(toolkit)
+        limits = Limits(deadline, _or_infinite(settings.node_limit), settings.memory_limit)
         self._search = Search(forest, limits, self._stop)
         setup = perf_counter() - self._began
         reporter = Reporter(presolved, self._search, past._replace(seconds=past.seconds + setup), callback)
@@ -191,13 +193,13 @@ class _Solve:
             roots.append(Snapshot(point, root(part)))
         return Checkpoint(presolved, roots, past, _gaps(self._settings), not supervisor.stop[0])
 
-    def _load(self, presolved: Presolved) -> tuple[Toolkit, float]:
-        """The toolkit, and the seconds that it took. The clock stands still: compiling is not solving."""
+    def _load(self, toolkit: Toolkit) -> float:
+        """Load the kernels, and return the seconds that took. The clock waits: compiling is not solving."""
         began = perf_counter()
-        toolkit = Toolkit(presolved.parts, self._settings, thread_count(self._settings))
+        toolkit.load()
         paused = perf_counter() - began
         self._began += paused
-        return toolkit, paused
+        return paused
 
     def _explore(self, presolved: Presolved, toolkit: Toolkit, search: Search, reporter: Reporter) -> None:
         settings, file, coordinator = self._settings, self._file, None

@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qbb.bounding.cutting_surfaces import MasterSolution
-from qbb.bounding.masters.interior_point import NO_CUTS, Cuts, Program, Solution
+from qbb.bounding.masters.program import NO_CUTS, Cuts, Program, Solution
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal, Surface, assemble, combine
 from qbb.cuts.products import ITSELF, products

@@ -14,7 +14,7 @@ import numpy as np
 from qbb.bounding.cutting_surfaces import MasterSolution
 from qbb.bounding.masters import interior_point
 from qbb.bounding.masters.diagr import solve_diagr
-from qbb.bounding.masters.interior_point import Program, Solution
+from qbb.bounding.masters.program import Program, Solution, normalise
 from qbb.bounding.pool import Pool
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal
@@ -77,7 +77,7 @@ class GurobiMaster:
             raise BackendError(f"{cause}; {_ADVICE}") from error
 
     def _minimise(self, program: Program) -> Solution | None:
-        scaled, scale = interior_point.normalise(program)
+        scaled, scale = normalise(program)
         self._update_variables(scaled)
         surfaces = self._update_surfaces(scaled)
         rows = self._replace_linear(scaled)

@@ -2,7 +2,8 @@
 
 from qbb.bounding.cutting_surfaces import MasterSolution
 from qbb.bounding.masters.diagr import solve_diagr
-from qbb.bounding.masters.interior_point import Program, Solution, minimise
+from qbb.bounding.masters.interior_point import minimise
+from qbb.bounding.masters.program import Program, Solution
 from qbb.bounding.pool import Pool
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal

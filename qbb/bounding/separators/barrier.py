@@ -14,8 +14,9 @@ from qbb.bounding.cutting_surfaces import MasterSolution, Separator
 from qbb.bounding.pool import Pool
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal, Surface, assemble
+from qbb.model.settings import Settings
 from qbb.standard.frame import lower_envelope
-from qbb.support.jit import Flag, Matrix, Vector, fast_kernel, fast_routine
+from qbb.support.jit import Flag, Matrix, Random, Vector, fast_kernel, fast_routine
 
 _START = 0.5  # the paper starts from d = -1.5 lambda_min, half of |lambda_min| inside the cone
 _LEAST_START = 0.05  # and this share of the norm inside it if Q is convex, singular or nearly so
@@ -152,6 +153,11 @@ class BarrierSeparator(Separator):
             if sub.p:
                 self._method.penalise(sub.equalities.rows[:, 1:])
         return self._method
+
+
+def for_settings(settings: Settings, random: Random, stop: Flag, converge: bool) -> BarrierSeparator:
+    """The separator as a search makes it. It has no options, and draws no random numbers."""
+    return BarrierSeparator(stop, converge)
 
 
 @fast_routine
