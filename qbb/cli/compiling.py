@@ -15,12 +15,10 @@ from qbb.cli.interrupts import Interrupts
 # The modules that a second process compiles into the cache, in the order in which a solve comes to them.
 # They are nearly half of the work, and need little of the rest.
 _SECOND_SHARE = (
-    "qbb.bounding.masters.interior_point",
-    "qbb.presolve.presolve",
-    "qbb.bounding.tightening",
-    "qbb.bounding.enumeration",
+    "qbb.bounding.separators.lowrank.steps",
     "qbb.standard.propagation",
     "qbb.heuristics.rows",
+    "qbb.bounding.masters.interior_point",
 )
 
 
@@ -34,7 +32,7 @@ def watch_compiler(display: Display, interrupts: Interrupts, cores: int) -> Iter
 
     @cache
     def announce() -> None:
-        display.note("compiling for this machine: it takes up to a minute, on the first run only")
+        display.note("compiling for this machine: it takes a minute or two, on the first run only")
         if cores > 1:
             with suppress(OSError):
                 processes.enter_context(_second_compiler())
