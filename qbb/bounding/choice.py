@@ -1,5 +1,6 @@
-"""Which relaxation bounds a node: the dense one where it fits, and the sparse one where that is cheap."""
+"""Which relaxation bounds a node: the dense one where it fits, and the sparse one where that may pay."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ from qbb.bounding.certificate import Certificate
 from qbb.bounding.relaxation import Inheritance, Relaxation, Step, Task
 from qbb.standard.form import Model
 from qbb.standard.hints import Hints
+from qbb.standard.table import has_interval
 
 if TYPE_CHECKING:
     from qbb.bounding.sparse import SparseRelaxation
@@ -19,7 +21,11 @@ _DENSE_BYTES = 80  # that Algorithm 1 holds at its peak, for each entry of a nod
 _MODEST = 400e6  # bytes: more is spent only on an objective with products, which has no other strong bound
 _LARGEST = 10_001  # the order beyond which one factorisation takes too long to wait for
 _FAR_CHEAPER = 50  # a model is sparse if a node's matrix has this many times its numbers
-_PRELUDE = 4.0  # passes over that matrix: what the sparse relaxation may cost before the dense one
+_PRELUDE = 4.0  # passes over that matrix: what the sparse relaxation may cost before the dense one,
+_POSTLUDE = 300.0  # and after it, which is about what two children would
+_OVERHEAD = 2500  # entries that a node's other work is worth
+_PROMISING = 0.25  # it runs there if the dense one's point leaves it within this share of the gap
+_FAILURES = 3  # of that, for each node that it has closed, beside the square root of its chances
 
 
 def dense_limit(model: Model, room: float) -> int:
@@ -31,30 +37,60 @@ def dense_limit(model: Model, room: float) -> int:
     return int(min(max(np.sqrt(room / _DENSE_BYTES), ALWAYS_DENSE + 1), _LARGEST))
 
 
-def wants_sparse(model: Model, N: int, limit: int) -> bool:
-    """Whether a node of this order has a use for the sparse relaxation."""
-    return limit < N or _FAR_CHEAPER * model.size < N * N
+def wants_sparse(model: Model, limit: int) -> bool:
+    """Whether any node of the model may have a use for the sparse relaxation."""
+    return limit <= model.n or _is_sparse(model, model.n + 1) or _may_be_linear(model)
+
+
+def _is_sparse(model: Model, N: int) -> bool:
+    return _FAR_CHEAPER * model.size < N * N
+
+
+def _may_be_linear(model: Model) -> bool:
+    """Whether a node may be a linear program, whose optimal face is too flat for float32 to close."""
+    return model.m > 0 and bool(has_interval(model.table).any())
 
 
 class Choice:
-    """A `Relaxation` of two. A cold, sparse node gets both: the first bound comes long before the second."""
+    """A `Relaxation` of two. A node that fits the dense one may get the sparse one too: first, if it is cold
+    and that is far cheaper; and last, if that promises to close it.
+    """
 
-    def __init__(self, dense: Relaxation, sparse: "SparseRelaxation", limit: int) -> None:
+    def __init__(self, dense: Relaxation, sparse: "SparseRelaxation", model: Model, limit: int) -> None:
         self._dense, self._sparse, self._limit = dense, sparse, limit
         self._last: Relaxation = dense
+        self._may_be_linear = _may_be_linear(model)
+        self._chances = self._debt = 0
 
     def steps(self, task: Task) -> Iterator[Step]:
-        N, self._last = task.frame.N, self._sparse
+        N, step, self._last = task.frame.N, None, self._sparse
         if self._limit < N:
             yield from self._sparse.steps(task)
             return
-        if task.inheritance is None and wants_sparse(task.model, N, self._limit):
-            for step in self._sparse.steps(task, _PRELUDE * N * N / task.model.size):
+        passes = (N * N + _OVERHEAD) / task.model.size
+        if task.inheritance is None and _is_sparse(task.model, N):
+            for step in self._sparse.steps(task, _PRELUDE * passes):
                 yield step._replace(interim=False)
                 if step.certificate.bound >= task.cutoff:
                     return
         self._last = self._dense
-        yield from self._dense.steps(task)
+        for step in self._dense.steps(task):
+            yield step
+        if step is not None and self._is_promising(task, step.certificate):
+            self._debt += 1
+            for step in self._sparse.steps(task, _POSTLUDE * passes):
+                if step.certificate.bound >= task.cutoff:
+                    self._debt -= 1 + _FAILURES
+                    yield step
+
+    def _is_promising(self, task: Task, certificate: Certificate) -> bool:
+        if not (self._may_be_linear and -math.inf < certificate.bound < task.cutoff < task.frame.ceiling):
+            return False
+        self._chances += 1
+        if self._debt > math.isqrt(self._chances):
+            return False
+        shortfall = task.cutoff - self._sparse.value_at(task, certificate.w)
+        return shortfall < _PROMISING * (task.cutoff - certificate.bound)
 
     def hints(self, certificate: Certificate) -> Hints:
         return self._last.hints(certificate)

@@ -12,7 +12,8 @@ from qbb.bounding.relaxation import Step, Task
 from qbb.cuts.mccormick import Linearisation, linearise, remainder
 from qbb.standard.frame import TWO_VALUES, Frame, lower_envelope
 from qbb.standard.hints import Hints
-from qbb.standard.sides import sides_of
+from qbb.standard.sides import NO_SIDES, sides_of
+from qbb.standard.sparse import products
 from qbb.support.jit import Flag, Vector, Vector32
 from qbb.support.stopwatch import Stopwatch
 
@@ -73,6 +74,14 @@ class SparseRelaxation:
             yield Step(best, left > 0 and not settled)
             if settled or best.bound >= cutoff:
                 return
+
+    def value_at(self, task: Task, z: Vector) -> float:
+        """The relaxation's objective at a point. If that meets the rows, no bound of its own is better."""
+        frame, z = task.frame, np.clip(z, -1, 1)
+        lines = linearise(task.model, frame, NO_SIDES)
+        squares = np.where(lines.curvature > 0, lower_envelope(frame, z), 1.0)
+        linear = frame.constant + 2 * frame.slope @ z + lines.curvature @ squares
+        return float(linear + lines.cap @ (np.abs(products(lines.K, z)[0]) - 1))
 
     def hints(self, certificate: Certificate) -> Hints:
         """A variable is blamed for its products while it is inside its range, and for being in a gap."""

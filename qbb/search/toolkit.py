@@ -75,7 +75,7 @@ class Toolkit:
         dense = DenseRelaxation(algorithm, stop)
         if not self._needs_sparse(model):
             return dense
-        return Choice(dense, _load(_SPARSE)(stop, stopwatch), dense_limit(model, self._room))
+        return Choice(dense, _load(_SPARSE)(stop, stopwatch), model, dense_limit(model, self._room))
 
     def heuristics(self, tree: Tree, random: Random, stop: Flag) -> Heuristics:
         """One worker's way to find points of a part."""
@@ -99,7 +99,7 @@ class Toolkit:
         return not (is_default and is_coarse(model.table)) or may_be_convex(model)
 
     def _needs_sparse(self, model: Model) -> bool:
-        return wants_sparse(model, model.n + 1, dense_limit(model, self._room))
+        return wants_sparse(model, dense_limit(model, self._room))
 
 
 def _heuristics_for(model: Model) -> str:

@@ -4,11 +4,16 @@ import numpy as np
 import pytest
 
 import qbb
-from qbb.bounding.choice import ALWAYS_DENSE, dense_limit, wants_sparse
+from qbb.bounding.choice import ALWAYS_DENSE, Choice, dense_limit, wants_sparse
+from qbb.bounding.cutting_surfaces import CuttingSurfaces
+from qbb.bounding.dense import DenseRelaxation
 from qbb.bounding.relaxation import Task
 from qbb.bounding.sparse import DualInheritance, SparseRelaxation
 from qbb.bounding.tightening import tighten
+from qbb.search.toolkit import new_separator
+from qbb.standard.form import objective
 from qbb.standard.frame import frame_of
+from qbb.support.jit import random_state
 from qbb.support.stopwatch import Stopwatch
 from tests.bounding import cases
 from tests.bounding.cases import GO, STOP
@@ -96,5 +101,34 @@ def test_a_node_gets_it_if_its_matrices_do_not_fit_or_are_mostly_zeros():
     full, banded = np.ones((600, 600)), np.eye(600, k=1) + np.eye(600, k=-1)
     full, banded = (cases.model_of(Q, np.zeros(600), [qbb.Binary()] * 600) for Q in (full, banded))
     assert ALWAYS_DENSE < dense_limit(full, 0.0) < 601 < dense_limit(full, 1e9)
-    assert [wants_sparse(full, 601, limit) for limit in (600, 601)] == [True, False]
-    assert [wants_sparse(banded, N, 1000) for N in (601, 30)] == [True, False]
+    assert [wants_sparse(full, limit) for limit in (600, 601)] == [True, False]
+    assert wants_sparse(banded, 1000)
+
+
+def test_its_value_is_the_objective_at_a_corner_and_below_it_elsewhere():
+    for seed in range(20):
+        node = cases.node_with_rows(seed)
+        lower, upper = node.box()
+        frame, relaxation = frame_of(node.model, lower, upper), SparseRelaxation(GO, Stopwatch())
+        task, inside = Task(node.model, frame, lower, None, np.inf), node.inside(lower, upper)
+        noise = node.noise + 1e-12 * (frame.ceiling - frame.floor + abs(frame.constant))
+        for z, value in zip(cases.in_z(frame, node.points[inside][:20]), node.values[inside], strict=False):
+            assert relaxation.value_at(task, z.astype(float)) <= value + noise
+        corner = relaxation.value_at(task, np.ones(frame.N))
+        assert corner == pytest.approx(objective(node.model, upper), abs=noise)
+
+
+def test_it_closes_a_flat_face_that_float32_leaves_open():
+    """Every feasible split of the unit among the x_i costs exactly 1, while y is 0."""
+    n = 12
+    Q = np.zeros((2 * n, 2 * n))
+    Q[np.arange(n), n + np.arange(n)] = 50
+    rows = np.kron(np.eye(2), np.ones(n)), [1, 0], [n, 3]
+    model = cases.model_of(Q + Q.T, np.ones(2 * n), [qbb.Interval(0, 1)] * (2 * n), rows)
+    frame, stopwatch, cutoff = frame_of(model, model.lower, model.upper), Stopwatch(), 1 - 1e-9
+    separator = new_separator(qbb.Settings(), random_state(0), GO)
+    dense = DenseRelaxation(CuttingSurfaces(None, separator, GO, stopwatch), GO)
+    both = Choice(dense, SparseRelaxation(GO, stopwatch), model, 100)
+    task = Task(model, frame, model.lower, None, cutoff)
+    alone, together = (max(step.certificate.bound for step in way.steps(task)) for way in (dense, both))
+    assert alone < cutoff <= together <= 1

@@ -129,3 +129,17 @@ def test_a_large_penalty_does_not_widen_the_default_gap_to_the_size_of_the_costs
     domains = [qbb.Union(Values(0), Interval(*ends)) for ends in ranges]
     result = qbb.solve(qbb.Problem(Q, q, domains, constant=9 * W), threads=1, node_limit=NODES)
     assert result.bound == pytest.approx(5.87795, abs=2e-3)
+
+
+def nearly_convex_form(n=60, rank=3):
+    """A form of low rank whose entries are off in their tenth digit, so that it is a hair indefinite."""
+    rng = np.random.default_rng(0)
+    B, noise = rng.normal(size=(rank, n)), rng.normal(size=(n, n))
+    return B.T @ B + 1e-10 * (noise + noise.T) + 1e-9 * np.eye(n)
+
+
+def test_a_form_that_is_convex_up_to_its_last_digits_has_a_bound_near_0_at_the_root():
+    Q = nearly_convex_form()
+    least = np.linalg.eigvalsh(Q)[0]
+    result = qbb.solve(qbb.Problem(Q, domains="binary"), node_limit=1, threads=1)
+    assert least < 0 and len(Q) * least <= result.bound <= result.objective <= 0
