@@ -32,7 +32,8 @@ _NOTHING = 1e-21  # terms that add up to less are those of the point 0, and say 
 # A quadratic form that is convex only up to the last digits of its data has points a hair below 0, and too
 # many near 0 to enumerate. Where its incumbent is the origin, a gap is excused that is at most
 _FORM_TERMS = 1e-9  # this share of all its terms,
-_FORM_INFLUENCE = 1e-3  # and this share of the least influence
+_FORM_INFLUENCE = 1e-3  # this share of the least influence,
+_FORM_MOST = 1e-6  # and this outright: no share tells last digits from the costs under a large penalty
 
 _STEP_SHARE = 0.25  # of a discrete objective's step: no better point hides in a gap of this size
 _LAST_DIGITS = 16 * EPSILON  # of a value. Twice as much is accepted, since the value is rounded too
@@ -170,7 +171,7 @@ def _form_gap(model: Model, least: float) -> float:
     if model.constant or model.q.any():
         return 0.0
     size = np.maximum(-model.lower, model.upper).clip(max=1.0)
-    return min(_FORM_TERMS * float(size @ products(model.Q, size)[1]), _FORM_INFLUENCE * least)
+    return min(_FORM_TERMS * float(size @ products(model.Q, size)[1]), _FORM_INFLUENCE * least, _FORM_MOST)
 
 
 def _least_influence(part: Part) -> float:
