@@ -62,6 +62,9 @@ class Choice:
         self._may_be_linear = _may_be_linear(model)
         self._chances = self._debt = 0
 
+    def is_quick(self, n: int) -> bool:
+        return self._limit <= n
+
     def steps(self, task: Task) -> Iterator[Step]:
         N, step, self._last = task.frame.N, None, self._sparse
         if self._limit < N:

@@ -35,6 +35,9 @@ class DenseRelaxation:
         self._algorithm = algorithm
         self._stop = stop
 
+    def is_quick(self, n: int) -> bool:
+        return False
+
     def steps(self, task: Task) -> Iterator[Step]:
         model, frame, fixed, inheritance, cutoff = task
         sub = restrict_model(model, frame, fixed, self._stop)

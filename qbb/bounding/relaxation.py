@@ -45,6 +45,9 @@ class Step(NamedTuple):
 class Relaxation(Protocol):
     """Bounds one node after another. Each worker has its own."""
 
+    def is_quick(self, n: int) -> bool:
+        """Whether its first step on n variables is so cheap that it should not wait for an incumbent."""
+
     def steps(self, task: Task) -> Iterator[Step]:
         """Raise the bound while that pays. Only a stop ends this before a first step."""
 

@@ -19,6 +19,7 @@ from qbb.support.stopwatch import Stopwatch
 
 _FIRST_RUN, _GROWTH = 40, 1.3  # steps between restarts: the right length is not known, so it grows
 _COLD_STEPS, _WARM_STEPS = 20_000, 1000  # at most, in a node
+_PAUSE = 5  # runs between two searches for points, which cost more than a short run does
 _SETTLED = 1e-3  # a node ends once two runs move its bound by less than this share of the way to the cutoff
 
 
@@ -41,6 +42,9 @@ class SparseRelaxation:
         self._stop = stop
         self._lap = stopwatch.lap
 
+    def is_quick(self, n: int) -> bool:
+        return True
+
     def steps(self, task: Task, most: float = math.inf) -> Iterator[Step]:
         """As the protocol has it, in about `most` steps of the method at most."""
         model, frame, fixed, inheritance, cutoff = self._task = task
@@ -53,7 +57,7 @@ class SparseRelaxation:
             min(most, _WARM_STEPS if isinstance(inheritance, DualInheritance) else _COLD_STEPS),
             _FIRST_RUN,
         )
-        best, bounds = None, [-math.inf, -math.inf]
+        best, bounds = None, list[float]()
         while left > 0 and not self._stop[0]:
             z_before, y_before = z.copy(), y.copy()
             boldness[: model.m] = self._balance * worth
@@ -68,10 +72,10 @@ class SparseRelaxation:
                 else best._replace(w=certificate.w)
             )
             self._lap("certificate")
-            left, run, bounds = left - run, int(run * _GROWTH), [*bounds[-2:], certificate.bound]
+            left, run, bounds = left - run, int(run * _GROWTH), [*bounds, certificate.bound]
             distance = min(cutoff - best.bound, max(best.bound - frame.floor, abs(best.bound)))
-            settled = max(bounds) - min(bounds) <= _SETTLED * distance
-            yield Step(best, left > 0 and not settled)
+            settled = len(bounds) > 2 and max(bounds[-3:]) - min(bounds[-3:]) <= _SETTLED * distance
+            yield Step(best, left > 0 and not settled and len(bounds) % _PAUSE == 1)
             if settled or best.bound >= cutoff:
                 return
 

@@ -10,7 +10,9 @@ from qbb.standard.hints import Hints
 from qbb.support.jit import Flag, Random, Vector
 
 _FIRST_RUNS = 4
-_VARIABLES_PER_RUN = 200  # a dense node of this size earns a run: larger ones are slow, and hide more
+_VARIABLES_PER_RUN = (
+    200  # a node of this size earns a run; with rows, whose runs are dearer, only if it is dense
+)
 _PASSES = 100  # over the model, in a run with rows or of annealing
 # A large model gets no more than these operations and passes together, since its first bound is waiting.
 _LARGE_EFFORT, _LARGE_PASSES = 3_000_000, 10
@@ -28,7 +30,8 @@ class Heuristics(ABC):
     def explore(self) -> None:
         """Search the whole model. The share of the time that this takes falls as the calls add up."""
         self._calls += 1
-        weight = min(len(self._model.Q.value) / _VARIABLES_PER_RUN**2, 4)
+        model = self._model
+        weight = min((len(model.Q.value) if model.m else model.n**2) / _VARIABLES_PER_RUN**2, 4)
         self._catch_up(math.ceil(_FIRST_RUNS * math.sqrt(self._calls) + self._calls * weight))
 
     def round(self, frame: Frame, hints: Hints, lower: Vector, upper: Vector) -> None:

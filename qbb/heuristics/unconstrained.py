@@ -33,7 +33,7 @@ class UnconstrainedHeuristics(Heuristics):
         self._descend(x)
         if hints.factor is not None:
             x[:] = lower
-            tries = math.ceil(_ROUNDINGS / self._calls)
+            tries = math.ceil(_ROUNDINGS / max(self._calls, 1))
             round_factor(self._model, frame, hints.factor, x, tries, self._random, self._stop)
             self._descend(x)
 

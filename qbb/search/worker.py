@@ -96,8 +96,9 @@ class NodeSolver:
 
     def solve(self, node: Node) -> Outcome:
         """Close the node, or replace it by smaller ones."""
-        self._heuristics.explore()
-        self._lap("heuristics")
+        if self._tree.nodes or not self._relaxation.is_quick(self._model.n):
+            self._heuristics.explore()
+            self._lap("heuristics")
         return self._solve(node, exactly=False)
 
     def _solve(self, node: Node, exactly: bool) -> Outcome:

@@ -19,6 +19,7 @@ _KNOTS = np.array([0.0, 0.08, 0.3, np.inf])  # the ends of the chords on each si
 _SHRINK = 0.3  # of the chords at each step: about the ratio of one to the next
 _STALLED = 1e-4  # a step that bends, or gains, by only this share of the objective's terms is the last
 _MET = 1e-11  # of its terms: a row that is missed by less counts as met, which the gate takes for noise
+_LONG_ROW = 10_000  # entries. One pivot of HiGHS costs their square, and cannot be stopped
 _ENTRY_WORK = 600  # operations for each nonzero, row and column of a linear program,
 _PIVOTS = 3000  # and one more for each row, up to this many
 _OVERHEAD = 1_000_000  # the work of a linear program of no size
@@ -97,6 +98,8 @@ class FrankWolfe:
         rows = _rows(np.repeat(row, copies), chord, np.repeat(value, copies), low, high)
         self.work += _OVERHEAD + (_ENTRY_WORK + min(rows.m, _PIVOTS)) * (len(chord) + len(cost) + rows.m)
         program = LinearProgram(rows, left - nearest, right - nearest, self._stop)
+        if np.diff(rows.start).max(initial=0) > _LONG_ROW:
+            program.use_interior_point()
         try:
             solution = program.point() if program.minimise(cost) == "solved" else None
         except Stopped:

@@ -53,6 +53,7 @@ class LinearProgram:
                 event.interrupt()
 
         highs.cbSimplexInterrupt += poll
+        highs.cbIpmInterrupt += poll
         highs.cbMipInterrupt += poll
         self.add_variables(lower, upper)
         self.add_rows(rows.start[:-1], rows.column, rows.value, *_relaxed(rows.lower, rows.upper))
@@ -73,6 +74,11 @@ class LinearProgram:
         if len(variables):
             self._highs.changeColsIntegrality(len(variables), variables, np.ones(len(variables), np.uint8))
             self._highs.setOptionValue("presolve", "on")
+
+    def use_interior_point(self) -> None:
+        """Solve by an interior-point method, which gives neither rays nor a vertex."""
+        self._highs.setOptionValue("solver", "ipm")
+        self._highs.setOptionValue("run_crossover", "off")
 
     def minimise(self, cost: Vector) -> Outcome:
         """Solve for an objective on the first variables."""
