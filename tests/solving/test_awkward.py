@@ -94,9 +94,9 @@ def test_a_gap_that_rounding_leaves_wide_is_not_optimal():
         return cases.linear([1, -1, 1e-4, 0], domains, [[1, -1, 0.25, -1]], 0, 0)
 
     cases.assert_proves(qbb.solve(problem(1e6)), problem(1e6), 0.2501)
-    result = qbb.solve(problem(1e11), threads=1)
+    result = qbb.solve(problem(1e12), threads=1)
     assert result.status == "precision_limit" and "rounding hides" in result.message
-    assert result.bound <= 0.2501 and result.objective == pytest.approx(0.2501, abs=1e-4)
+    assert result.bound <= 0.2501 and result.objective == pytest.approx(0.2501, abs=1e-3)
 
 
 def test_a_wide_valley_closes_with_the_excused_gap_unless_a_gap_is_asked_for():

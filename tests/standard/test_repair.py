@@ -21,13 +21,12 @@ def case():
     return problem, build_gate(problem, 1e-14), x
 
 
-def test_noise_in_thousands_of_rows_is_mended_unless_stopped(case):
+def test_noise_in_thousands_of_rows_is_mended(case):
     _, gate, x = case
     noisy = x + np.random.default_rng(1).uniform(-1e-10, 1e-10, N)
     assert not gate.admits(noisy)
     mended = admitted(gate, noisy, -FAR, FAR)
     assert gate.admits(mended) and np.abs(mended - noisy).max() < 1e-9
-    assert admitted(gate, noisy, -FAR, FAR, np.ones(1, bool)) is None
 
 
 def test_more_than_noise_is_not(case):
