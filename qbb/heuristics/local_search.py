@@ -6,7 +6,17 @@ from qbb.standard.form import Model, expand
 from qbb.standard.frame import Frame
 from qbb.standard.sparse import add_row
 from qbb.standard.table import nearest, neighbours
-from qbb.support.jit import Flag, Matrix8, Random, Vector, fast_kernel, fast_routine, kernel, routine, uniform
+from qbb.support.jit import (
+    Flag,
+    Matrix8,
+    Random,
+    Vector,
+    fast_routine,
+    hot_kernel,
+    kernel,
+    routine,
+    uniform,
+)
 
 _MAX_SWEEPS = 40  # discrete variables settle in a few; intervals may creep on, and the tree finishes them
 
@@ -59,7 +69,7 @@ def _steps(model: Model, i: int, x: float, stride: float) -> tuple[float, float]
     )[1]
 
 
-@fast_kernel
+@hot_kernel
 def tabu_search(
     model: Model, best: Vector, kicks: float, stride: float, moves: int, random: Random, stop: Flag
 ) -> None:
@@ -110,7 +120,7 @@ def tabu_search(
                 best[i] = x[i]
 
 
-@fast_kernel
+@hot_kernel
 def round_factor(
     model: Model, frame: Frame, V: Matrix8, best: Vector, tries: int, random: Random, stop: Flag
 ) -> None:

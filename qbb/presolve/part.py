@@ -110,10 +110,11 @@ def _reduced_domains(reduction: Reduction, block: Block) -> list[Domain]:
     concave = block.Q.diagonal() <= 0
     concave[block.rows.column] = False
     arrays = block.variables, reduction.lower[block.variables], reduction.upper[block.variables], concave
-    domains, known = [], dict[tuple[Domain, float, float, bool], Domain]()
+    domains, known = [], dict[tuple[object, float, float, bool], Domain]()
     for j, lower, upper, ends in zip(*(array.tolist() for array in arrays), strict=True):
-        key = reduction.problem.domains[j], lower, upper, ends
+        stated = reduction.problem.domains[j]
+        key = () if ends else stated.pieces, lower, upper, ends
         if (domain := known.get(key)) is None:
-            domain = known[key] = Values(lower, upper) if ends else clip(key[0], lower, upper)
+            domain = known[key] = Values(lower, upper) if ends else clip(stated, lower, upper)
         domains.append(domain)
     return domains

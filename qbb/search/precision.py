@@ -177,9 +177,8 @@ def _form_gap(model: Model, least: float) -> float:
 def _least_influence(part: Part) -> float:
     """The least that a variable in the objective does to it, by a unit move or across its stated range."""
     model = part.model
-    lower, upper, (row, column, value) = model.lower, model.upper, model.Q.entries()
-    unit, largest = np.minimum(np.maximum(upper - lower, part.gate.width[: model.n]), 1.0), np.zeros(model.n)
-    np.maximum.at(largest, row, np.abs(value) * unit[column])
+    lower, upper = model.lower, model.upper
+    unit = np.minimum(np.maximum(upper - lower, part.gate.width[: model.n]), 1.0)
     least_slope = np.abs(products(model.Q, lower + upper)[0] + model.q) - products(model.Q, upper - lower)[1]
-    influence = unit * np.maximum(largest, least_slope)
+    influence = unit * np.maximum(model.Q.largest(unit), least_slope)
     return float(influence.min(where=influence > 0, initial=np.inf))

@@ -36,6 +36,13 @@ class Sparse(NamedTuple):
         row, column, value = self.entries()
         return np.bincount(row, value * (row == column), n).astype(np.float64)
 
+    def largest(self, weights: Vector) -> Vector:
+        """The greatest |M_ij| weights_j of each row, or 0. The weights are not negative."""
+        if is_full(self):
+            return (np.abs(self.dense(len(weights))) * weights).max(axis=1)
+        terms = np.append(np.abs(self.value) * weights[self.column], 0.0)
+        return np.where(np.diff(self.start) > 0, np.maximum.reduceat(terms, self.start[:-1]), 0.0)
+
     def dense(self, columns: int) -> Matrix:
         """The matrix as an array, which shares its memory if it is full."""
         if is_full(self):

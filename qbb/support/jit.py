@@ -9,7 +9,7 @@ import gc
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, wraps
 from typing import Annotated, Any, TypeAlias, TypeVar, cast, get_origin, get_type_hints
 
 import numba
@@ -51,6 +51,24 @@ def kernel(function: Function) -> Function:
 def fast_kernel(function: Function) -> Function:
     """Like `kernel`, but sums may be reordered. Only for code that proposes: never for a proof."""
     return _compile(function, fastmath=_FAST)
+
+
+def hot_kernel(function: Function) -> Function:
+    """Like `fast_kernel`, but types are checked only at its first call, since that is slow for many arrays.
+
+    So its arrays must come from kernels or from `np.zeros`, and never from a user or as a strided view.
+    """
+    dispatcher = call = cast(Any, fast_kernel(function))
+
+    @wraps(function)
+    def checked_once(*arguments: Any) -> Any:
+        nonlocal call
+        result = call(*arguments)
+        if call is dispatcher:
+            call = dispatcher.get_overload(dispatcher.signatures[0])
+        return result
+
+    return cast(Function, checked_once)
 
 
 def routine(function: Function) -> Function:

@@ -27,7 +27,7 @@ _TENURES = (12.0, 20.0, 7.0)  # knapsacks like it short, and spin glasses long
 
 _THRESHOLDS = (0.5, 0.0, 0.2)  # nodes take turns: a switch that is on by no more than this is not rounded up
 
-_LEAST_EFFORT = 300_000  # operations in a run: a local solve costs this much at any size
+_LEAST_EFFORT, _SOLVE_EFFORT = 200_000, 100_000  # operations in a run, and more where it has local solves
 _LONGEST_RUN = 20  # tabu moves for each variable
 _SHORTEST_RUN = 100  # tabu moves
 _DESCENT, _DESCENT_ROWS = 20, 60  # tabu moves at a node, beside one for each row up to this many
@@ -108,7 +108,8 @@ class RowHeuristics(Heuristics):
             self._offer(self._descend(found, _SHORTEST_RUN, self._affordable(_SHORTEST_RUN)))
 
     def _catch_up(self, runs: int) -> None:
-        effort, self._runs = (runs - self._runs) * (_LEAST_EFFORT + self._effort), runs
+        each = _LEAST_EFFORT + _SOLVE_EFFORT * (self._completion is not None) + self._effort
+        effort, self._runs = (runs - self._runs) * each, runs
         self.search(effort)
 
     def _search_near(self, frame: Frame, hints: Hints, lower: Vector, upper: Vector) -> None:

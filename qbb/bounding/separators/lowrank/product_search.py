@@ -18,8 +18,8 @@ from qbb.support.jit import (
     Matrix32,
     Random,
     Vector32,
-    fast_kernel,
     fast_routine,
+    hot_kernel,
     int64,
     uniform,
 )
@@ -101,7 +101,7 @@ def _copy_row(
     return t, size
 
 
-@fast_kernel
+@hot_kernel
 def exchange_products(
     work: Workspace, sides: Sides, priced: Priced, N: int, wanted: int, random: Random, stop: Flag
 ) -> Priced:

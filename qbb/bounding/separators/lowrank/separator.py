@@ -103,9 +103,11 @@ def _is_below_objective(sub: Subproblem, offer: Offer) -> bool:
 
 def is_coarse(table: DomainTable) -> bool:
     """Whether no part of any domain has a spacing so fine that a master must finish the surfaces."""
-    first, pieces, width = table.start[:-1], np.diff(table.start), table.upper - table.lower
-    ranges = (pieces == 1) & table.integer[first] & (_FINE * width[first] <= 2)
-    return bool(np.all(ranges | ((pieces <= 2) & (np.maximum.reduceat(width, first) == 0))))
+    first, width = table.start[:-1], table.upper - table.lower
+    if not ((width == 0) | (table.integer & (_FINE * width <= 2))).all():
+        return False
+    pieces = table.start[1:] - first
+    return bool(((pieces == 1) | ((pieces == 2) & (np.maximum.reduceat(width, first) == 0))).all())
 
 
 def _rank(N: int, cliques: bool) -> int:

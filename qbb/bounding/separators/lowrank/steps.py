@@ -16,7 +16,7 @@ from qbb.bounding.separators.lowrank.sweeps import gram, inner, pull_rows, sweep
 from qbb.bounding.separators.lowrank.workspace import Workspace
 from qbb.standard.frame import Frame, gap_of
 from qbb.standard.sides import Sides
-from qbb.support.jit import Flag, Random, fast_kernel, fast_routine
+from qbb.support.jit import Flag, Random, fast_routine, hot_kernel
 from qbb.support.lanes import LANES, load, scaled, store
 
 _FLOOR = 0.2  # a row counts as at least this stiff, against the mean, when cuts pull at it
@@ -41,7 +41,7 @@ class Pace(NamedTuple):
     least_stiffness: float
 
 
-@fast_kernel
+@hot_kernel
 def exchange_cliques(
     work: Workspace, N: int, triangles: int, pentagons: int, tries: int, random: Random, stop: Flag
 ) -> int:
@@ -95,7 +95,7 @@ def _prepare(frame: Frame, sides: Sides, work: Workspace, priced: Priced, pace: 
         clique_prices.set_steps(work.pentagons, pace.sigma, give)
 
 
-@fast_kernel
+@hot_kernel
 def iterate(
     frame: Frame,
     sides: Sides,
@@ -137,7 +137,7 @@ def iterate(
     return value, -inner(factor.F, V, N), trace
 
 
-@fast_kernel
+@hot_kernel
 def rehearse(
     frame: Frame, work: Workspace, shift: float, least_stiffness: float, target: float, stop: Flag
 ) -> bool:

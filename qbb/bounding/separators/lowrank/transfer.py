@@ -17,6 +17,7 @@ from qbb.support.jit import (
     Vector,
     fast_kernel,
     fast_routine,
+    hot_kernel,
     int64,
     uniform,
 )
@@ -52,7 +53,7 @@ def measure(equalities: Equalities, H: Matrix) -> tuple[float, float]:
     return (longest, mean / longest) if longest > 1e-9 * mu else (max(mu, 1e-100), 1.0)
 
 
-@fast_kernel
+@hot_kernel
 def load_objective(
     equalities: Equalities, H: Matrix, d: Vector, start: Cliques, unit: float, rho: float, work: Workspace
 ) -> None:
@@ -93,7 +94,7 @@ def load_factor(packed: Matrix8, rows: Indices, V: Matrix32, noise: Matrix32, ra
             v[k] += packed[rows[i], k] * float32(1 / 127)
 
 
-@fast_kernel
+@hot_kernel
 def read_surface(work: Workspace, N: int, unit: float) -> tuple[Vector, Cliques, Vector]:
     """The d and the cliques of the last sweep, and the point z of the spare factor."""
     factor, count = work.factor, work.triangles.active[0] + work.pentagons.active[0]
@@ -107,7 +108,7 @@ def read_surface(work: Workspace, N: int, unit: float) -> tuple[Vector, Cliques,
     return d, Cliques(cliques[:count], gamma[:count]), z
 
 
-@fast_kernel
+@hot_kernel
 def read_moments(factor: Factor, N: int) -> tuple[Matrix8, Vector, Vector, Vector]:
     """The factor at a byte an entry, z, the variances, and H_ii^0.3 sum_j H_jj (X_ij - z_i z_j)^2."""
     V, X = factor.V, factor.X

@@ -1,5 +1,6 @@
 """The memory that the low-rank kernels work in. A worker reuses it from node to node."""
 
+from functools import lru_cache
 from typing import Annotated, NamedTuple, TypeAlias
 
 import numba
@@ -100,7 +101,7 @@ class Workspaces:
         self._size = size = round_up(N)
         self._rows = round_up(p)
         self._buffer = aligned_zeros(sum(r * c for r, c in self._shapes(size, rank)), np.float32)
-        self._noise = np.random.default_rng(seed).standard_normal((2 * size, rank), np.float32)
+        self._noise = _noise(seed, 2 * size, rank)
         capacity = _CLIQUES_PER_VARIABLE * size
         self._families = _family(capacity, pairs=3), _family(capacity, pairs=10)
         self._candidates = (
@@ -145,6 +146,12 @@ class Workspaces:
             (rank, LANES),
         ]
         return [*factor, tall, (4, size), square]
+
+
+@lru_cache(maxsize=8)
+def _noise(seed: int, rows: int, rank: int) -> Matrix32:
+    """Threads and parts of one size share these numbers, which nothing changes."""
+    return np.random.default_rng(seed).standard_normal((rows, rank), np.float32)
 
 
 def _family(capacity: int, pairs: int) -> Family:
