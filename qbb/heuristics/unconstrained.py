@@ -13,6 +13,7 @@ from qbb.support.jit import Vector
 _KICKS = (1.0, 0.15, 0.3, 0.5)  # tabu runs take turns: from a new point, and ever further from the incumbent
 _STRIDES = (1.0, 1.0, 0.1)  # moves jump to the ends of a range, or step through it
 _MOVES_PER_VARIABLE = 10  # the length of one tabu run
+_LONGEST_RUN = 100_000_000  # and its most operations, since the first bound is waiting
 _ROUNDINGS = 20  # of the factor at the root; node k gets 1/k of that
 
 
@@ -24,7 +25,8 @@ class UnconstrainedHeuristics(Heuristics):
             n, best, run = self._model.n, self._incumbent.x, self._runs
             x, kicks = (np.zeros(n), 1.0) if best is None else (best.copy(), _KICKS[run % len(_KICKS)])
             stride = _STRIDES[run % len(_STRIDES)]
-            tabu_search(self._model, x, kicks, stride, _MOVES_PER_VARIABLE * n, self._random, self._stop)
+            moves = min(_MOVES_PER_VARIABLE * n, _LONGEST_RUN // n)
+            tabu_search(self._model, x, kicks, stride, moves, self._random, self._stop)
             self._descend(x)
             self._runs += 1
 

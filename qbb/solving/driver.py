@@ -32,7 +32,7 @@ from qbb.standard.repair import admitted
 from qbb.support.jit import Vector
 from qbb.support.threads import single_threaded_blas
 
-_PARTING = 0.5  # seconds that a stopped thread is waited for: one call on a large matrix can take longer
+_PARTING = 0.3  # seconds that a stopped thread is waited for: one call on a large matrix can take longer
 _PATIENCE = 3  # interrupts that the last save and the result outlast; a user who sends more means it
 
 T = TypeVar("T")

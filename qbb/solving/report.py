@@ -17,6 +17,7 @@ from qbb.standard.gate import objection
 from qbb.support.jit import Vector
 
 _MAX_SAMPLES = 2000  # beyond this, every other sample that shows no new incumbent is dropped
+_QUICK = 4_000_000  # entries of Q. Evaluating more again would delay a stop, for no more than a last digit
 
 
 class Reporter:
@@ -80,7 +81,7 @@ class Reporter:
             x = self._presolved.restore(state.points) + 0.0
             if fault := objection(problem, self._presolved.gate, x):
                 raise NumericalError(f"internal error: the best point found is not feasible: {fault}")
-            objective = problem.evaluate(x) + 0.0
+            objective = (problem.evaluate(x) if problem.Q.size <= _QUICK else sign * state.value) + 0.0
             if state.bound >= state.value or sign * bound > sign * objective:
                 bound = objective
         message = shortfall_cause(problem, x, state.value, state.bound) if status == "precision_limit" else ""
