@@ -143,3 +143,10 @@ def test_a_form_that_is_convex_up_to_its_last_digits_has_a_bound_near_0_at_the_r
     least = np.linalg.eigvalsh(Q)[0]
     result = qbb.solve(qbb.Problem(Q, domains="binary"), node_limit=1, threads=1)
     assert least < 0 and len(Q) * least <= result.bound <= result.objective <= 0
+
+
+def test_such_a_form_is_optimal_at_the_origin_unless_a_gap_is_asked_for():
+    problem = qbb.Problem(nearly_convex_form(n=90, rank=14), domains="binary")
+    result = qbb.solve(problem, threads=1, node_limit=1000)
+    assert result.status == "optimal" and -1e-6 < result.bound < result.objective == 0
+    assert qbb.solve(problem, threads=1, node_limit=result.nodes, abs_gap=0).status == "node_limit"
