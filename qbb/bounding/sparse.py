@@ -105,7 +105,7 @@ class SparseRelaxation:
         self._z, self._y, self._balance = np.zeros(frame.N), np.zeros(len(lines.cap)), 1.0
         if isinstance(task.inheritance, DualInheritance):
             x, y, self._balance = task.inheritance
-            self._z[:] = np.clip((x[frame.variable] - frame.centre) / frame.radius, -1, 1)
+            self._z[:] = (np.clip(x[frame.variable], frame.lower, frame.upper) - frame.centre) / frame.radius
             self._y[:m] = np.nan_to_num(y) * (lines.cap[:m] > 0)
         self._z[0] = 1.0
         return self._z, self._y
