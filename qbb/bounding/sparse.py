@@ -13,14 +13,16 @@ from qbb.cuts.mccormick import Linearisation, linearise, remainder
 from qbb.standard.frame import TWO_VALUES, Frame, lower_envelope
 from qbb.standard.hints import Hints
 from qbb.standard.sides import NO_SIDES, sides_of
-from qbb.standard.sparse import products
-from qbb.support.jit import Flag, Vector, Vector32
+from qbb.standard.sparse import Sparse, products
+from qbb.support.jit import Flag, Indices, Vector, Vector32
 from qbb.support.stopwatch import Stopwatch
 
 _FIRST_RUN, _GROWTH = 40, 1.3  # steps between restarts: the right length is not known, so it grows
 _COLD_STEPS, _WARM_STEPS = 20_000, 1000  # at most, in a node
 _PAUSE = 5  # runs between two searches for points, which cost more than a short run does
 _SETTLED = 1e-3  # a node ends once two runs move its bound by less than this share of the way to the cutoff
+
+_Entries = tuple[Indices, Indices, Vector]  # the rows, columns and magnitudes of the rows' entries
 
 
 class DualInheritance(NamedTuple):
@@ -52,7 +54,8 @@ class SparseRelaxation:
         lines = self._lines = linearise(model, frame, sides)
         z, y = self._start(task, lines)
         curvature = np.where(frame.spacing == TWO_VALUES, 0.0, np.maximum(lines.curvature, 0.0))
-        boldness, worth = lines.cap.copy(), _worth(frame, lines, model.m)
+        entries = Sparse(sides.start, sides.member, np.abs(sides.value)).entries()
+        boldness, worth = lines.cap.copy(), _worth(frame, entries, model.m)
         left, run = (
             min(most, _WARM_STEPS if isinstance(inheritance, DualInheritance) else _COLD_STEPS),
             _FIRST_RUN,
@@ -62,7 +65,7 @@ class SparseRelaxation:
             z_before, y_before = z.copy(), y.copy()
             boldness[: model.m] = self._balance * worth
             iterate(lines, frame.slope, curvature, boldness, z, y, run, self._stop)
-            self._rebalance(lines, worth, z - z_before, (y - y_before)[: model.m])
+            self._rebalance(entries, worth, z - z_before, (y - y_before)[: model.m])
             self._lap("master")
             constant, slope, error = remainder(lines, frame, y)
             certificate = certify_separable(frame, constant, slope, -lines.curvature, error, z.copy())
@@ -110,19 +113,17 @@ class SparseRelaxation:
         self._z[0] = 1.0
         return self._z, self._y
 
-    def _rebalance(self, lines: Linearisation, worth: Vector, dz: Vector, dy: Vector) -> None:
+    def _rebalance(self, entries: _Entries, worth: Vector, dz: Vector, dy: Vector) -> None:
         """Move the rows' boldness toward where the point and their multipliers travel equally far."""
-        row, column, value = lines.K.entries()
-        own = slice(lines.K.start[len(dy)])
-        row, size = row[own], np.abs(value[own])
-        primal, dual = size @ (worth[row] * dz[column[own]] ** 2), size @ (dy[row] ** 2 / worth[row])
+        row, column, size = entries
+        primal, dual = size @ (worth[row] * dz[column] ** 2), size @ (dy[row] ** 2 / worth[row])
         if 0 < primal < np.inf and 0 < dual < np.inf:
             self._balance = float(np.clip(np.sqrt(self._balance * np.sqrt(dual / primal)), 1e-6, 1e6))
 
 
-def _worth(frame: Frame, lines: Linearisation, m: int) -> Vector:
+def _worth(frame: Frame, entries: _Entries, m: int) -> Vector:
     """A guess at the size of each row's multiplier: its variables' terms over its entries."""
-    row, column, value = lines.K.entries()
+    row, column, size = entries
     terms = frame.terms + (frame.terms.mean() or 1.0)
-    pull, length = np.bincount(row, terms[column], m)[:m], np.bincount(row, np.abs(value), m)[:m]
+    pull, length = np.bincount(row, terms[column], m), np.bincount(row, size, m)
     return np.divide(pull, length, np.ones(m), where=length > 0)

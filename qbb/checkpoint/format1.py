@@ -22,13 +22,13 @@ from qbb.model.arrays import MAX_MAGNITUDE
 from qbb.model.domains import Domain, Piece
 from qbb.model.exact import two_product
 from qbb.presolve.components import members
+from qbb.presolve.finite_rows import EXACT_SUM
 from qbb.presolve.lattice import for_each, lattice_of
 from qbb.standard import sparse
 from qbb.support.jit import Indices, Mask, Matrix, Vector
 
 _DEFAULTS = {"rounding": 0.0, "feasibility_tolerance": 1e-9, "gaps": ""}  # what the first files lack
 _NOT_SEARCH = {"presolve", "checkpoints", "queue", "idle"}  # phases that a run has even if it takes no node
-_EXACT = 2.0**40  # the most that the terms of a whole row add up to, as in presolve
 
 
 def migrate(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
@@ -98,7 +98,7 @@ def _objective(fields: Fields, n: int, N: int) -> Arrays:
             require(not (dense[n:].any() or dense[:, n:].any()), f"{fields.prefix}{name} depends on a slack")
             matrix = sparse.square(dense[:n, :n])
         arrays |= {
-            f"{name}_full": np.array([len(matrix.column) < len(matrix.value)]),
+            f"{name}_full": np.array([sparse.is_full(matrix)]),
             f"{name}_entries": np.diff(matrix.start),
             f"{name}_column": matrix.column,
             f"{name}_value": matrix.value,
@@ -150,8 +150,8 @@ def _whole(row: Indices, column: Indices, value: Vector, sides: Matrix, domains:
     exact &= (base_error == 0) & (move_error == 0)
     terms = ~exact, base, np.abs(value) * (np.abs(lower) + np.abs(upper))
     inexact, activity, size = (np.bincount(row, term, sides.shape[1]) for term in terms)
-    aligned = (np.abs(sides) <= _EXACT) & (sides % 0.5 == 0) & ((activity - sides) % 1 == 0)
-    return (inexact == 0) & (size <= _EXACT) & aligned.all(axis=0)
+    aligned = (np.abs(sides) <= EXACT_SUM) & (sides % 0.5 == 0) & ((activity - sides) % 1 == 0)
+    return (inexact == 0) & (size <= EXACT_SUM) & aligned.all(axis=0)
 
 
 def _mirrors(fields: Fields, n: int) -> Arrays:

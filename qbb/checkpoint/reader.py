@@ -15,16 +15,15 @@ from qbb.checkpoint.writer import ALLOWANCES
 from qbb.model.arrays import MAX_MAGNITUDE
 from qbb.model.problem import Problem
 from qbb.model.result import Sample
-from qbb.presolve.components import members
+from qbb.presolve.components import members, owners
 from qbb.presolve.finite_rows import constrained
 from qbb.presolve.part import Part
 from qbb.presolve.presolve import Presolved
 from qbb.presolve.symmetry import Mirror
 from qbb.search.node import Node, Outcome
 from qbb.search.tree import Snapshot
-from qbb.standard import sparse
 from qbb.standard.feasibility import give_over
-from qbb.standard.form import Model, objective
+from qbb.standard.form import Model, model_over, objective
 from qbb.standard.gate import Gate, build_gate, narrow_gate
 from qbb.standard.rows import Rows
 from qbb.standard.sparse import Sparse
@@ -112,37 +111,13 @@ def _parts(
 def _models(fields: Fields, first: Indices, table: DomainTable) -> list[Model]:
     """The parts' models, without their rows."""
     q, q_low = fields.floats("q", first[-1]), fields.floats("q_low", first[-1])
-    lower, upper = table.lower[table.start[:-1]], table.upper[table.start[1:] - 1]
-    constants, no_rows, none = (
-        fields.floats("constant", len(first) - 1).tolist(),
-        sparse.empty(0),
-        np.zeros(0),
-    )
+    constants = fields.floats("constant", len(first) - 1).tolist()
     squares, models = zip(_squares(fields, "Q", first), _squares(fields, "Q_low", first), strict=True), []
     for run, (Q, Q_low), constant in zip(_runs(first), squares, constants, strict=True):
-        start, n = table.start[run.start : run.stop + 1], run.stop - run.start
+        start = table.start[run.start : run.stop + 1]
         pieces = slice(start[0], start[-1])
-        model = Model(
-            Q=Q,
-            diagonal=Q.diagonal(),
-            q=q[run],
-            Q_low=Q_low,
-            q_low=q_low[run],
-            constant=constant,
-            table=DomainTable(
-                start - start[0], table.lower[pieces], table.upper[pieces], table.integer[pieces]
-            ),
-            lower=lower[run],
-            upper=upper[run],
-            separable=np.ones(n, bool),
-            A=no_rows,
-            At=sparse.empty(n),
-            row_lower=none,
-            row_upper=none,
-            give=none,
-            whole=np.zeros(0, bool),
-        )
-        models.append(model)
+        own = DomainTable(start - start[0], table.lower[pieces], table.upper[pieces], table.integer[pieces])
+        models.append(model_over(own, Q, q[run], constant)._replace(Q_low=Q_low, q_low=q_low[run]))
     return models
 
 
@@ -212,10 +187,7 @@ def _stated_rows(rows: Rows, first: Indices, variables: Indices, n: int) -> list
     """For each part, the user's rows whose variables are its own or fixed."""
     part_of = np.full(n, -1)
     part_of[variables] = np.repeat(np.arange(len(first) - 1), np.diff(first))
-    owners, parts = np.full(rows.m, -1), part_of[rows.column]
-    np.maximum.at(owners, rows.row, parts)
-    owners[rows.row[(parts >= 0) & (parts != owners[rows.row])]] = -1
-    return members(owners, len(first) - 1)
+    return members(owners(rows, part_of), len(first) - 1)
 
 
 def _trees(fields: Fields, parts: list[Part], first: Indices, table: DomainTable) -> list[Snapshot]:

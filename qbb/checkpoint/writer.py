@@ -13,7 +13,7 @@ from qbb.checkpoint.archive import Arrays
 from qbb.checkpoint.contents import Checkpoint
 from qbb.presolve.part import Part
 from qbb.search.tree import Snapshot
-from qbb.standard.sparse import Sparse
+from qbb.standard.sparse import Sparse, is_full
 from qbb.support.jit import Indices, Vector
 
 FORMAT = 2
@@ -82,7 +82,7 @@ def _models(parts: list[Part]) -> Arrays:
 
 def _squares(name: str, matrices: list[Sparse]) -> Arrays:
     return {
-        f"{name}_full": _listed([len(matrix.column) < len(matrix.value) for matrix in matrices]),
+        f"{name}_full": _listed([is_full(matrix) for matrix in matrices]),
         f"{name}_entries": _sizes([matrix.start for matrix in matrices]),
         f"{name}_column": _joined([matrix.column for matrix in matrices]),
         **masked(name, [matrix.value for matrix in matrices]),

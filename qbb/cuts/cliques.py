@@ -19,7 +19,6 @@ from qbb.support.jit import Flag, Indices, Matrix, Vector32, kernel, routine
 Members: TypeAlias = Annotated[NDArray[np.int16], numba.int16[:, ::1]]  # the codes of one clique in each row
 WIDTH = 5
 ABSENT = -1  # fills the row of a triangle
-MAX_ORDER = 2**14  # of a matrix whose members' codes fit
 
 
 class Cliques(NamedTuple):

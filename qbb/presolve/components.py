@@ -66,6 +66,14 @@ def members(labels: Indices, count: int) -> list[Indices]:
     return [order[ends[k] : ends[k + 1]] for k in range(count)]
 
 
+def owners(rows: Rows, part_of: Indices) -> Indices:
+    """The part that holds the free variables of each row: -1 for none, -2 for several."""
+    owner, parts = np.full(rows.m, -1), part_of[rows.column]
+    np.maximum.at(owner, rows.row, parts)
+    owner[rows.row[(parts >= 0) & (parts != owner[rows.row])]] = -2
+    return owner
+
+
 def split(reduction: Reduction, labels: Indices, q: Vector) -> Iterator[Block]:
     """The block of each label, where q is `reduction.linear_terms()`. A component has one label."""
     count, rows = int(labels.max(initial=-1)) + 1, reduction.rows

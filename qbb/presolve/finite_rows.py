@@ -9,7 +9,7 @@ from qbb.standard.rows import Rows, extreme
 from qbb.standard.sparse import Sparse
 from qbb.support.jit import Vector
 
-_EXACT = 2.0**40  # terms that add up to less leave room in float64 for the halves of a node's centre
+EXACT_SUM = 2.0**40  # terms that add up to less leave room in float64 for the halves of a node's centre
 
 
 def finite_rows(rows: Rows, lower: Vector, upper: Vector, width: Vector) -> Rows:
@@ -20,7 +20,8 @@ def finite_rows(rows: Rows, lower: Vector, upper: Vector, width: Vector) -> Rows
     limits = _outward(rows, least.end, -np.inf), _outward(rows, most.end, np.inf)
     rows = rows._replace(lower=np.clip(rows.lower, *limits), upper=np.clip(rows.upper, *limits))
     rows = rows._replace(
-        give=give_over(rows, lower, upper, width), integer=rows.integer & (least.size + most.size <= _EXACT)
+        give=give_over(rows, lower, upper, width),
+        integer=rows.integer & (least.size + most.size <= EXACT_SUM),
     )
     kept = rows.lower < rows.upper
     equal = np.flatnonzero(~kept)

@@ -21,7 +21,7 @@ from qbb.presolve.row_reductions import simplify_rows
 from qbb.standard.form import objective, objective_and_error
 from qbb.standard.gate import Gate, first_fault, objection, row_name, variable_name
 from qbb.standard.repair import admitted
-from qbb.support.jit import Flag, Indices, Matrix, Vector
+from qbb.support.jit import Flag, Matrix, Vector
 
 _MAX_ROUNDS = 30  # of all reductions; each round feeds the next, and most problems need two or three
 _CHEAP = 3_000_000  # variables and entries that the rounds may visit in all, however little they change
@@ -51,7 +51,7 @@ class Presolved:
         """The user's point, from one point of each part."""
         x = self.lower.copy()
         for part, point in zip(self.parts, points, strict=True):
-            x[part.variables] = point[: len(part.variables)]
+            x[part.variables] = point
         return x
 
     def project(self, x: Vector) -> list[Vector]:
@@ -174,7 +174,8 @@ def _assemble(reduction: Reduction) -> Presolved:
     labels = components.label_components(reduction)
     groups = components.gather(labels, reduction.rows)
     heed(reduction.abandoned)
-    settled, *own_rows = components.members(_owners(reduction, groups) + 1, int(groups.max(initial=-1)) + 2)
+    owners = components.owners(gate.rows, groups)
+    settled, *own_rows = components.members(owners + 1, int(groups.max(initial=-1)) + 2)
     inside = reduction.nearest(np.zeros(len(q)))
     if len(settled) and (fault := first_fault(gate.table, gate.width, gate.rows.take(settled), inside)) >= 0:
         raise Infeasible(settled[fault - problem.n])
@@ -193,15 +194,6 @@ def _assemble(reduction: Reduction) -> Presolved:
     )
 
 
-def _owners(reduction: Reduction, groups: Indices) -> Indices:
-    """The part that holds the free variables of each of the user's rows: -1 for none, -2 for several."""
-    rows = reduction.gate.rows
-    owners, group = np.full(rows.m, -1), groups[rows.column]
-    np.maximum.at(owners, rows.row, group)
-    owners[rows.row[(group >= 0) & (group != owners[rows.row])]] = -2
-    return owners
-
-
 def _with_constants(reduction: Reduction, parts: list[Part], x: Vector) -> tuple[list[Part], float, float]:
     """Share out the constant, so that the objectives add up to the user's at x, a point of the box.
 
@@ -216,8 +208,7 @@ def _with_constants(reduction: Reduction, parts: list[Part], x: Vector) -> tuple
     remainders, finished, rounding = (reduction.sign * terms).tolist(), [], 0.0
     for part in parts:
         heed(reduction.abandoned)
-        point = np.zeros(len(part.model.q))
-        point[: len(part.variables)] = x[part.variables]
+        point = x[part.variables]
         high = objective(part.model, point)
         low, error = objective_and_error(part.model._replace(constant=-high), point)
         remainders += [-high, -low]

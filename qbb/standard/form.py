@@ -75,7 +75,12 @@ class Model(NamedTuple):
 
 def build_model(Q: Sparse, q: Vector, constant: float, domains: Sequence[Domain]) -> Model:
     """A model of exact data and no rows."""
-    n, table, none = len(q), tabulate(domains), np.zeros(0)
+    return model_over(tabulate(domains), Q, q, constant)
+
+
+def model_over(table: DomainTable, Q: Sparse, q: Vector, constant: float) -> Model:
+    """`build_model`, for domains that are in a table already."""
+    n, none = len(q), np.zeros(0)
     zeros = sparse.empty(n)
     return Model(
         Q=Q,

@@ -19,6 +19,7 @@ from qbb.bounding.surface import Proposal, Surface, assemble, combine
 from qbb.cuts.products import ITSELF, products
 from qbb.standard import sparse
 from qbb.standard.frame import CONTINUOUS, TWO_VALUES, Frame, lower_envelope
+from qbb.standard.gate import spans
 from qbb.standard.sides import Sides
 from qbb.standard.sparse import Sparse
 from qbb.standard.table import piece_at
@@ -89,9 +90,8 @@ def inequality_matrix(sides: Sides) -> Sparse:
     side = sides.binding()
     if not len(side):
         return sparse.empty(0)
-    first, lengths = sides.start[side >> 1], np.diff(sides.start)[side >> 1] + 1
-    start, own = np.append(0, np.cumsum(lengths)), np.repeat(side, lengths)
-    entry = np.arange(len(own)) + np.repeat(first - start[:-1] - 1, lengths)
+    start, entry = spans(sides.start[side >> 1] - 1, sides.start[(side >> 1) + 1])  # one more, for z_0
+    own = np.repeat(side, np.diff(start))
     column, value = sides.member[entry], sides.value[entry] * (2 * (own & 1) - 1)
     column[start[:-1]], value[start[:-1]] = 0, -sides.room[side]
     return Sparse(start, column, value / sides.unit[own >> 1])

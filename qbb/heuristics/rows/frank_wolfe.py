@@ -10,6 +10,7 @@ from qbb.model.constraints import Constraints
 from qbb.presolve.open_bounds.linear_program import LinearProgram
 from qbb.presolve.reduction import Stopped
 from qbb.standard.form import Model
+from qbb.standard.gate import spans
 from qbb.standard.rows import Rows, compress
 from qbb.standard.sparse import products
 from qbb.support.jit import Flag, Indices, Mask, Matrix, Random, Vector
@@ -92,7 +93,7 @@ class FrankWolfe:
         row, column, value = self._entries
         first = np.searchsorted(variable, np.arange(len(own) + 1))
         copies = np.diff(first)[column]
-        chord = np.arange(copies.sum()) + np.repeat(first[column] - (np.cumsum(copies) - copies), copies)
+        chord = spans(first[column], first[column + 1])[1]
         sides = np.array([model.row_lower, model.row_upper]) - products(model.A, x)[0]
         low, high = sides[:, self._rows] / self._size
         rows = _rows(np.repeat(row, copies), chord, np.repeat(value, copies), low, high)
