@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from qbb.model.arrays import AnyMatrix, entries
 from qbb.model.problem import Problem
-from qbb.standard.gate import distinct, spans
+from qbb.standard.gate import distinct
+from qbb.standard.sparse import spans
 from qbb.standard.table import tabulate
 
 _BLOCK = 1 << 18  # about so many entries of a matrix at a time, to keep the copies small

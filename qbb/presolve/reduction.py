@@ -11,8 +11,9 @@ from qbb.model.settings import Settings
 from qbb.presolve.lattice import lattice_of
 from qbb.presolve.row_sums import NO_PRODUCTS, products, row_sums
 from qbb.standard.feasibility import give_over
-from qbb.standard.gate import build_gate, distinct, spans
+from qbb.standard.gate import build_gate, distinct
 from qbb.standard.rows import Rows
+from qbb.standard.sparse import spans
 from qbb.standard.table import DomainTable, neighbours
 from qbb.support.jit import Flag, Indices, Mask, Vector, kernel
 

@@ -11,6 +11,7 @@ from qbb.model.domains import Domain, Piece
 from qbb.model.problem import Problem
 from qbb.standard.feasibility import is_violated, stated_rows
 from qbb.standard.rows import Rows, excess
+from qbb.standard.sparse import spans
 from qbb.standard.table import DomainTable, has_interval, neighbours, tabulate
 from qbb.support.jit import Indices, Vector, kernel
 
@@ -68,13 +69,6 @@ def distinct(domains: Sequence[Domain]) -> tuple[list[Domain], Indices]:
     kind = np.zeros(len(domains), np.int64)
     kind[list(first.values())] = np.arange(len(first))
     return [domains[j] for j in first.values()], kind[leader]
-
-
-def spans(first: Indices, last: Indices) -> tuple[Indices, Indices]:
-    """The ranges from each `first` to before its `last`, end to end: where each starts, and all of them."""
-    counts, start = last - first, np.zeros(len(first) + 1, np.int64)
-    np.cumsum(counts, out=start[1:])
-    return start, np.arange(start[-1]) + np.repeat(first - start[:-1], counts)
 
 
 def objection(problem: Problem, gate: Gate, x: Vector) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from qbb.model.arrays import entries
 from qbb.model.problem import Constraints
 from qbb.standard.form import add_product
+from qbb.standard.sparse import spans
 from qbb.support.jit import EPSILON, Indices, Mask, Matrix, Vector, kernel
 
 # Of a number's size: a rounding of a coefficient, of a value and of a side, and one more.
@@ -74,10 +75,8 @@ class Rows(NamedTuple):
         """The chosen rows, in that order."""
         if not self.m:
             return self
-        counts = self.start[chosen + 1] - self.start[chosen]
-        start = np.concatenate(([0], np.cumsum(counts)))
-        row = np.repeat(np.arange(len(chosen)), counts)
-        entry = np.arange(len(row)) + (self.start[chosen] - start[:-1])[row]
+        start, entry = spans(self.start[chosen], self.start[chosen + 1])
+        row = np.repeat(np.arange(len(chosen)), np.diff(start))
         fields = {name: getattr(self, name)[entry] for name in _PER_ENTRY}
         fields |= {name: getattr(self, name)[chosen] for name in _PER_ROW}
         return self._replace(start=start, row=row, **fields)

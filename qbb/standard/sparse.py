@@ -57,11 +57,23 @@ class Sparse(NamedTuple):
         place[columns] = np.arange(len(columns))
         return _block(self, rows, place, len(columns))
 
+    def take(self, rows: Indices) -> "Sparse":
+        """Some rows of a matrix that is not full, in that order."""
+        start, entry = spans(self.start[rows], self.start[rows + 1])
+        return Sparse(start, self.column[entry], self.value[entry])
+
     def transposed(self, columns: int) -> "Sparse":
         """The transpose of a matrix with this many columns."""
         row, column, value = self.entries()
         order = np.argsort(column, kind="stable")
         return from_entries(column[order], row[order], value[order], columns)
+
+
+def spans(first: Indices, last: Indices) -> tuple[Indices, Indices]:
+    """The ranges from each `first` to before its `last`, end to end: where each starts, and all of them."""
+    counts, start = last - first, np.zeros(len(first) + 1, np.int64)
+    np.cumsum(counts, out=start[1:])
+    return start, np.arange(start[-1]) + np.repeat(first - start[:-1], counts)
 
 
 def from_entries(row: Indices, column: Indices, value: Vector, rows: int) -> Sparse:

@@ -19,9 +19,8 @@ from qbb.bounding.surface import Proposal, Surface, assemble, combine
 from qbb.cuts.products import ITSELF, products
 from qbb.standard import sparse
 from qbb.standard.frame import CONTINUOUS, TWO_VALUES, Frame, lower_envelope
-from qbb.standard.gate import spans
 from qbb.standard.sides import Sides
-from qbb.standard.sparse import Sparse
+from qbb.standard.sparse import Sparse, spans
 from qbb.standard.table import piece_at
 from qbb.support.jit import Flag, Indices, Matrix, Vector, kernel, routine
 

@@ -10,9 +10,8 @@ from qbb.model.constraints import Constraints
 from qbb.presolve.open_bounds.linear_program import LinearProgram
 from qbb.presolve.reduction import Stopped
 from qbb.standard.form import Model
-from qbb.standard.gate import spans
 from qbb.standard.rows import Rows, compress
-from qbb.standard.sparse import products
+from qbb.standard.sparse import products, spans
 from qbb.support.jit import Flag, Indices, Mask, Matrix, Random, Vector
 
 _STEPS = 5  # at most: the tree's own relaxations refine a point that matters
