@@ -1,42 +1,56 @@
-"""The equations that are rounded: sums of multiples of (a row less its activity), which are 0 at any point.
+"""The sums that are rounded: multiples of rows less their activities, which are 0 at every point.
 
-The multipliers are those of a simplex tableau, which gives Gomory's cuts, or those of a short path of rows that
-cancels continuous columns, which gives flow covers and their kin. Any multipliers are valid. A draft that holds
-such a sum has only rounding errors on its side, so it holds with either sign.
+The multipliers are those of a simplex tableau, which gives Gomory's cuts, or those of a short path of rows
+that cancels continuous columns, which gives flow covers and their kin. Any multipliers are valid, since the
+sides and the give of a row enter only as the range of its activity.
 """
 
 import numpy as np
 
 from qbb.cuts.draft import Draft, Heap, add_column, add_term, clear, finish, is_spent, new_draft, new_heap
-from qbb.cuts.linear import Linear
+from qbb.cuts.linear import NO_ROWS, Linear
 from qbb.cuts.mir import TIE, Rounder, new_rounder, round_off
-from qbb.cuts.space import Space, Survey
+from qbb.cuts.survey import Space, Survey
 from qbb.standard.sparse import Sparse
-from qbb.support.jit import Flag, Vector, int64, kernel, routine
+from qbb.support.jit import Flag, Indices, Vector, int64, kernel, routine
 
 _PATH = 6  # rows in a sum, as Marchand and Wolsey have it
+_LOOSE_PATH = 2  # from a row that is not tight: most rows are not, and longer paths from them gain little
 _CANCELLED = 1e-9  # a multiplier below this, or above its inverse, comes from what rounding left of a term
 _ROWS_TRIED = 50  # of one column, so that a dense column does not make the search quadratic
 
 
 def mir_cuts(survey: Survey, stop: Flag) -> tuple[Linear, int]:
-    """The roundings of the combinations and of paths from the stated rows, and the operations spent."""
-    scene, space, width = survey.scene, survey.space, survey.width
-    rounder, base, cut, heap = new_rounder(survey), new_draft(survey), new_draft(survey), new_heap(survey)
-    base = base._replace(work=cut.work)
-    distance = rounder.nearest.distance
+    """The roundings of paths from the stated rows and of the combinations, and the operations spent."""
+    space, width = survey.space, survey.width
+    if not space.step[:width].any():
+        return NO_ROWS, width
+    rounder, cut, heap = new_rounder(survey), new_draft(survey), new_heap(survey)
+    base, distance = new_draft(survey)._replace(work=cut.work), rounder.nearest.distance
     room = np.minimum(distance[::2], distance[1::2])
     room[:width] *= space.step[:width] == 0
-    _separate(
-        space, scene.rows.A, survey.At, scene.combinations, scene.stated, room, rounder, base, cut, heap, stop
-    )
+    starts, paths = _starts(survey, distance[2 * width :], room[width:])
+    _separate(space, survey.scene.rows.A, survey.At, starts, paths, room, rounder, base, cut, heap, stop)
     return heap.rows(), int(cut.work[0])
+
+
+def _starts(survey: Survey, distance: Vector, room: Vector) -> tuple[Sparse, Indices]:
+    """Multipliers for the nearer side of each stated row, then the combinations; and the length of paths."""
+    stated, (start, column, value) = survey.scene.stated, survey.scene.combinations
+    side = np.flatnonzero(distance[: 2 * stated] <= np.repeat(room[:stated], 2) + TIE)
+    start = np.concatenate((np.arange(len(side)), len(side) + start))
+    paths = np.ones(len(start) - 1, np.int64)
+    paths[: len(side)] = np.where(distance[side] <= TIE, _PATH, _LOOSE_PATH)
+    column, value = np.concatenate((side >> 1, column)), np.concatenate((2.0 * (side & 1) - 1, value))
+    return Sparse(start, column, value), paths
 
 
 @routine
 def _add_equation(base: Draft, A: Sparse, width: int, r: int, multiplier: float) -> None:
-    add_column(base, A, width, width + r, multiplier)
-    add_term(base, width + r, -multiplier, 1.0)
+    """Add a multiple of a row less its activity, if there is such a row."""
+    if 0 <= r < len(A.start) - 1:
+        add_column(base, A, width, width + r, multiplier)
+        add_term(base, width + r, -multiplier, 1.0)
 
 
 @routine
@@ -52,7 +66,7 @@ def _next_row(base: Draft, A: Sparse, At: Sparse, room: Vector) -> tuple[int, fl
             r, ratio = At.column[k], -base.value[j] / At.value[k]
             length = A.start[r + 1] - A.start[r]
             usable = (room[width + r] <= TIE) & (not base.listed[width + r]) & (length < shortest)
-            if usable & (_CANCELLED < abs(ratio)) & (abs(ratio) < 1 / _CANCELLED):
+            if usable & (_CANCELLED < abs(ratio) < 1 / _CANCELLED):
                 row, multiplier, furthest, shortest = r, ratio, loss, 1.0 * length
             base.work[0] += 1
     return row, multiplier
@@ -63,8 +77,8 @@ def _separate(
     space: Space,
     A: Sparse,
     At: Sparse,
-    combinations: Sparse,
-    stated: int,
+    starts: Sparse,
+    paths: Indices,
     room: Vector,
     rounder: Rounder,
     base: Draft,
@@ -73,22 +87,18 @@ def _separate(
     stop: Flag,
 ) -> None:
     """`room` is the distance of each activity and continuous column from its nearest bound."""
-    width, given = len(At.start) - 1, len(combinations.start) - 1
-    for t in range(given + stated):
+    width = len(At.start) - 1
+    for t in range(len(paths)):
         if is_spent(cut, stop):
             return
         clear(base)
-        if t < given:
-            for k in range(combinations.start[t], combinations.start[t + 1]):
-                _add_equation(base, A, width, combinations.column[k], combinations.value[k])
-        elif room[width + t - given] <= TIE:
-            _add_equation(base, A, width, t - given, 1.0)
-        for _ in range(1 if t < given else _PATH):
-            found = int64(0)
-            for way in range(2):
-                round_off(base, 1.0 - 2 * way, space, A, rounder, cut)
-                found += finish(cut, space.x, heap)
+        for k in range(starts.start[t], starts.start[t + 1]):
+            _add_equation(base, A, width, starts.column[k], starts.value[k])
+        for length in range(paths[t]):
+            round_off(base, space, A, rounder, cut)
+            if finish(cut, space.x, heap) | (length + 1 == paths[t]):
+                break
             r, multiplier = _next_row(base, A, At, room)
-            if (found > 0) | (r < 0):
+            if r < 0:
                 break
             _add_equation(base, A, width, r, multiplier)

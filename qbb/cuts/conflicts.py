@@ -10,7 +10,7 @@ import numpy as np
 
 from qbb.cuts.draft import Draft, Heap, add_literal, finish, is_spent, new_draft, new_heap
 from qbb.cuts.linear import NO_ROWS, Linear
-from qbb.cuts.space import FRACTIONAL, Space, Survey
+from qbb.cuts.survey import FRACTIONAL, Space, Survey
 from qbb.standard.sparse import Sparse
 from qbb.support.jit import Flag, Indices, Mask, Vector, int64, kernel, routine
 

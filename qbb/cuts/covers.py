@@ -1,25 +1,26 @@
 """Lifted cover inequalities of a row's sides, with the lifting of Letchford and Souli.
 
-With its other terms at their best ends, a side is a knapsack of literals. Its weights are scaled and rounded down
-to whole numbers, and its capacity is bounded from above, so all that follows is exact. A cover C is too heavy.
-Cap its weights so that they just fill the capacity, and let S(h) be the sum of the h largest. A member that is
-not capped counts 1, and any other literal the greatest h with S(h) below its weight. Then a feasible point counts
-less than |C|: S is subadditive, so with t such members, others that count |C| - t weigh more than S(|C| - t),
-which is all that the t can leave.
+With its other terms at their best ends, a side is a knapsack of literals. Its weights are scaled and rounded
+down to whole numbers, and its capacity is bounded from above, so all that follows is exact.
+
+A cover C is a set that is too heavy. Cap its weights so that they just fill the capacity, and let S(h) be the
+sum of the h largest. A member that is not capped counts 1, and any other literal the greatest h with S(h)
+below its weight. Then a feasible point counts less than |C|. For S is subadditive, so beside t members that
+count 1, others that count |C| - t weigh more than S(|C| - t), which is the most that the t can leave.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qbb.cuts.directed import product_up, sum_up
+from qbb.cuts.directed import power_below, product_up, sum_up
 from qbb.cuts.draft import Draft, Heap, add_literal, finish, is_spent, new_draft, new_heap
 from qbb.cuts.linear import Linear
-from qbb.cuts.space import FRACTIONAL, Space, Survey, is_binary
+from qbb.cuts.survey import FRACTIONAL, Space, Survey, is_binary
 from qbb.standard.sparse import Sparse
 from qbb.support.jit import Flag, Indices, Vector, int64, kernel, routine
 
-_BITS = 30  # of the scaled capacity, so that its product with a number of literals is exact
+_CAPACITY = 2.0**26  # at most, once scaled: its product with the size of a cover, which is no more, is exact
 
 
 class _Items(NamedTuple):
@@ -61,7 +62,7 @@ def _sort(order: Indices, count: int, key: Vector) -> None:
 
 @routine
 def _read(space: Space, A: Sparse, r: int, sign: float, side: float, items: _Items) -> tuple[int, float]:
-    """The knapsack of sign a'x <= side: the number of literals, or 0 if none is fractional, and its capacity."""
+    """The knapsack of sign a'x <= side: its number of literals (0 if none is fractional) and capacity."""
     count, fractional = int64(0), int64(0)
     for k in range(A.start[r], A.start[r + 1]):
         j, a = A.column[k], sign * A.value[k]
@@ -72,12 +73,13 @@ def _read(space: Space, A: Sparse, r: int, sign: float, side: float, items: _Ite
             items.literal[count], items.at[count] = 2 * j + (a > 0), at
             items.weight[count] = -product_up(-abs(a), space.step[j])
             count, fractional = count + 1, fractional + (abs(at - 0.5) < 0.5 - FRACTIONAL)
-    scale = 2.0 ** (_BITS - np.ceil(np.log2(side)))
-    if (fractional == 0) | (not 0 < scale < np.inf):
+    scale = power_below(_CAPACITY / side)
+    if (fractional == 0) | (not 0 < _CAPACITY / side < np.inf):
         return int64(0), side
     capacity = np.floor(product_up(scale, side))
     for k in range(count):
-        items.weight[k] = min(np.floor(-product_up(-scale, items.weight[k])), capacity + 1)
+        weight = np.floor(-product_up(-scale, items.weight[k]))
+        items.weight[k] = capacity + 1 if weight > capacity else weight if weight > 0 else 0.0
     return count, capacity
 
 
@@ -86,7 +88,7 @@ def _choose_cover(items: _Items, count: int, capacity: float) -> int:
     """Take the truest literals until they are too heavy. Return how many, heaviest first, or 0."""
     size, total = int64(0), 0.0
     for k in range(count):
-        if items.at[k] > FRACTIONAL:
+        if (items.at[k] > FRACTIONAL) & (items.weight[k] > 0):
             items.order[size] = k
             size += 1
     _sort(items.order, size, items.at)

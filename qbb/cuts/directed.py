@@ -1,12 +1,14 @@
 """Arithmetic that errs in a known direction, and not at all where the result is a float.
 
-So cuts from whole numbers keep whole sides. An overflow gives NaN or an infinity, and no finite result follows.
+So cuts from whole numbers keep whole sides. An overflow gives NaN or infinity, and never a finite result.
 """
+
+import math
 
 from qbb.support.jit import EPSILON, routine
 from qbb.support.lanes import product_error
 
-_UNDERFLOW = 1e-280  # below this, the error of a product may itself be rounded
+UNDERFLOW = 1e-200  # a smaller product counts as inexact by this much, so that no error is lost to underflow
 
 
 @routine
@@ -27,13 +29,28 @@ def sum_up(a: float, b: float) -> float:
 def product_up(a: float, b: float) -> float:
     """At least a b."""
     product = a * b
-    if (abs(product) < _UNDERFLOW) & (a != 0) & (b != 0):
-        return _UNDERFLOW
+    if (abs(product) < UNDERFLOW) & (a != 0) & (b != 0):
+        return UNDERFLOW
     return product + EPSILON * abs(product) * (not product_error(a, b, product) <= 0)
+
+
+@routine
+def plus_product(total: float, a: float, b: float) -> tuple[float, float]:
+    """total + a b as it is rounded, and the magnitude of its error, but for one rounding."""
+    product = a * b
+    if (abs(product) < UNDERFLOW) & (a != 0) & (b != 0):
+        return total, UNDERFLOW
+    return total + product, abs(sum_error(total, product)) + abs(product_error(a, b, product))
 
 
 @routine
 def quotient_up(a: float, b: float) -> float:
     """At least a / b, for a positive b."""
     quotient = a / b
-    return quotient + (EPSILON * abs(quotient) + _UNDERFLOW) * (-product_up(-quotient, b) < a)
+    return quotient + (EPSILON * abs(quotient) + UNDERFLOW) * (not -product_up(-quotient, b) >= a)
+
+
+@routine
+def power_below(a: float) -> float:
+    """The greatest power of two that is at most a positive, finite a."""
+    return math.ldexp(0.5, math.frexp(a)[1])

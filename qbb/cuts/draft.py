@@ -1,29 +1,31 @@
 """An inequality in the making, and the heap on which a family leaves those that it finishes.
 
-Each routine adds something to the left of `value'x <= side`, and raises the side by all that rounding could
-cost within the box. So if the exact sum of what was added is never positive, the draft holds.
+Each routine adds something to the left of `value'x <= side`, and notes all that its rounding could cost within
+the box. So if the exact sum of what was added is never positive, the draft holds with the side `safe_side`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qbb.cuts.directed import product_up, quotient_up, sum_error, sum_up
+from qbb.cuts.directed import plus_product, quotient_up, sum_up
 from qbb.cuts.linear import Linear
-from qbb.cuts.space import Space, Survey
+from qbb.cuts.survey import Space, Survey
 from qbb.standard.sparse import Sparse
 from qbb.support.jit import Flag, Indices, Mask, Vector, routine
 
-# A family's room for entries and its operations, in passes over the scene. Long rows could make either
-# quadratic. A small scene counts as one of the least size, since its cuts are dense but cheap.
-_ROOM, _EFFORT, _LEAST_SIZE = 10, 200, 5000
+# Long rows could make a family's operations, and the entries of its cuts, quadratic. So each is limited to a
+# multiple of the scene's size, plus an amount that lets a small scene have dense cuts.
+_EFFORT, _BASE_EFFORT = 50, 1_000_000
+_ROOM, _BASE_ROOM = 10, 15_000
 
 
 class Draft(NamedTuple):
-    """value'x <= side[0], where `value` is 0 but at support[: count[0]], which are `listed`.
+    """An inequality, whose `value` is 0 but at support[: count[0]], which are `listed`.
 
     Attributes:
-        reach: The greatest magnitude of each column.
+        side: The side as it was rounded, and the sum of the errors.
+        reach: At least the greatest magnitude of each column.
         work: The operations so far, and the most that are allowed.
     """
 
@@ -56,16 +58,17 @@ def at_most(A: Sparse, upper: Vector) -> Linear:
 
 def new_draft(survey: Survey) -> Draft:
     """The inequality 0 <= 0."""
-    n, reach = len(survey.space.x), np.maximum(-survey.space.lower, survey.space.upper)
-    support, work = np.empty(n, np.int64), np.array([0, _EFFORT * max(survey.size, _LEAST_SIZE)])
-    return Draft(np.zeros(n), np.zeros(1), support, np.zeros(1, np.int64), np.zeros(n, bool), reach, work)
+    n, work = len(survey.reach), np.array([0, _EFFORT * survey.size + _BASE_EFFORT])
+    support, count = np.empty(n, np.int64), np.zeros(1, np.int64)
+    return Draft(np.zeros(n), np.zeros(2), support, count, np.zeros(n, bool), survey.reach, work)
 
 
 def new_heap(survey: Survey) -> Heap:
     """An empty heap."""
-    m = max(survey.size, _LEAST_SIZE)
-    A = Sparse(np.zeros(m + 1, np.int64), np.empty(_ROOM * m, np.int64), np.empty(_ROOM * m))
-    return Heap(A, np.empty(m), np.zeros(1, np.int64))
+    room = _ROOM * survey.size + _BASE_ROOM
+    A = Sparse(np.empty(room + 1, np.int64), np.empty(room, np.int64), np.empty(room))
+    A.start[0] = 0
+    return Heap(A, np.empty(room), np.zeros(1, np.int64))
 
 
 @routine
@@ -80,13 +83,20 @@ def clear(draft: Draft) -> None:
     for k in range(draft.count[0]):
         j = draft.support[k]
         draft.value[j], draft.listed[j] = 0.0, False
-    draft.count[0], draft.side[0] = 0, 0.0
+    draft.count[0], draft.side[0], draft.side[1] = 0, 0.0, 0.0
 
 
 @routine
 def raise_side(side: Vector, a: float, b: float) -> None:
     """Add the constant -a b to the draft whose side this is."""
-    side[0] = sum_up(side[0], product_up(a, b))
+    side[0], error = plus_product(side[0], a, b)
+    side[1] += error
+
+
+@routine
+def safe_side(side: Vector) -> float:
+    """A side with which its draft holds. Errors count twice, which covers the rounding of their own sum."""
+    return sum_up(side[0], 2 * side[1])
 
 
 @routine
@@ -95,12 +105,9 @@ def add_term(draft: Draft, j: int, a: float, b: float) -> None:
     if not draft.listed[j]:
         draft.support[draft.count[0]], draft.listed[j] = j, True
         draft.count[0] += 1
-    old, term = draft.value[j], product_up(a, b)
-    error = sum_up(abs(sum_error(old, term)), sum_up(term, product_up(-a, b)))
-    draft.value[j] = old + term
+    draft.value[j], error = plus_product(draft.value[j], a, b)
+    draft.side[1] += error * draft.reach[j] if error != 0 else 0.0
     draft.work[0] += 1
-    if error != 0:
-        raise_side(draft.side, error, draft.reach[j])
 
 
 @routine
@@ -133,16 +140,17 @@ def add_literal(draft: Draft, space: Space, literal: int, c: float) -> None:
 
 @routine
 def finish(draft: Draft, x: Vector, heap: Heap) -> bool:
-    """Put the draft on the heap if x violates it, and say whether it did. The draft is cleared."""
-    A, m, excess = heap.A, heap.count[0], -draft.side[0]
+    """Put the draft on the heap if x violates it, and say whether x does. A full heap ends the work."""
+    A, m, side = heap.A, heap.count[0], safe_side(draft.side)
+    excess = -side
     for k in range(draft.count[0]):
         excess += draft.value[draft.support[k]] * x[draft.support[k]]
-    first, violated = A.start[m], excess > 0
-    if (m == len(heap.upper)) | (first + draft.count[0] > len(A.value)):
+    first, violated = A.start[m], (excess > 0) & (draft.count[0] > 0)
+    if violated & (first + draft.count[0] > len(A.value)):
         draft.work[1] = -1
     elif violated:
         for k in range(draft.count[0]):
             A.column[first + k], A.value[first + k] = draft.support[k], draft.value[draft.support[k]]
-        A.start[m + 1], heap.upper[m], heap.count[0] = first + draft.count[0], draft.side[0], m + 1
+        A.start[m + 1], heap.upper[m], heap.count[0] = first + draft.count[0], side, m + 1
     clear(draft)
     return violated

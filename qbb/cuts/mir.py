@@ -1,8 +1,8 @@
 """Complemented mixed-integer rounding of one inequality, after Marchand and Wolsey.
 
-Each continuous term is written as its distance from a bound, which may move with a binary. Distances that only
-add to the left are dropped, and the others make up s >= 0. Each discrete term counts its steps z_j >= 0 from one
-of its ends. At any positive scale this leaves sum_j a_j z_j - s <= b. With r = floor(b) + 1 - b,
+Each continuous term is written as its distance from a bound, which may move with a switch. Distances that
+only add to the left are dropped, and the others make up s >= 0. Each discrete term counts its steps z_j >= 0
+from one of its ends. At any positive scale this leaves sum_j a_j z_j - s <= b. With r = floor(b) + 1 - b,
 
     sum_j (r floor(a_j) + max(0, r - (floor(a_j) + 1 - a_j))) z_j - s  <=  r floor(b)
 
@@ -15,9 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.cuts.directed import product_up, sum_up
-from qbb.cuts.draft import Draft, add_column, add_term, clear, new_draft, per_unit, raise_side
-from qbb.cuts.implied import variable_bounds
-from qbb.cuts.space import FRACTIONAL, Space, Survey
+from qbb.cuts.draft import Draft, add_column, add_term, clear, new_draft, per_unit, raise_side, safe_side
+from qbb.cuts.survey import FRACTIONAL, Space, Survey
 from qbb.standard.sparse import Sparse
 from qbb.support.jit import Indices, Vector, int64, routine
 
@@ -26,7 +25,7 @@ TIE = 1e-6  # distances from two bounds that differ by less are equal, but for t
 _LEAST_PART = 0.01  # a side nearer than this to a whole number gives a weak cut, or one of wild coefficients
 _LARGEST = 2.0**50  # below this, floor(a) + 1 is exact
 _LEAST_EFFICACY = 1e-5  # less is not worth writing out
-_DIVISORS, _HALVINGS, _FLIPS = 8, 3, 8  # trials of each kind; each is a pass over the terms
+_DIVISORS, _DOUBLINGS, _FLIPS = 8, 3, 8  # trials of each kind; each is a pass over the terms
 
 
 class Nearest(NamedTuple):
@@ -39,9 +38,10 @@ class Nearest(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """The discrete terms of an inequality, as sum_k weight[k] z_k, where z_k is `at` the point and `span` at most.
+    """The discrete terms of an inequality, as sum_k weight[k] z_k.
 
     Attributes:
+        at, span: The value of each z at the point, and its greatest.
         sign: 1 where z counts from the lower end, and -1 where from the upper.
         inner: The terms that are at neither end.
     """
@@ -70,20 +70,21 @@ def new_rounder(survey: Survey) -> Rounder:
 
 def _nearest(survey: Survey) -> Nearest:
     """A bound that moves is preferred to an end that is no nearer."""
-    lower, upper, _, x = survey.space
+    lower, upper, step, x = survey.space
     level, distance = (
         np.column_stack((-lower, upper)).ravel(),
         np.column_stack((x - lower, upper - x)).ravel(),
     )
     nearest = Nearest(np.zeros(len(level), np.int64), np.zeros(len(level)), level, distance)
-    if len(survey.scene.structure.implications.literal):
-        bounds = variable_bounds(survey)
-        slack, place = np.maximum(bounds.slack(x), 0.0), 2 * bounds.variable + (bounds.sign > 0)
+    if len((bounds := survey.bounds).level):
+        slack = np.where(step[bounds.switch] > 0, np.maximum(bounds.slack, 0.0), np.inf)
+        place = 2 * bounds.variable + (bounds.sign > 0)
         np.minimum.at(distance, place, slack)
-        k = np.flatnonzero((slack <= distance[place] + TIE) & (survey.space.step[bounds.switch] > 0))
-        place, first = np.unique(place[k], return_index=True)
+        k, winner = np.flatnonzero(slack <= distance[place] + TIE), np.full(len(level), -1)
+        winner[place[k]] = k
+        k = winner[winner >= 0]
         for ours, theirs in zip(nearest, (bounds.switch, bounds.slope, bounds.level, slack), strict=True):
-            ours[place] = theirs[k[first]]
+            ours[place[k]] = theirs[k]
     return nearest
 
 
@@ -106,15 +107,12 @@ def _add_bound(draft: Draft, nearest: Nearest, bound: int, factor: float) -> Non
 
 
 @routine
-def _substitute(
-    base: Draft, sign: float, step: Vector, nearest: Nearest, discrete: Draft
-) -> tuple[float, float]:
-    """Fill `discrete` from sign times the base. Return s at the point, and its squared norm."""
+def _substitute(base: Draft, step: Vector, nearest: Nearest, discrete: Draft) -> tuple[float, float]:
+    """Fill `discrete` from the base. Return s at the point, and its squared norm."""
     clear(discrete)
-    discrete.side[0], s, norm = base.side[0], 0.0, 0.0
+    discrete.side[0], s, norm = safe_side(base.side), 0.0, 0.0
     for k in range(base.count[0]):
-        j = base.support[k]
-        a = sign * base.value[j]
+        j, a = base.support[k], base.value[base.support[k]]
         if a == 0:
             continue
         if step[j] > 0:
@@ -129,26 +127,15 @@ def _substitute(
 
 @routine
 def _count_steps(discrete: Draft, space: Space, terms: Terms) -> tuple[float, int]:
-    """Count each term from its nearer end. Return the side, and how many terms are inner, or 0 if all are whole."""
-    b, inner, fractional = discrete.side[0], int64(0), 0.0
+    """Count each term from its nearer end. Return the side, and how many are inner if any is fractional."""
+    b, inner, fractional = discrete.side[0], int64(0), int64(0)
     for k in range(discrete.count[0]):
         j = discrete.support[k]
-        a, step, below, above = (
-            discrete.value[j],
-            space.step[j],
-            space.x[j] - space.lower[j],
-            space.upper[j] - space.x[j],
-        )
-        sign, end, at = (
-            (1.0, space.lower[j], below / step) if below <= above else (-1.0, space.upper[j], above / step)
-        )
-        terms.sign[k], terms.weight[k], terms.at[k], terms.span[k] = (
-            sign,
-            sign * a * step,
-            at,
-            (below + above) / step,
-        )
-        b -= a * end
+        a, step, low, high, x = discrete.value[j], space.step[j], space.lower[j], space.upper[j], space.x[j]
+        sign, end = (1.0, low) if x - low <= high - x else (-1.0, high)
+        at, b = abs(x - end) / step, b - a * end
+        terms.sign[k], terms.weight[k] = sign, sign * a * step
+        terms.at[k], terms.span[k] = at, (high - low) / step
         if (at > FRACTIONAL) & (a != 0):
             terms.inner[inner] = k
             inner, fractional = inner + 1, fractional + (abs(at - np.floor(at + 0.5)) > FRACTIONAL)
@@ -156,16 +143,26 @@ def _count_steps(discrete: Draft, space: Space, terms: Terms) -> tuple[float, in
 
 
 @routine
-def _efficacy(terms: Terms, count: int, b: float, s: float, norm: float, scale: float) -> float:
-    """About how far the cut at a scale is from the point, or 0 if it would be unsound."""
+def _rounded(a: float, r: float) -> float:
+    """About the coefficient in the cut of a term whose weight is a."""
+    beyond = r - (np.floor(a) + 1 - a)
+    return r * np.floor(a) + (beyond if beyond > 0 else 0.0)
+
+
+@routine
+def _efficacy(terms: Terms, count: int, inner: int, b: float, s: float, norm: float, scale: float) -> float:
+    """About how far the cut at a scale is from the point, or 0 if it is not violated or would be unsound."""
     r = np.floor(scale * b) + 1 - scale * b
     if not _LEAST_PART < r < 1 - _LEAST_PART:
         return 0.0
     excess, norm = -r * np.floor(scale * b) - scale * s, scale * scale * norm
+    for t in range(inner):
+        excess += _rounded(scale * terms.weight[terms.inner[t]], r) * terms.at[terms.inner[t]]
+    if not excess > _LEAST_EFFICACY:
+        return 0.0
     for k in range(count):
-        a = scale * terms.weight[k]
-        c = r * np.floor(a) + max(0.0, r - (np.floor(a) + 1 - a))
-        excess, norm = excess + c * terms.at[k], norm + c * c
+        c = _rounded(scale * terms.weight[k], r)
+        norm += c * c
     return excess / np.sqrt(norm)
 
 
@@ -181,37 +178,38 @@ def _flip(terms: Terms, k: int, b: float) -> float:
 
 
 @routine
-def _best_scale(terms: Terms, count: int, inner: int, b: float, s: float, norm: float) -> tuple[float, int]:
+def _best_scale(terms: Terms, count: int, inner: int, b: float, s: float, norm: float) -> float:
     """Try scales that make an inner weight whole, then their doubles, then other ends. 0 if none cuts."""
     best, chosen, trials, last = _LEAST_EFFICACY, 0.0, int64(0), 0.0
     for t in range(inner):
         scale = 1 / abs(terms.weight[terms.inner[t]])
         if (trials < _DIVISORS) & (scale != last):
-            efficacy, trials, last = _efficacy(terms, count, b, s, norm, scale), trials + 1, scale
+            efficacy, trials, last = _efficacy(terms, count, inner, b, s, norm, scale), trials + 1, scale
             if efficacy > best:
                 best, chosen = efficacy, scale
     if chosen == 0:
-        return chosen, trials
+        return chosen
     scale = chosen
-    for _ in range(_HALVINGS):
+    for _ in range(_DOUBLINGS):
         scale *= 2
-        efficacy = _efficacy(terms, count, b, s, norm, scale)
+        efficacy = _efficacy(terms, count, inner, b, s, norm, scale)
         if efficacy > best:
             best, chosen = efficacy, scale
-    for t in range(min(inner, _FLIPS)):
-        flipped = _flip(terms, terms.inner[t], b)
-        efficacy = _efficacy(terms, count, flipped, s, norm, chosen)
-        if efficacy > best:
-            best, b = efficacy, flipped
-        else:
-            _flip(terms, terms.inner[t], b)
-    return chosen, trials + _HALVINGS + min(inner, _FLIPS)
+    for t in range(inner):
+        if (t < _FLIPS) & (terms.span[terms.inner[t]] < np.inf):
+            flipped = _flip(terms, terms.inner[t], b)
+            efficacy = _efficacy(terms, count, inner, flipped, s, norm, chosen)
+            if efficacy > best:
+                best, b = efficacy, flipped
+            else:
+                _flip(terms, terms.inner[t], b)
+    return chosen
 
 
 @routine
 def _add_rounded(cut: Draft, discrete: Draft, signs: Vector, scale: float, space: Space, A: Sparse) -> None:
     """Add the discrete terms of the cut, and its side."""
-    width, b = len(space.x) + 1 - len(A.start), discrete.side[0]
+    width, b = len(space.x) + 1 - len(A.start), safe_side(discrete.side)
     for k in range(discrete.count[0]):
         j = discrete.support[k]
         b = sum_up(b, product_up(-discrete.value[j], space.lower[j] if signs[k] > 0 else space.upper[j]))
@@ -221,21 +219,19 @@ def _add_rounded(cut: Draft, discrete: Draft, signs: Vector, scale: float, space
     for k in range(discrete.count[0]):
         j = discrete.support[k]
         a = -product_up(scale, product_up(-signs[k] * discrete.value[j], space.step[j]))
-        beyond = max(0.0, -sum_up(-r, sum_up(np.floor(a) + 1, -a)))
-        c, largest = -sum_up(product_up(-r, np.floor(a)), -beyond), largest + abs(a)
+        beyond, largest = -sum_up(-r, sum_up(np.floor(a) + 1, -a)), largest + abs(a)
+        c = -sum_up(product_up(-r, np.floor(a)), -beyond * (beyond > 0))
         add_column(cut, A, width, j, per_unit(cut.side, space, j, signs[k], c))
     if not ((largest < _LARGEST) & (r > 0)):
         cut.side[0] = np.inf
 
 
 @routine
-def _add_distances(
-    cut: Draft, base: Draft, sign: float, scale: float, step: Vector, nearest: Nearest, A: Sparse
-) -> None:
+def _add_distances(cut: Draft, base: Draft, scale: float, step: Vector, nearest: Nearest, A: Sparse) -> None:
     """Add at most -s."""
     for k in range(base.count[0]):
         j = base.support[k]
-        bound, share = _bound_for(nearest.distance, j, sign * base.value[j])
+        bound, share = _bound_for(nearest.distance, j, base.value[j])
         if (step[j] == 0) & (share > 0):
             factor = product_up(scale, share)
             _add_bound(cut, nearest, bound, factor)
@@ -243,13 +239,13 @@ def _add_distances(
 
 
 @routine
-def round_off(base: Draft, sign: float, space: Space, A: Sparse, rounder: Rounder, cut: Draft) -> None:
-    """Add to an empty `cut` the best rounding of sign value'x <= side, from the base, if one seems violated."""
-    nearest, terms, discrete = rounder
-    s, norm = _substitute(base, sign, space.step, nearest, discrete)
+def round_off(base: Draft, space: Space, A: Sparse, rounder: Rounder, cut: Draft) -> None:
+    """Add to an empty `cut` the best rounding of the base, if one seems violated."""
+    nearest, terms, discrete = rounder.nearest, rounder.terms, rounder.discrete
+    s, norm = _substitute(base, space.step, nearest, discrete)
     b, inner = _count_steps(discrete, space, terms)
-    scale, trials = _best_scale(terms, discrete.count[0], inner, b, s, norm)
-    cut.work[0] += base.count[0] + (trials + 1) * discrete.count[0]
+    scale = _best_scale(terms, discrete.count[0], inner, b, s, norm)
+    cut.work[0] += base.count[0] + discrete.count[0] + _DIVISORS * inner
     if scale > 0:
         _add_rounded(cut, discrete, terms.sign, scale, space, A)
-        _add_distances(cut, base, sign, scale, space.step, nearest, A)
+        _add_distances(cut, base, scale, space.step, nearest, A)

@@ -1,9 +1,9 @@
 """Products of a side of a row with a bound of a variable, and of two bounds (Sherali and Adams's RLT).
 
-Both factors are not negative, the side because it includes the row's give. So neither is their product. In it,
-x_i x_j becomes its column if it has one. Otherwise c x_i x_j gives way to c (q x_i + p x_j - p q), which is
-less by c (x_i - p)(x_j - q). That is not negative for the right ends p and q of the two ranges. For a square it
-is 0 between the two values of a variable, and not negative if c is positive and no value is between p and q.
+Neither factor is negative, the side because it includes the row's give. So their product is not either. In
+it, x_i x_j becomes its column if it has one. Otherwise c x_i x_j gives way to c (q x_i + p x_j - p q), which
+is less by c (x_i - p)(x_j - q). That is not negative for suitable ends p and q of the two ranges. For the
+square of a two-valued variable it is 0, and for any square with a positive c, p = q will do.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 from qbb.cuts.directed import product_up
 from qbb.cuts.draft import Draft, Heap, add_term, finish, is_spent, new_draft, new_heap, raise_side
 from qbb.cuts.linear import NO_ROWS, Linear
-from qbb.cuts.space import Space, Survey, is_binary
+from qbb.cuts.survey import Space, Survey, is_binary
 from qbb.standard.sparse import Sparse
 from qbb.support.jit import Flag, Indices, Mask, Vector, int64, kernel, routine
 
@@ -84,31 +84,6 @@ def _add_estimate(draft: Draft, i: int, j: int, c: float, p: float, q: float) ->
 
 
 @routine
-def _add_product(
-    draft: Draft,
-    space: Space,
-    A: Sparse,
-    product: Indices,
-    r: int,
-    side: float,
-    j: int,
-    end: float,
-    sign: float,
-) -> None:
-    """Add at most sign (a'x - side)(x_j - end), where a is row r."""
-    for k in range(A.start[r], A.start[r + 1]):
-        i, c = A.column[k], sign * A.value[k]
-        add_term(draft, i, -c, end)
-        if product[i]:
-            add_term(draft, product[i], c, 1.0)
-        else:
-            p, q = _corner(space, i, j, c)
-            _add_estimate(draft, i, j, c, p, q)
-    add_term(draft, j, -sign, side)
-    raise_side(draft.side, -sign * side, end)
-
-
-@routine
 def _spread(factor: _Factor, count: int, At: Sparse, usable: Mask, i: int, drift: float) -> int:
     """Add the drift of the product with x_i to its rows. Return how many rows have one now."""
     for k in range(At.start[i], At.start[i + 1]):
@@ -119,6 +94,39 @@ def _spread(factor: _Factor, count: int, At: Sparse, usable: Mask, i: int, drift
                 count += 1
             factor.drift[r] += At.value[k] * drift
     return count
+
+
+@routine
+def _add_mccormick(draft: Draft, space: Space, i: int, j: int, column: int, drift: float) -> None:
+    """Add the product of two bounds that the column of x_i x_j violates most, if it violates any."""
+    c = -1.0 if drift > 0 else 1.0
+    p, q = _corner(space, i, j, c)
+    if abs(drift) - c * (space.x[i] - p) * (space.x[j] - q) > _LEAST_EXCESS:
+        _add_estimate(draft, i, j, c, p, q)
+        add_term(draft, column, -c, 1.0)
+
+
+@routine
+def _add_product(draft: Draft, space: Space, A: Sparse, factor: _Factor, r: int, above: bool, j: int) -> None:
+    """Add at most sign (a'x - side)(x_j - end), for a side of row r and the end that its drift works against.
+
+    Estimates only weaken a product. So nothing is added unless the drift exceeds its true value.
+    """
+    activity, sign = len(space.x) - len(factor.drift) + r, 1.0 if factor.drift[r] > 0 else -1.0
+    side = space.upper[activity] if above else space.lower[activity]
+    end = space.lower[j] if (sign > 0) == above else space.upper[j]
+    if not abs(factor.drift[r]) - abs((side - space.x[activity]) * (space.x[j] - end)) > _LEAST_EXCESS:
+        return
+    for k in range(A.start[r], A.start[r + 1]):
+        i, c = A.column[k], sign * A.value[k]
+        add_term(draft, i, -c, end)
+        if factor.product[i]:
+            add_term(draft, factor.product[i], c, 1.0)
+        else:
+            p, q = _corner(space, i, j, c)
+            _add_estimate(draft, i, j, c, p, q)
+    add_term(draft, j, -sign, side)
+    raise_side(draft.side, -sign * side, end)
 
 
 @kernel
@@ -133,34 +141,26 @@ def _separate(
     heap: Heap,
     stop: Flag,
 ) -> None:
-    """Estimates only weaken a product. So it is written out only if its drift exceeds its true value."""
-    x, width = space.x, len(At.start) - 1
+    x = space.x
     for j in range(len(factor.product)):
-        count, low, high = int64(0), space.lower[j], space.upper[j]
-        for k in range(partners.start[j], partners.start[j + 1]):
+        count, first, end = int64(0), partners.start[j], partners.start[j + 1]
+        for k in range(first, end):
             i, column = partners.other[k], partners.product[k]
             factor.product[i], drift = column, x[column] - x[i] * x[j]
-            if (abs(drift) <= _LEAST_EXCESS) | is_spent(draft, stop):
-                continue
-            count = _spread(factor, count, At, usable, i, drift)
-            draft.work[0] += At.start[i + 1] - At.start[i]
-            c = -1.0 if drift > 0 else 1.0
-            p, q = _corner(space, i, j, c)
-            if (i < j) & (abs(drift) - c * (x[i] - p) * (x[j] - q) > _LEAST_EXCESS):
-                _add_estimate(draft, i, j, c, p, q)
-                add_term(draft, column, -c, 1.0)
-                finish(draft, x, heap)
-        if (partners.start[j] < partners.start[j + 1]) & is_binary(space, j) & (low < x[j] < high):
-            count = _spread(factor, count, At, usable, j, (x[j] - low) * (high - x[j]))
-        for t in range(count):
-            r = factor.touched[t]
-            factor.seen[r], sign = False, 1.0 if factor.drift[r] > 0 else -1.0
-            for above in range(2):
-                side = space.upper[width + r] if above else space.lower[width + r]
-                end = low if (sign > 0) == (above == 1) else high
-                excess = abs(factor.drift[r]) - abs((side - x[width + r]) * (x[j] - end))
-                if (excess > _LEAST_EXCESS) & (not is_spent(draft, stop)):
-                    _add_product(draft, space, A, factor.product, r, side, j, end, sign)
+            if (abs(drift) > _LEAST_EXCESS) & (not is_spent(draft, stop)):
+                count = _spread(factor, count, At, usable, i, drift)
+                draft.work[0] += 1 + At.start[i + 1] - At.start[i]
+                if i < j:
+                    _add_mccormick(draft, space, i, j, column, drift)
                     finish(draft, x, heap)
-        for k in range(partners.start[j], partners.start[j + 1]):
+        drift = (x[j] - space.lower[j]) * (space.upper[j] - x[j])  # of the square, if that is linear
+        if (first < end) & is_binary(space, j) & (drift > _LEAST_EXCESS):
+            count = _spread(factor, count, At, usable, j, drift)
+        for t in range(2 * count):
+            r = factor.touched[t >> 1]
+            factor.seen[r] = False
+            if not is_spent(draft, stop):
+                _add_product(draft, space, A, factor, r, t & 1 == 1, j)
+                finish(draft, x, heap)
+        for k in range(first, end):
             factor.product[partners.other[k]] = 0

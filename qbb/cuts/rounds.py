@@ -11,7 +11,7 @@ from qbb.cuts.implied import implied_cuts
 from qbb.cuts.linear import NO_ROWS, Linear, Scene, stack
 from qbb.cuts.rlt import rlt_cuts
 from qbb.cuts.selection import select
-from qbb.cuts.space import Survey, survey_of
+from qbb.cuts.survey import Survey, survey_of
 from qbb.support.jit import Flag
 
 FAMILIES: tuple[Callable[[Survey, Flag], tuple[Linear, int]], ...] = (
@@ -26,7 +26,7 @@ FAMILIES: tuple[Callable[[Survey, Flag], tuple[Linear, int]], ...] = (
 def separate(scene: Scene, most: int, stop: Flag) -> tuple[Linear, int]:
     """At most `most` cuts that the point clearly violates, best first, and the operations spent.
 
-    Each has a finite upper side, no lower side and no give, and its largest entry is near 1. A stop gives none.
+    Each has a finite upper side, no lower side, no give, and a largest entry near 1. A stop gives none.
     """
     with np.errstate(all="ignore"):  # a cut that is not finite is never chosen
         survey, found, work = survey_of(scene), [], 0

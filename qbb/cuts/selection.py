@@ -4,17 +4,18 @@ A term is taken out by moving its least value over the box to the side, and a cu
 Neither loses a point.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from qbb.cuts.directed import product_up, sum_up
+from qbb.cuts.directed import power_below, product_up, sum_up
 from qbb.cuts.draft import at_most
 from qbb.cuts.linear import Linear
-from qbb.cuts.space import Space, Survey
-from qbb.standard.sparse import Sparse
+from qbb.cuts.survey import Space, Survey
+from qbb.standard.sparse import Sparse, from_entries
 from qbb.support.jit import Flag, Indices, Vector, int64, kernel, routine
 
+_SQRT_2 = 2**0.5
 _TINY = 1e-7  # of a cut's largest entry: an LP would lose its digits to a smaller one
 _EXTREME = 1e100  # a largest entry beyond this, or below its inverse, cannot be scaled safely
 _CLEAR, _NOISE = (
@@ -28,98 +29,91 @@ _COMPARED = (
 )
 
 
+class _Chosen(NamedTuple):
+    """The entries of the chosen cuts, as a linked list for each column.
+
+    Attributes:
+        latest: For each column, its last entry, or -1.
+        earlier, owner: For each entry, the one before it in its column, and its cut.
+        dot: For each cut, its product so far with the cut that it was last `compared` with.
+    """
+
+    latest: Indices
+    earlier: Indices
+    owner: Indices
+    compared: Indices
+    dot: Vector
+
+
 def select(survey: Survey, cuts: Linear, most: int, stop: Flag) -> tuple[Linear, int]:
     """The best of some cuts, which are overwritten, and the operations spent."""
-    efficacy, longest = np.zeros(cuts.m), int(_LENGTH + _LENGTH_SHARE * survey.width)
-    _tidy(cuts.A, cuts.upper, survey.space, survey.scene.x, longest, efficacy)
+    if not cuts.m:
+        return cuts, 0
+    (A, _, upper, _), m, width = cuts, cuts.m, survey.width
+    efficacy, directions = np.zeros(m), A._replace(value=np.zeros(len(A.value)))
+    _tidy(A, upper, survey.space, survey.scene.x, efficacy, directions.value)
     order = np.argsort(-efficacy, kind="stable")[: np.count_nonzero(efficacy)]
-    links = (
-        np.full(survey.width, -1),
-        np.empty(len(cuts.A.value), np.int64),
-        np.empty(len(cuts.A.value), np.int64),
-    )
-    count, work = _choose(cuts.A, order, most, *links, np.zeros(cuts.m), np.zeros(cuts.m), stop)
-    row, column, value = cuts.A.take(order[:count]).entries()
-    kept = np.flatnonzero(value)
-    kept = kept[np.argsort(row[kept] * survey.width + column[kept], kind="stable")]
-    A = Sparse(np.searchsorted(row[kept], np.arange(count + 1)), column[kept], value[kept])
-    return at_most(A, cuts.upper[order[:count]]), work + 2 * len(cuts.A.value)
+    earlier, owner = np.empty((2, len(A.value)), np.int64)
+    chosen = _Chosen(np.full(width, -1), earlier, owner, np.full(m, -1), np.zeros(m))
+    count, work = _choose(directions, order, most, chosen, stop)
+    row, column, value = A.take(order[:count]).entries()
+    k = np.flatnonzero(value)
+    k = k[np.argsort(row[k] * width + column[k], kind="stable")]
+    return at_most(from_entries(row[k], column[k], value[k], count), upper[order[:count]]), work + len(owner)
 
 
 @routine
-def _largest(A: Sparse, r: int, space: Space) -> float:
+def _scale(A: Sparse, r: int, side: float, lower: Vector, upper: Vector) -> float:
+    """Zero the tiny and fixed terms of a cut, and bring the largest near 1. Return its side, or infinity."""
     largest = 0.0
     for k in range(A.start[r], A.start[r + 1]):
-        if space.lower[A.column[k]] < space.upper[A.column[k]]:
-            largest = max(largest, abs(A.value[k]))
-    return largest
+        if lower[A.column[k]] < upper[A.column[k]] and abs(A.value[k]) > largest:
+            largest = abs(A.value[k])
+    if not 1 / _EXTREME < largest < _EXTREME:
+        return np.inf
+    scale = power_below(_SQRT_2 / largest)
+    for k in range(A.start[r], A.start[r + 1]):
+        j, a = A.column[k], A.value[k]
+        A.value[k] = scale * a
+        if (abs(a) < _TINY * largest) | (lower[j] == upper[j]):
+            side, A.value[k] = sum_up(side, product_up(-a, lower[j] if a > 0 else upper[j])), 0.0
+    return product_up(scale, side)
 
 
 @kernel
-def _tidy(A: Sparse, upper: Vector, space: Space, x: Vector, longest: int, efficacy: Vector) -> None:
-    """Scale each cut, and zero its tiny and fixed terms. If it is then fit, note its distance from x."""
-    for r in range(len(upper)):
-        largest = _largest(A, r, space)
-        if not 1 / _EXTREME < largest < _EXTREME:
-            continue
-        scale, side = math.ldexp(1.0, -int(np.floor(np.log2(largest) + 0.5))), upper[r]
-        activity = size = norm = length = 0.0
+def _tidy(A: Sparse, sides: Vector, space: Space, x: Vector, efficacy: Vector, direction: Vector) -> None:
+    """Scale each cut. If it is then fit, note its distance from x, and its unit normal."""
+    for r in range(len(sides)):
+        sides[r] = _scale(A, r, sides[r], space.lower, space.upper)
+        excess, size, norm, length = -sides[r], 0.0, 0.0, 0.0
         for k in range(A.start[r], A.start[r + 1]):
-            j, a = A.column[k], A.value[k]
-            if (abs(a) < _TINY * largest) | (space.lower[j] == space.upper[j]):
-                side, A.value[k] = (
-                    sum_up(side, product_up(-a, space.lower[j] if a > 0 else space.upper[j])),
-                    0.0,
-                )
-            else:
-                A.value[k] = a = scale * a
-                activity, size, norm, length = (
-                    activity + a * x[j],
-                    size + abs(a * x[j]),
-                    norm + a * a,
-                    length + 1,
-                )
-        upper[r] = product_up(scale, side)
-        excess = activity - upper[r]
-        if (_CLEAR + _NOISE * size < excess < np.inf) & (length <= longest):
+            a, term = A.value[k], A.value[k] * x[A.column[k]]
+            excess, size, norm, length = excess + term, size + abs(term), norm + a * a, length + (a != 0)
+        if (_CLEAR + _NOISE * size < excess < np.inf) & (length <= _LENGTH + _LENGTH_SHARE * len(x)):
             efficacy[r] = excess / np.sqrt(norm)
+            for k in range(A.start[r], A.start[r + 1]):
+                direction[k] = A.value[k] / np.sqrt(norm)
 
 
 @kernel
-def _choose(
-    A: Sparse,
-    order: Indices,
-    most: int,
-    latest: Indices,
-    earlier: Indices,
-    owner: Indices,
-    norm: Vector,
-    dot: Vector,
-    stop: Flag,
-) -> tuple[int, int]:
+def _choose(A: Sparse, order: Indices, most: int, chosen: _Chosen, stop: Flag) -> tuple[int, int]:
+    """Move to the front of `order` the unit rows that are parallel to none before. Return their number."""
     count = work = int64(0)
     for t in range(len(order)):
         if (count >= most) | stop[0]:
             break
-        r, cosine = order[t], 0.0
+        r, parallel = order[t], int64(0)
         for k in range(A.start[r], A.start[r + 1]):
-            norm[r] += A.value[k] * A.value[k]
-        for phase in range(2):
-            for k in range(A.start[r], A.start[r + 1]):
-                entry = latest[A.column[k]]
-                for _ in range(_COMPARED):
-                    if entry < 0:
-                        break
-                    other = owner[entry]
-                    if phase == 0:
-                        dot[other] += A.value[k] * A.value[entry]
-                    else:
-                        cosine, dot[other] = max(cosine, dot[other] / np.sqrt(norm[r] * norm[other])), 0.0
-                    entry, work = earlier[entry], work + 1
-        if cosine <= _PARALLEL:
-            order[count] = r
-            count += 1
+            entry, limit = chosen.latest[A.column[k]], work + _COMPARED * (A.value[k] != 0)
+            while (entry >= 0) & (work < limit):
+                other = chosen.owner[entry]
+                dot = chosen.dot[other] * (chosen.compared[other] == r) + A.value[k] * A.value[entry]
+                chosen.compared[other], chosen.dot[other] = r, dot
+                parallel, entry, work = parallel + (dot > _PARALLEL), chosen.earlier[entry], work + 1
+        if not parallel:
+            order[count], count = r, count + 1
             for k in range(A.start[r], A.start[r + 1]):
                 if A.value[k] != 0:
-                    earlier[k], owner[k], latest[A.column[k]] = latest[A.column[k]], r, k
+                    j = A.column[k]
+                    chosen.earlier[k], chosen.owner[k], chosen.latest[j] = chosen.latest[j], r, k
     return count, work

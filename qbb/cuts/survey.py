@@ -6,10 +6,13 @@ import numpy as np
 
 from qbb.cuts.directed import sum_error, sum_up
 from qbb.cuts.linear import Columns, Linear, Scene
+from qbb.cuts.variable_bounds import VariableBounds, variable_bounds
 from qbb.standard.sparse import Sparse
-from qbb.support.jit import Vector, kernel, routine
+from qbb.support.jit import Vector, int64, kernel, routine
 
 FRACTIONAL = 1e-4  # of a step: a column that is nearer to one of its values leads to no cut worth having
+
+_LEAST_REACH = 1e-50  # so that its product with a rounding error does not underflow
 
 
 class Space(NamedTuple):
@@ -27,11 +30,18 @@ class Space(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """A scene, and what several families need of it. `At` is the transpose of its rows."""
+    """A scene, and what several families need of it.
+
+    Attributes:
+        At: The transpose of the rows.
+        reach: At least the greatest magnitude of each column and activity.
+    """
 
     scene: Scene
     space: Space
     At: Sparse
+    reach: Vector
+    bounds: VariableBounds
 
     @property
     def width(self) -> int:
@@ -48,7 +58,9 @@ def survey_of(scene: Scene) -> Survey:
     """Read a scene."""
     space = Space(*np.zeros((4, len(scene.x) + scene.rows.m)))
     _fill(scene.columns, scene.rows, scene.x, space)
-    return Survey(scene, space, scene.rows.A.transposed(len(scene.x)))
+    At, reach = scene.rows.A.transposed(len(scene.x)), np.maximum(-space.lower, space.upper) + _LEAST_REACH
+    bounds = variable_bounds(scene.structure.implications, space.lower, space.upper, space.x)
+    return Survey(scene, space, At, reach, bounds)
 
 
 @routine
@@ -75,11 +87,11 @@ def _fill(columns: Columns, rows: Linear, x: Vector, space: Space) -> None:
         if paired:
             space.step[j] = upper - lower
     for r in range(len(rows.give)):
-        activity, whole = 0.0, len(x) > 0
+        activity, broken = 0.0, int64(0)
         for k in range(A.start[r], A.start[r + 1]):
             activity += A.value[k] * space.x[A.column[k]]
-            whole &= columns.whole[A.column[k]] & (A.value[k] == np.floor(A.value[k]))
+            broken += (not columns.whole[A.column[k]]) | (A.value[k] != np.floor(A.value[k]))
         lower, upper = rows.lower[r], rows.upper[r]
         lower = -sum_up(-lower, rows.give[r]) if lower > -np.inf else lower
         upper = sum_up(upper, rows.give[r]) if upper < np.inf else upper
-        _put(space, len(x) + r, lower, upper, whole, activity)
+        _put(space, len(x) + r, lower, upper, broken == 0, activity)
