@@ -57,7 +57,7 @@ def _add_equation(base: Draft, A: Sparse, width: int, r: int, multiplier: float)
 def _next_row(base: Draft, A: Sparse, At: Sparse, room: Vector) -> tuple[int, float]:
     """A tight row, and its multiplier, that cancels the continuous term furthest from its bounds; or -1."""
     width, row, multiplier, furthest = len(At.start) - 1, int64(-1), 0.0, 0.0
-    for t in range(base.count[0]):
+    for t in range(base.size[0]):
         j = base.support[t]
         loss, shortest = abs(base.value[j]) * room[j], np.inf
         if (j >= width) | (room[j] <= TIE) | (loss <= furthest):

@@ -1,7 +1,7 @@
 """An inequality in the making, and the heap on which a family leaves those that it finishes.
 
-Each routine adds something to the left of `value'x <= side`, and notes all that its rounding could cost within
-the box. So if the exact sum of what was added is never positive, the draft holds with the side `safe_side`.
+Each routine adds something to the left of `value'x <= side`, and notes all that its rounding could cost in
+the box. So if the exact sum of what was added is never positive, the draft holds with its `safe_side`.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ _ROOM, _BASE_ROOM = 10, 15_000
 
 
 class Draft(NamedTuple):
-    """An inequality, whose `value` is 0 but at support[: count[0]], which are `listed`.
+    """An inequality, whose `value` is 0 but at support[: size[0]], which are `listed`.
 
     Attributes:
         side: The side as it was rounded, and the sum of the errors.
@@ -32,22 +32,22 @@ class Draft(NamedTuple):
     value: Vector
     side: Vector
     support: Indices
-    count: Indices
+    size: Indices
     listed: Mask
     reach: Vector
     work: Indices
 
 
 class Heap(NamedTuple):
-    """The first count[0] rows of Ax <= upper, whose columns are in no order."""
+    """The first size[0] rows of Ax <= upper, whose columns are in no order."""
 
     A: Sparse
     upper: Vector
-    count: Indices
+    size: Indices
 
     def rows(self) -> Linear:
         """What is on the heap."""
-        m, (start, column, value) = self.count[0], self.A
+        m, (start, column, value) = self.size[0], self.A
         return at_most(Sparse(start[: m + 1], column[: start[m]], value[: start[m]]), self.upper[:m])
 
 
@@ -59,8 +59,8 @@ def at_most(A: Sparse, upper: Vector) -> Linear:
 def new_draft(survey: Survey) -> Draft:
     """The inequality 0 <= 0."""
     n, work = len(survey.reach), np.array([0, _EFFORT * survey.size + _BASE_EFFORT])
-    support, count = np.empty(n, np.int64), np.zeros(1, np.int64)
-    return Draft(np.zeros(n), np.zeros(2), support, count, np.zeros(n, bool), survey.reach, work)
+    support, size = np.empty(n, np.int64), np.zeros(1, np.int64)
+    return Draft(np.zeros(n), np.zeros(2), support, size, np.zeros(n, bool), survey.reach, work)
 
 
 def new_heap(survey: Survey) -> Heap:
@@ -80,10 +80,10 @@ def is_spent(draft: Draft, stop: Flag) -> bool:
 @routine
 def clear(draft: Draft) -> None:
     """Begin again from 0 <= 0."""
-    for k in range(draft.count[0]):
+    for k in range(draft.size[0]):
         j = draft.support[k]
         draft.value[j], draft.listed[j] = 0.0, False
-    draft.count[0], draft.side[0], draft.side[1] = 0, 0.0, 0.0
+    draft.size[0], draft.side[0], draft.side[1] = 0, 0.0, 0.0
 
 
 @routine
@@ -103,8 +103,8 @@ def safe_side(side: Vector) -> float:
 def add_term(draft: Draft, j: int, a: float, b: float) -> None:
     """Add a b x_j."""
     if not draft.listed[j]:
-        draft.support[draft.count[0]], draft.listed[j] = j, True
-        draft.count[0] += 1
+        draft.support[draft.size[0]], draft.listed[j] = j, True
+        draft.size[0] += 1
     draft.value[j], error = plus_product(draft.value[j], a, b)
     draft.side[1] += error * draft.reach[j] if error != 0 else 0.0
     draft.work[0] += 1
@@ -141,16 +141,16 @@ def add_literal(draft: Draft, space: Space, literal: int, c: float) -> None:
 @routine
 def finish(draft: Draft, x: Vector, heap: Heap) -> bool:
     """Put the draft on the heap if x violates it, and say whether x does. A full heap ends the work."""
-    A, m, side = heap.A, heap.count[0], safe_side(draft.side)
+    A, m, side = heap.A, heap.size[0], safe_side(draft.side)
     excess = -side
-    for k in range(draft.count[0]):
+    for k in range(draft.size[0]):
         excess += draft.value[draft.support[k]] * x[draft.support[k]]
-    first, violated = A.start[m], (excess > 0) & (draft.count[0] > 0)
-    if violated & (first + draft.count[0] > len(A.value)):
+    first, violated = A.start[m], (excess > 0) & (draft.size[0] > 0)
+    if violated & (first + draft.size[0] > len(A.value)):
         draft.work[1] = -1
     elif violated:
-        for k in range(draft.count[0]):
+        for k in range(draft.size[0]):
             A.column[first + k], A.value[first + k] = draft.support[k], draft.value[draft.support[k]]
-        A.start[m + 1], heap.upper[m], heap.count[0] = first + draft.count[0], side, m + 1
+        A.start[m + 1], heap.upper[m], heap.size[0] = first + draft.size[0], side, m + 1
     clear(draft)
     return violated

@@ -111,7 +111,7 @@ def _substitute(base: Draft, step: Vector, nearest: Nearest, discrete: Draft) ->
     """Fill `discrete` from the base. Return s at the point, and its squared norm."""
     clear(discrete)
     discrete.side[0], s, norm = safe_side(base.side), 0.0, 0.0
-    for k in range(base.count[0]):
+    for k in range(base.size[0]):
         j, a = base.support[k], base.value[base.support[k]]
         if a == 0:
             continue
@@ -129,7 +129,7 @@ def _substitute(base: Draft, step: Vector, nearest: Nearest, discrete: Draft) ->
 def _count_steps(discrete: Draft, space: Space, terms: Terms) -> tuple[float, int]:
     """Count each term from its nearer end. Return the side, and how many are inner if any is fractional."""
     b, inner, fractional = discrete.side[0], int64(0), int64(0)
-    for k in range(discrete.count[0]):
+    for k in range(discrete.size[0]):
         j = discrete.support[k]
         a, step, low, high, x = discrete.value[j], space.step[j], space.lower[j], space.upper[j], space.x[j]
         sign, end = (1.0, low) if x - low <= high - x else (-1.0, high)
@@ -210,13 +210,13 @@ def _best_scale(terms: Terms, count: int, inner: int, b: float, s: float, norm: 
 def _add_rounded(cut: Draft, discrete: Draft, signs: Vector, scale: float, space: Space, A: Sparse) -> None:
     """Add the discrete terms of the cut, and its side."""
     width, b = len(space.x) + 1 - len(A.start), safe_side(discrete.side)
-    for k in range(discrete.count[0]):
+    for k in range(discrete.size[0]):
         j = discrete.support[k]
         b = sum_up(b, product_up(-discrete.value[j], space.lower[j] if signs[k] > 0 else space.upper[j]))
     b = product_up(scale, b)
     r, largest = -sum_up(b, -np.floor(b) - 1), abs(b)
     raise_side(cut.side, r, np.floor(b))
-    for k in range(discrete.count[0]):
+    for k in range(discrete.size[0]):
         j = discrete.support[k]
         a = -product_up(scale, product_up(-signs[k] * discrete.value[j], space.step[j]))
         beyond, largest = -sum_up(-r, sum_up(np.floor(a) + 1, -a)), largest + abs(a)
@@ -229,7 +229,7 @@ def _add_rounded(cut: Draft, discrete: Draft, signs: Vector, scale: float, space
 @routine
 def _add_distances(cut: Draft, base: Draft, scale: float, step: Vector, nearest: Nearest, A: Sparse) -> None:
     """Add at most -s."""
-    for k in range(base.count[0]):
+    for k in range(base.size[0]):
         j = base.support[k]
         bound, share = _bound_for(nearest.distance, j, base.value[j])
         if (step[j] == 0) & (share > 0):
@@ -244,8 +244,8 @@ def round_off(base: Draft, space: Space, A: Sparse, rounder: Rounder, cut: Draft
     nearest, terms, discrete = rounder.nearest, rounder.terms, rounder.discrete
     s, norm = _substitute(base, space.step, nearest, discrete)
     b, inner = _count_steps(discrete, space, terms)
-    scale = _best_scale(terms, discrete.count[0], inner, b, s, norm)
-    cut.work[0] += base.count[0] + discrete.count[0] + _DIVISORS * inner
+    scale = _best_scale(terms, discrete.size[0], inner, b, s, norm)
+    cut.work[0] += base.size[0] + discrete.size[0] + _DIVISORS * inner
     if scale > 0:
         _add_rounded(cut, discrete, terms.sign, scale, space, A)
         _add_distances(cut, base, scale, space.step, nearest, A)
