@@ -18,11 +18,17 @@ from qbb.standard.sparse import Sparse
 from qbb.support.jit import Flag, Indices, Mask, Vector, int64, kernel, routine
 
 _LEAST_EXCESS = 1e-7  # an LP meets its rows no better
+_LONGEST = 1000  # the products of a longer row are too dense to keep, and would use up the effort of all
 
 
 class _Partners(NamedTuple):
-    """x_j times x[other[k]] has the column product[k], for k from start[j] to start[j + 1] - 1."""
+    """The products in order, and by variable.
 
+    x_j times x[other[k]] has the column product[k], for k from start[j] to start[j + 1] - 1.
+    """
+
+    left: Indices
+    right: Indices
     start: Indices
     other: Indices
     product: Indices
@@ -45,14 +51,14 @@ class _Factor(NamedTuple):
 
 def rlt_cuts(survey: Survey, stop: Flag) -> tuple[Linear, int]:
     """The products that the point violates, and the operations spent."""
-    scene, (*_, left, right) = survey.scene, survey.scene.columns
+    scene, left, right = survey.scene, survey.scene.columns.left, survey.scene.columns.right
     if not len(left):
         return NO_ROWS, 0
     n, m, ends = survey.width - len(left), scene.rows.m, np.concatenate((left, right))
     order = np.argsort(ends, kind="stable")
     start = np.searchsorted(ends[order], np.arange(n + 1))
-    partners = _Partners(start, np.concatenate((right, left))[order], n + order % len(left))
-    usable = np.arange(m) < scene.stated
+    partners = _Partners(left, right, start, np.concatenate((right, left))[order], n + order % len(left))
+    usable = (np.arange(m) < scene.stated) & (np.diff(scene.rows.A.start) <= _LONGEST)
     usable[survey.At.column[survey.At.start[n] :]] = False
     factor = _Factor(np.zeros(n, np.int64), np.zeros(m), np.empty(m, np.int64), np.zeros(m, bool))
     draft, heap = new_draft(survey), new_heap(survey)
@@ -97,8 +103,9 @@ def _spread(factor: _Factor, count: int, At: Sparse, usable: Mask, i: int, drift
 
 
 @routine
-def _add_mccormick(draft: Draft, space: Space, i: int, j: int, column: int, drift: float) -> None:
+def _add_mccormick(draft: Draft, space: Space, i: int, j: int, column: int) -> None:
     """Add the product of two bounds that the column of x_i x_j violates most, if it violates any."""
+    drift = space.x[column] - space.x[i] * space.x[j]
     c = -1.0 if drift > 0 else 1.0
     p, q = _corner(space, i, j, c)
     if abs(drift) - c * (space.x[i] - p) * (space.x[j] - q) > _LEAST_EXCESS:
@@ -141,8 +148,13 @@ def _separate(
     heap: Heap,
     stop: Flag,
 ) -> None:
-    x = space.x
-    for j in range(len(factor.product)):
+    """Products of two bounds come first, since they are few and short."""
+    x, n = space.x, len(factor.product)
+    for k in range(len(partners.left)):
+        if not is_spent(draft, stop):
+            _add_mccormick(draft, space, partners.left[k], partners.right[k], n + k)
+            finish(draft, x, heap)
+    for j in range(n):
         count, first, end = int64(0), partners.start[j], partners.start[j + 1]
         for k in range(first, end):
             i, column = partners.other[k], partners.product[k]
@@ -150,9 +162,6 @@ def _separate(
             if (abs(drift) > _LEAST_EXCESS) & (not is_spent(draft, stop)):
                 count = _spread(factor, count, At, usable, i, drift)
                 draft.work[0] += 1 + At.start[i + 1] - At.start[i]
-                if i < j:
-                    _add_mccormick(draft, space, i, j, column, drift)
-                    finish(draft, x, heap)
         drift = (x[j] - space.lower[j]) * (space.upper[j] - x[j])  # of the square, if that is linear
         if (first < end) & is_binary(space, j) & (drift > _LEAST_EXCESS):
             count = _spread(factor, count, At, usable, j, drift)

@@ -15,18 +15,14 @@ from qbb.cuts.survey import Space, Survey
 from qbb.standard.sparse import Sparse, from_entries
 from qbb.support.jit import Flag, Indices, Vector, int64, kernel, routine
 
-_SQRT_2 = 2**0.5
+_TOP = 2**0.5  # the greatest entry after scaling, which is at least half of this
 _TINY = 1e-7  # of a cut's largest entry: an LP would lose its digits to a smaller one
 _EXTREME = 1e100  # a largest entry beyond this, or below its inverse, cannot be scaled safely
-_CLEAR, _NOISE = (
-    1e-5,
-    1e-10,
-)  # the least violation: well above an LP's tolerance, and a share of the terms' size
+_CLEAR = 1e-5  # the least violation, which is well above an LP's tolerance
+_NOISE = 1e-10  # of the size of the terms at the point: a violation must exceed this too
 _LENGTH, _LENGTH_SHARE = 200, 0.05  # the most entries, and more for each column: dense rows slow every pivot
 _PARALLEL = 0.95  # a cut whose cosine with a better one is above this adds little to it
-_COMPARED = (
-    30  # the latest chosen cuts in each column, so that a dense column does not make the choice quadratic
-)
+_COMPARED = 30  # of the chosen cuts in each column, so that a dense column does not make the choice quadratic
 
 
 class _Chosen(NamedTuple):
@@ -71,7 +67,7 @@ def _scale(A: Sparse, r: int, side: float, lower: Vector, upper: Vector) -> floa
             largest = abs(A.value[k])
     if not 1 / _EXTREME < largest < _EXTREME:
         return np.inf
-    scale = power_below(_SQRT_2 / largest)
+    scale = power_below(_TOP / largest)
     for k in range(A.start[r], A.start[r + 1]):
         j, a = A.column[k], A.value[k]
         A.value[k] = scale * a

@@ -132,9 +132,10 @@ def test_a_stop_is_heeded():
     assert not any(separate(scene, 9, stop)[0].m for scene in scenes)
 
 
-def test_long_rows_do_not_make_the_work_quadratic():
-    n, rng = 3000, np.random.default_rng(0)
+@pytest.mark.parametrize("n", [1000, 3000])
+def test_long_rows_neither_take_all_the_work_nor_crowd_out_short_cuts(n):
+    rng = np.random.default_rng(0)
     A, pairs = [rng.uniform(1, 2, n), np.ones(n)], [(j, j + 1) for j in range(n - 1)]
     x = np.append(np.full(n, 1 / n), np.full(n - 1, 0.5))
-    cuts, work = separate(scene_of([BINARY] * n, A, OPEN, [2.5, 1], x, pairs), 50, GO)
-    assert cuts.m == 50 and work < n * n / 2
+    cuts, work = separate(scene_of([BINARY] * n, A, OPEN, [2.5, 1], x, pairs), 2 * n, GO)
+    assert cuts.m >= n - 1 and work < 1000 * n
