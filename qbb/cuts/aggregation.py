@@ -12,10 +12,9 @@ from qbb.cuts.linear import NO_ROWS, Linear
 from qbb.cuts.mir import TIE, Rounder, new_rounder, round_off
 from qbb.cuts.survey import Space, Survey
 from qbb.standard.sparse import Sparse
-from qbb.support.jit import Flag, Indices, Vector, int64, kernel, routine
+from qbb.support.jit import Flag, Vector, int64, kernel, routine
 
 _PATH = 6  # rows in a sum, as Marchand and Wolsey have it
-_LOOSE_PATH = 2  # from a row that is not tight: most rows are not, and longer paths from them gain little
 _CANCELLED = 1e-9  # a multiplier below this, or above its inverse, comes from what rounding left of a term
 _ROWS_TRIED = 50  # of one column, so that a dense column does not make the search quadratic
 
@@ -29,20 +28,18 @@ def mir_cuts(survey: Survey, stop: Flag) -> tuple[Linear, int]:
     base, distance = new_draft(survey)._replace(work=cut.work), rounder.nearest.distance
     room = np.minimum(distance[::2], distance[1::2])
     room[:width] *= space.step[:width] == 0
-    starts, paths = _starts(survey, distance[2 * width :], room[width:])
-    _separate(space, survey.scene.rows.A, survey.At, starts, paths, room, rounder, base, cut, heap, stop)
+    starts, sides = _starts(survey, distance[2 * width :], room[width:])
+    _separate(space, survey.scene.rows.A, survey.At, starts, sides, room, rounder, base, cut, heap, stop)
     return heap.rows(), int(cut.work[0])
 
 
-def _starts(survey: Survey, distance: Vector, room: Vector) -> tuple[Sparse, Indices]:
-    """Multipliers for the nearer side of each stated row, then the combinations; and the length of paths."""
+def _starts(survey: Survey, distance: Vector, room: Vector) -> tuple[Sparse, int]:
+    """Multipliers for the nearer side of each stated row, then the combinations; and the number of sides."""
     stated, (start, column, value) = survey.scene.stated, survey.scene.combinations
     side = np.flatnonzero(distance[: 2 * stated] <= np.repeat(room[:stated], 2) + TIE)
     start = np.concatenate((np.arange(len(side)), len(side) + start))
-    paths = np.ones(len(start) - 1, np.int64)
-    paths[: len(side)] = np.where(distance[side] <= TIE, _PATH, _LOOSE_PATH)
     column, value = np.concatenate((side >> 1, column)), np.concatenate((2.0 * (side & 1) - 1, value))
-    return Sparse(start, column, value), paths
+    return Sparse(start, column, value), len(side)
 
 
 @routine
@@ -78,7 +75,7 @@ def _separate(
     A: Sparse,
     At: Sparse,
     starts: Sparse,
-    paths: Indices,
+    sides: int,
     room: Vector,
     rounder: Rounder,
     base: Draft,
@@ -88,15 +85,15 @@ def _separate(
 ) -> None:
     """`room` is the distance of each activity and continuous column from its nearest bound."""
     width = len(At.start) - 1
-    for t in range(len(paths)):
+    for t in range(len(starts.start) - 1):
         if is_spent(cut, stop):
             return
         clear(base)
         for k in range(starts.start[t], starts.start[t + 1]):
             _add_equation(base, A, width, starts.column[k], starts.value[k])
-        for length in range(paths[t]):
+        for length in range(1, _PATH + 1):
             round_off(base, space, A, rounder, cut)
-            if finish(cut, space.x, heap) | (length + 1 == paths[t]):
+            if finish(cut, space.x, heap) | (length == _PATH) | (t >= sides):
                 break
             r, multiplier = _next_row(base, A, At, room)
             if r < 0:

@@ -22,10 +22,10 @@ from qbb.support.jit import Indices, Vector, int64, routine
 
 TIE = 1e-6  # distances from two bounds that differ by less are equal, but for the give and an LP's tolerance
 
-_LEAST_PART = 0.01  # a side nearer than this to a whole number gives a weak cut, or one of wild coefficients
+_LEAST_PART = 0.001  # a side nearer than this to a whole number gives a weak cut, or one of wild coefficients
 _LARGEST = 2.0**50  # below this, floor(a) + 1 is exact
 _LEAST_EFFICACY = 1e-5  # less is not worth writing out
-_DIVISORS, _DOUBLINGS, _FLIPS = 8, 3, 8  # trials of each kind; each is a pass over the terms
+_DIVISORS, _DOUBLINGS, _FLIPS = 16, 3, 16  # trials of each kind; each is a pass over the terms
 
 
 class Nearest(NamedTuple):
