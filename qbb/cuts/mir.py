@@ -71,10 +71,8 @@ def new_rounder(survey: Survey) -> Rounder:
 def _nearest(survey: Survey) -> Nearest:
     """A bound that moves is preferred to an end that is no nearer."""
     lower, upper, step, x = survey.space
-    level, distance = (
-        np.column_stack((-lower, upper)).ravel(),
-        np.column_stack((x - lower, upper - x)).ravel(),
-    )
+    level = np.column_stack((-lower, upper)).ravel()
+    distance = np.column_stack((x - lower, upper - x)).ravel()
     nearest = Nearest(np.zeros(len(level), np.int64), np.zeros(len(level)), level, distance)
     if len((bounds := survey.bounds).level):
         slack = np.where(step[bounds.switch] > 0, np.maximum(bounds.slack, 0.0), np.inf)
@@ -169,11 +167,8 @@ def _efficacy(terms: Terms, count: int, inner: int, b: float, s: float, norm: fl
 @routine
 def _flip(terms: Terms, k: int, b: float) -> float:
     """Count a term from its other end, and return the new side."""
-    terms.sign[k], terms.weight[k], terms.at[k] = (
-        -terms.sign[k],
-        -terms.weight[k],
-        terms.span[k] - terms.at[k],
-    )
+    terms.sign[k], terms.weight[k] = -terms.sign[k], -terms.weight[k]
+    terms.at[k] = terms.span[k] - terms.at[k]
     return b + terms.weight[k] * terms.span[k]
 
 
