@@ -17,9 +17,7 @@ def finite_rows(rows: Rows, lower: Vector, upper: Vector, width: Vector) -> Rows
     if not rows.m:
         return rows
     least, most = (extreme(rows, lower, upper, sign) for sign in (-1.0, 1.0))
-    limits = _outward(rows, least.end, -np.inf), _outward(rows, most.end, np.inf)
-    rows = rows._replace(lower=np.clip(rows.lower, *limits), upper=np.clip(rows.upper, *limits))
-    rows = rows._replace(
+    rows = _closed(rows, least.end, most.end)._replace(
         give=give_over(rows, lower, upper, width),
         integer=rows.integer & (least.size + most.size <= EXACT_SUM),
     )
@@ -29,12 +27,24 @@ def finite_rows(rows: Rows, lower: Vector, upper: Vector, width: Vector) -> Rows
     return rows if kept.all() else rows.take(np.flatnonzero(kept))
 
 
+def with_finite_sides(rows: Rows, lower: Vector, upper: Vector) -> Rows:
+    """The same rows, with each open side where a finite box puts it."""
+    rising, ends = rows.value > 0, (lower[rows.column], upper[rows.column])
+    return _closed(rows, np.where(rising, *ends), np.where(rising, *ends[::-1]))
+
+
 def constrained(model: Model, rows: Rows) -> Model:
     """The model with these rows, whose sides are finite."""
     if not rows.m:
         return model
     A = Sparse(rows.start, rows.column, rows.value)
     return model.with_rows(A, rows.lower, rows.upper, rows.give, rows.integer)
+
+
+def _closed(rows: Rows, least: Vector, most: Vector) -> Rows:
+    """The sides clipped to the activities at two corners, which are for each entry."""
+    limits = _outward(rows, least, -np.inf), _outward(rows, most, np.inf)
+    return rows._replace(lower=np.clip(rows.lower, *limits), upper=np.clip(rows.upper, *limits))
 
 
 def _outward(rows: Rows, x: Vector, toward: float) -> Vector:

@@ -1,6 +1,7 @@
 """From the user's problem to independent models in standard form, and back."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -18,6 +19,7 @@ from qbb.presolve.part import Part, build_part
 from qbb.presolve.propagation import propagate
 from qbb.presolve.reduction import Infeasible, Reduction, Stopped, Unbounded, heed, principal
 from qbb.presolve.row_reductions import simplify_rows
+from qbb.presolve.switched_ranges import narrow_switched_ranges
 from qbb.standard.form import objective, objective_and_error
 from qbb.standard.gate import Gate, first_fault, objection, row_name, variable_name
 from qbb.standard.repair import admitted
@@ -26,6 +28,7 @@ from qbb.support.jit import Flag, Matrix, Vector
 _MAX_ROUNDS = 30  # of all reductions; each round feeds the next, and most problems need two or three
 _CHEAP = 3_000_000  # variables and entries that the rounds may visit in all, however little they change
 _STALLED = 0.01  # beyond that, a round must narrow this share of the variables, or of the wide ones
+_PROBING_ROUNDS = 2  # the second draws on what the first has fixed; more seldom find anything
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +108,12 @@ def presolve(
     try:
         reduction = Reduction(problem, tolerance, abandoned)
         _reduce(reduction, stop)
+        if reduction.rows.m:
+            _narrow_switched(reduction, stop)
         if reduction.wide.any():
             _close_bounds(reduction, stop)
+        if reduction.rows.m > 1:
+            _probe(reduction, stop)
         return _assemble(reduction)
     except Infeasible as proof:
         if proof.row < 0:
@@ -126,9 +133,7 @@ def _reduce(reduction: Reduction, stop: Flag) -> None:
         box, sides, wide = _box(reduction), _sides(reduction), np.count_nonzero(reduction.wide)
         heed(reduction.abandoned)
         if reduction.rows.m:
-            propagate(reduction, stop)
-            heed(reduction.abandoned)
-            simplify_rows(reduction)
+            _reduce_rows(reduction, stop)
         if stop[0]:
             return
         dominance.narrow()
@@ -140,6 +145,33 @@ def _reduce(reduction: Reduction, stop: Flag) -> None:
         if visited > _CHEAP and narrowed < _STALLED * box.shape[1] and closed <= _STALLED * wide:
             break
     simplify_rows(reduction)
+
+
+def _reduce_rows(reduction: Reduction, stop: Flag) -> None:
+    """One pass of the reductions that read only the rows. A problem with none never loads their kernels."""
+    from qbb.presolve.big_m import tighten_coefficients
+
+    propagate(reduction, stop)
+    heed(reduction.abandoned)
+    simplify_rows(reduction)
+    if not stop[0] and tighten_coefficients(reduction):
+        simplify_rows(reduction)
+
+
+def _narrow_switched(reduction: Reduction, stop: Flag) -> None:
+    with suppress(Stopped):
+        if stop[0] or not narrow_switched_ranges(reduction, stop):
+            return
+    _reduce(reduction, stop)
+
+
+def _probe(reduction: Reduction, stop: Flag) -> None:
+    from qbb.presolve.probing import probe
+
+    for _ in range(_PROBING_ROUNDS):
+        if stop[0] or not probe(reduction, stop):
+            return
+        _reduce(reduction, stop)
 
 
 def _close_bounds(reduction: Reduction, stop: Flag) -> None:

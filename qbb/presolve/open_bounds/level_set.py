@@ -46,7 +46,8 @@ def narrow_by_objective(region: Reduction, stop: Flag) -> None:
     """Narrow the wide ranges to what holds every point that is no worse than some feasible one."""
     if not region.wide.any():
         return
-    target, bowl = region.nearest(np.zeros(len(region.q))), _find_bowl(region, stop)
+    needs = (region.wide, region.open) if np.any(region.wide != region.open) else (region.wide,)
+    target, bowl = region.nearest(np.zeros(len(region.q))), _find_bowl(region, needs, stop)
     if bowl is not None:
         slope = bowl.P @ target + region.q / 2 - bowl.side @ bowl.penalty
         target[bowl.curved] -= bowl.root.T @ (bowl.root @ slope[bowl.curved])
@@ -59,15 +60,22 @@ def narrow_by_objective(region: Reduction, stop: Flag) -> None:
         _narrow_to_half_space(region, witness, stop)
 
 
-def _find_bowl(region: Reduction, stop: Flag) -> Bowl | None:
-    """Try the wide variables, and then just the open ones; first as they are, then on the equalities."""
+def narrow_curved(region: Reduction, curved: Mask, stop: Flag) -> None:
+    """Narrow some ranges, wide or not, to the ellipsoid of a feasible point near the origin."""
+    bowl = _find_bowl(region, (curved | region.wide,), stop)
+    if bowl is not None and (witness := find_witness(region, np.zeros(len(region.q)), stop)) is not None:
+        _narrow_to_ellipsoid(region, bowl, witness, stop)
+
+
+def _find_bowl(region: Reduction, needs: tuple[Mask, ...], stop: Flag) -> Bowl | None:
+    """Try each set of variables that need bounds: first as they are, then on the equalities."""
     rows, n = region.rows, len(region.q)
     equalities = rows.take(np.flatnonzero(rows.lower == rows.upper))
     if not (is_holdable(max(n, equalities.m), n) and (equalities.m or region.Q.size)):
         return None
     Q, E = dense(region.Q), equalities.dense(n)
     length = np.linalg.norm(E, axis=1)
-    for needy in (region.wide, region.open) if np.any(region.wide != region.open) else (region.wide,):
+    for needy in needs:
         for weight in (0.0, *_PENALTIES) if len(E) and Q.any() else (0.0,):
             heed(stop)
             factor = np.sqrt(weight * np.abs(Q).max()) / length
