@@ -14,6 +14,7 @@ import numpy as np
 
 from qbb.model.domains import Binary, Domain, Integer, Interval, Spin, Union, Values, clip
 from scripts import stress_draws as draw
+from scripts import stress_presolve as presolve
 from scripts.stress_case import DEFAULT_TOLERANCE, Case, Known, Row, corners, has_interval
 from scripts.stress_referee import witnesses
 from scripts.stress_rows import SHAPES
@@ -351,6 +352,13 @@ FAMILIES: dict[str, Callable[[Random], Case]] = {
     "rays": rays,
     "flat": flat,
     "singular": singular,
+    "switches": presolve.switches,
+    "implications": presolve.implications,
+    "best_subset": presolve.best_subset,
+    "slacks": presolve.slacks,
+    "definitions": presolve.definitions,
+    "buy_in": presolve.buy_in,
+    "helpers": presolve.helpers,
 }
 
 

@@ -8,9 +8,10 @@ import math
 import numpy as np
 
 from qbb.checkpoint.fields import require
+from qbb.presolve.part import Part
 from qbb.presolve.presolve import Presolved
 from qbb.standard.sparse import products
-from qbb.standard.table import DomainTable
+from qbb.standard.table import DomainTable, pieces_around, pieces_at
 from qbb.support.jit import Indices, Mask, Vector
 
 _ROUNDING = 1e-9  # of the terms of a sum: more than a million additions lose
@@ -19,22 +20,31 @@ _UNDERFLOW = 1e-200
 
 def holds(table: DomainTable, variable: Indices, value: Vector) -> Mask:
     """Whether each value is in the domain of its variable."""
-    k = _pieces_at(table, variable, value)
+    k = pieces_at(table, variable, value)
     inside = (table.lower[k] <= value) & (value <= table.upper[k])
     return inside & (~table.integer[k] | (value == np.floor(value)))
 
 
 def check_domains(
-    stated: DomainTable, lower: Vector, upper: Vector, variables: Indices, table: DomainTable
+    stated: DomainTable,
+    lower: Vector,
+    upper: Vector,
+    variables: Indices,
+    table: DomainTable,
+    defined: Indices,
 ) -> None:
-    """Each variable is either fixed or in one part, where `table` has its domain, and stays in the user's."""
-    owners = np.bincount(variables, minlength=len(lower))
+    """Each variable is fixed, defined, or in one part with its domain in `table`; and stays in the user's."""
+    owners = np.bincount(np.append(variables, defined), minlength=len(lower))
     require(owners <= 1, "a variable is in two parts")
     fixed = np.flatnonzero(owners == 0)
     require(lower[fixed] == upper[fixed], "a variable is neither fixed nor in a part")
     require(holds(stated, fixed, lower[fixed]), "a variable is fixed outside its domain")
+    is_range = (lower[defined] < upper[defined]) & (
+        upper[defined] <= pieces_around(stated, lower)[1][defined]
+    )
+    require(is_range, "a defined variable's range is not within its domain")
     j = np.repeat(variables, np.diff(table.start))
-    k, is_interval = _pieces_at(stated, j, table.lower), ~table.integer & (table.lower < table.upper)
+    k, is_interval = pieces_at(stated, j, table.lower), ~table.integer & (table.lower < table.upper)
     inside = (lower[j] <= table.lower) & (table.upper <= upper[j])
     inside &= holds(stated, j, table.lower) & holds(stated, j, table.upper)
     inside &= ~is_interval | (~stated.integer[k] & (table.upper <= stated.upper[k]))
@@ -53,15 +63,21 @@ def check_objective(presolved: Presolved) -> None:
             point = model.lower + weight[own] * (model.upper - model.lower)
             half = products(model.Q, point)[0]
             x[own], gradient[own], free[own] = point, 2 * half + model.q, True
+            if len(part.postsolve.lower):
+                x[part.postsolve.definitions.variable] = part.postsolve.definitions.values(point)
             low[own] = products(model.Q_low, point)[1] + np.abs(model.q_low)
             values += [float(point @ (half + model.q)), model.constant]
             constants += abs(model.constant)
         magnitude, size, product = abs(problem.Q), np.abs(x), problem.Q @ x
         terms = magnitude @ size + size @ magnitude + np.abs(problem.q)
-        miss = np.abs(gradient - presolved.sign * (product + x @ problem.Q + problem.q)) + low
+        slopes = presolved.sign * (product + x @ problem.Q + problem.q)
+        for part in presolved.parts:
+            if len(part.postsolve.lower):
+                _pass_on(part, slopes, terms)
+        miss = np.abs(gradient - slopes) + low
         agrees = (miss <= _ROUNDING * terms + _UNDERFLOW)[free].all()
         # The constants are the objective at another point of the box, and have that point's rounding.
-        reach = np.maximum(np.abs(presolved.lower), np.abs(presolved.upper))
+        reach = np.abs([presolved.lower, presolved.upper, x]).max(axis=0)
         total = float(reach @ (magnitude @ reach + np.abs(problem.q))) + abs(problem.constant)
         stated = presolved.sign * float(x @ (product + problem.q) + problem.constant)
         allowed = _ROUNDING * total + _UNDERFLOW
@@ -69,11 +85,10 @@ def check_objective(presolved: Presolved) -> None:
     require(agrees and math.isfinite(constants), "its objective is not the instance's")
 
 
-def _pieces_at(table: DomainTable, variable: Indices, value: Vector) -> Indices:
-    """`table.piece_at`, for many values at once."""
-    low, high = table.start[variable], table.start[variable + 1] - 1
-    while (low < high).any():
-        middle = (low + high + 1) >> 1
-        reached = table.lower[middle] <= value
-        low, high = np.where(reached, middle, low), np.where(reached, high, np.maximum(middle - 1, low))
-    return low
+def _pass_on(part: Part, slopes: Vector, sizes: Vector) -> None:
+    """The chain rule: add the slopes of a part's defined variables, and their sizes, to their terms'."""
+    definitions = part.postsolve.definitions
+    d, column, value = definitions.terms.entries()
+    factor, j = value / definitions.divisor[d], definitions.variable[d]
+    np.add.at(slopes, part.variables[column], factor * slopes[j])
+    np.add.at(sizes, part.variables[column], np.abs(factor) * sizes[j])

@@ -89,7 +89,7 @@ class CheckpointFile:
         began = perf_counter()
         try:
             fields, arrays = encode(checkpoint)
-            header = {"format": FORMAT, "qbb": __version__, "instance": self._digest, **fields}
+            header = {"qbb": __version__, "instance": self._digest, **fields}
             write_atomically(self._path, pack(header, arrays))
         except (OSError, MemoryError) as error:
             warnings.warn(f"{self}: not saved: {_cause(error)}; any earlier save is intact", stacklevel=2)

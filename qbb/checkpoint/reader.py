@@ -1,4 +1,4 @@
-"""Read format 2. Kernels check no index, so all that they rely on is checked here."""
+"""Read formats 2 and 3. Kernels check no index, so all that they rely on is checked here."""
 
 import math
 from itertools import pairwise
@@ -17,14 +17,15 @@ from qbb.model.problem import Problem
 from qbb.model.result import Sample
 from qbb.presolve.components import members, owners
 from qbb.presolve.finite_rows import constrained
-from qbb.presolve.part import Part
+from qbb.presolve.part import Part, part_gate
+from qbb.presolve.postsolve import NO_POSTSOLVE, Definitions, Postsolve
 from qbb.presolve.presolve import Presolved
 from qbb.presolve.symmetry import Mirror
 from qbb.search.node import Node, Outcome
 from qbb.search.tree import Snapshot
 from qbb.standard.feasibility import give_over
 from qbb.standard.form import Model, model_over, objective
-from qbb.standard.gate import Gate, build_gate, narrow_gate
+from qbb.standard.gate import Gate, build_gate
 from qbb.standard.rows import Rows
 from qbb.standard.sparse import Sparse
 from qbb.standard.table import DomainTable
@@ -48,9 +49,11 @@ def decode(header: dict[str, Any], arrays: Arrays, problem: Problem) -> Checkpoi
     variables = fields.indices("variables", -1, n)
     first = fields.starts("part_variables", -1, len(variables), least=1)
     table = _table(fields, len(variables))
-    check_domains(gate.table, lower, upper, variables, table)
+    postsolves = _postsolves(fields, first, lower, upper)
+    defined = np.concatenate([variables[:0], *(own.definitions.variable for own in postsolves)])
+    check_domains(gate.table, lower, upper, variables, table, defined)
 
-    parts = _parts(fields, first, variables, table, problem, gate, lower)
+    parts = _parts(fields, first, variables, table, problem, gate, lower, postsolves)
     sign = 1.0 if problem.sense == "min" else -1.0
     offset, rounding = number(header, "offset"), number(header, "rounding", 0.0)
     presolved = Presolved(parts, sign, offset, rounding, problem, lower, upper, gate)
@@ -90,21 +93,21 @@ def _parts(
     problem: Problem,
     gate: Gate,
     fixed: Vector,
+    postsolves: list[Postsolve],
 ) -> list[Part]:
     count = len(first) - 1
     steps, grains = (fields.floats(name, count, least=0).tolist() for name in ("step", "grain"))
     rows, mirrors = _rows(fields, first, gate.rows.tolerance), _mirrors(fields, first)
-    stated, parts = _stated_rows(gate.rows, first, variables, problem.n), []
+    stated, parts = _stated_rows(gate.rows, first, variables, postsolves, problem.n), []
     for k, (run, model) in enumerate(zip(_runs(first), _models(fields, first, table), strict=True)):
-        own_gate, others = narrow_gate(problem.domains, gate, variables[run], stated[k])
+        own_gate, others = part_gate(problem, gate, variables[run], postsolves[k], stated[k])
         own = rows[k]
         if own.m:
             own = own._replace(give=give_over(own, model.lower, model.upper, gate.width[variables[run]]))
             require(np.isfinite(own.give), "the allowance of a row is out of range")
         model = constrained(model, own)
-        parts.append(
-            Part(model, own, steps[k], grains[k], variables[run], own_gate, fixed[others], mirrors[k])
-        )
+        around = variables[run], own_gate, fixed[others], mirrors[k], postsolves[k]
+        parts.append(Part(model, own, steps[k], grains[k], *around))
     return parts
 
 
@@ -183,10 +186,32 @@ def _mirrors(fields: Fields, first: Indices) -> list[list[Mirror]]:
     return [mirrors[run] for run in _runs(first_mirror)]
 
 
-def _stated_rows(rows: Rows, first: Indices, variables: Indices, n: int) -> list[Indices]:
+def _postsolves(fields: Fields, first: Indices, lower: Vector, upper: Vector) -> list[Postsolve]:
+    if not fields.has("part_defined"):
+        return [NO_POSTSOLVE] * (len(first) - 1)
+    j, value = fields.indices("defined_variable", -1, len(lower)), fields.floats("term_value", -1)
+    start = fields.starts("defined_terms", len(j), len(value), least=1)
+    first_defined = fields.starts("part_defined", len(first) - 1, len(j))
+    order = np.repeat(np.diff(first), np.diff(start[first_defined]))
+    terms = Sparse(start, fields.indices("term_column", len(value), order), value)
+    constant, divisor = fields.floats("defined_constant", len(j)), fields.floats("defined_divisor", len(j))
+    require(divisor != 0, "defined_divisor holds a zero")
+    definitions = Definitions(j, terms, constant, divisor, fields.flags("defined_loose", len(j)))
+    return [
+        Postsolve(definitions.take(np.arange(a, b)), lower[j[a:b]], upper[j[a:b]]) if a < b else NO_POSTSOLVE
+        for a, b in pairwise(first_defined.tolist())
+    ]
+
+
+def _stated_rows(
+    rows: Rows, first: Indices, variables: Indices, postsolves: list[Postsolve], n: int
+) -> list[Indices]:
     """For each part, the user's rows whose variables are its own or fixed."""
     part_of = np.full(n, -1)
     part_of[variables] = np.repeat(np.arange(len(first) - 1), np.diff(first))
+    for k, own in enumerate(postsolves):
+        if len(own.lower):
+            part_of[own.definitions.variable] = k
     return members(owners(rows, part_of), len(first) - 1)
 
 

@@ -1,4 +1,4 @@
-"""Lay a checkpoint out in format 2, where each array holds the parts end to end.
+"""Lay a checkpoint out in format 2 or 3, where each array holds the parts end to end.
 
 A stop waits for its save. So no NumPy call here is made once for each part, mirror or node.
 """
@@ -16,7 +16,7 @@ from qbb.search.tree import Snapshot
 from qbb.standard.sparse import Sparse, is_full
 from qbb.support.jit import Indices, Vector
 
-FORMAT = 2
+FORMAT = 3  # format 2 with a postsolve. A search that has none is saved in 2, which more versions can read
 
 ALLOWANCES = ("lower_size", "upper_size", "cap", "lost")  # of a row, beside the `reach` of its entries
 
@@ -27,7 +27,9 @@ _SAMPLE = 64  # numbers that are tried in a shorter type before all are
 def encode(checkpoint: Checkpoint) -> tuple[dict[str, Any], Arrays]:
     """The header's fields and the arrays."""
     presolved, snapshots, log, gaps, presolve_complete = checkpoint
+    postsolves = _postsolves(presolved.parts)
     header = {
+        "format": FORMAT if postsolves else 2,
         "offset": presolved.offset,
         "rounding": presolved.rounding,
         "feasibility_tolerance": presolved.gate.rows.tolerance,
@@ -41,7 +43,7 @@ def encode(checkpoint: Checkpoint) -> tuple[dict[str, Any], Arrays]:
         "upper": _shortened(presolved.upper),
         "history": np.array(log.history, np.float64).reshape(-1, 4),  # None becomes NaN
     }
-    return header, arrays | encode_parts(presolved.parts, snapshots)
+    return header, arrays | encode_parts(presolved.parts, snapshots) | postsolves
 
 
 def encode_parts(parts: list[Part], snapshots: list[Snapshot]) -> Arrays:
@@ -107,6 +109,20 @@ def _mirrors(parts: list[Part]) -> Arrays:
         "mirror_pivot": _listed([mirror.pivot for mirror in mirrors]),
         "member": _joined([mirror.members for mirror in mirrors]),
         "member_centre": _joined([mirror.centre for mirror in mirrors]),
+    }
+
+
+def _postsolves(parts: list[Part]) -> Arrays:
+    own = [part.postsolve.definitions for part in parts if len(part.postsolve.lower)]
+    if not own:
+        return {}
+    names = ("variable", "constant", "divisor", "loose")
+    return {
+        "part_defined": _listed([len(part.postsolve.lower) for part in parts]),
+        **{f"defined_{name}": _joined([getattr(each, name) for each in own]) for name in names},
+        "defined_terms": _sizes([each.terms.start for each in own]),
+        "term_column": _joined([each.terms.column for each in own]),
+        "term_value": _joined([each.terms.value for each in own]),
     }
 
 

@@ -8,9 +8,11 @@ import numpy as np
 from qbb.model.arrays import MAX_MAGNITUDE
 from qbb.model.domains import Domain, Values, clip
 from qbb.model.errors import InputError
+from qbb.model.problem import Problem
 from qbb.presolve.components import Block
 from qbb.presolve.finite_rows import constrained, finite_rows
 from qbb.presolve.lattice import objective_step
+from qbb.presolve.postsolve import NO_POSTSOLVE, Postsolve, reconciled
 from qbb.presolve.reduction import Reduction, principal
 from qbb.presolve.symmetry import Mirror, find_mirrors
 from qbb.standard import sparse
@@ -31,9 +33,10 @@ class Part:
         step: Any two feasible values of the model's objective differ by a multiple of this; 0 if unknown.
         grain: The step, or else the objective's last decimal place; 0 if it has neither.
         variables: The user's number of each variable of the model.
-        gate: The user's domains of these variables and the user's rows on them.
+        gate: The user's domains of these variables, then of the postsolve's, and the user's rows on them.
         fixed: The values of the fixed variables in those rows, which come last in the gate.
         mirrors: The symmetries that the model's domains break.
+        postsolve: The variables that have left the model.
     """
 
     model: Model
@@ -44,6 +47,7 @@ class Part:
     gate: Gate
     fixed: Vector
     mirrors: list[Mirror]
+    postsolve: Postsolve = NO_POSTSOLVE
 
     @cached_property
     def structure(self) -> Structure:
@@ -58,9 +62,41 @@ class Part:
         model = self.model
         if not ((x >= model.lower) & (x <= model.upper)).all():
             return None
-        point, lower, upper = (np.concatenate((y, self.fixed)) for y in (x, model.lower, model.upper))
-        mended = admitted(self.gate, point, lower, upper)
-        return None if mended is None else mended[: model.n]
+        if (point := self._completed(x)) is None:
+            return None
+        mended = point[: model.n]
+        if len(self.postsolve.lower) and (mended != x).any() and self._completed(mended) is None:
+            return x  # `restore` has only the model's variables to go by, and mends these again
+        return mended
+
+    def restore(self, point: Vector, x: Vector) -> None:
+        """Write a point that `admit` has returned into x, which has all of the user's variables."""
+        defined, n = self.postsolve.definitions.variable, self.model.n
+        if len(defined):
+            completed = self._completed(point)
+            point = self._extended(point) if completed is None else completed
+            x[defined] = point[n : n + len(defined)]
+        x[self.variables] = point[:n]
+
+    def gate_box(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+        """A box of the model's variables, in all of the gate's."""
+        _, least, most = self.postsolve
+        return np.concatenate((lower, least, self.fixed)), np.concatenate((upper, most, self.fixed))
+
+    def _extended(self, x: Vector) -> Vector:
+        """A point of the model in all of the gate's variables."""
+        definitions, lower, upper = self.postsolve
+        defined = np.clip(definitions.values(x), lower, upper) if len(lower) else lower
+        return np.concatenate((x, defined, self.fixed))
+
+    def _completed(self, x: Vector) -> Vector | None:
+        """A point that the gate admits, and that is x but for noise; or None."""
+        point, box = self._extended(x), self.gate_box(self.model.lower, self.model.upper)
+        mended, loose = admitted(self.gate, point, *box), self.postsolve.definitions.loose
+        if mended is None and loose.any():
+            point = reconciled(self.gate, point, self.model.n + np.flatnonzero(loose))
+            return admitted(self.gate, np.clip(point, *box), *box)
+        return mended
 
     def project(self, x: Vector) -> Vector:
         """A candidate from a point in the reduced box, as feasible and as good."""
@@ -76,13 +112,20 @@ class Part:
         return point
 
 
-def build_part(reduction: Reduction, block: Block, q_low: Vector, labels: Indices, own_rows: Indices) -> Part:
+def build_part(
+    reduction: Reduction,
+    block: Block,
+    q_low: Vector,
+    labels: Indices,
+    own_rows: Indices,
+    postsolve: Postsolve,
+) -> Part:
     """The part for a block, with the constant 0.
 
     Args:
         q_low: What rounding took from the linear term of each of the user's variables.
         labels: The component of each of the user's variables.
-        own_rows: The user's rows whose free variables are all in the block.
+        own_rows: The user's rows whose free variables are all in the block or its postsolve.
     """
     variables, Q, q, rows = block
     lower, upper = reduction.lower[variables], reduction.upper[variables]
@@ -101,8 +144,15 @@ def build_part(reduction: Reduction, block: Block, q_low: Vector, labels: Indice
 
     model = constrained(build_model(matrix, q, 0.0, domains), rows)
     model = model._replace(q_low=q_low, Q_low=Q_low or model.Q_low)
-    gate, others = narrow_gate(reduction.problem.domains, reduction.gate, variables, own_rows)
-    return Part(model, rows, step, step, variables, gate, reduction.lower[others], mirrors)
+    gate, others = part_gate(reduction.problem, reduction.gate, variables, postsolve, own_rows)
+    return Part(model, rows, step, step, variables, gate, reduction.lower[others], mirrors, postsolve)
+
+
+def part_gate(
+    problem: Problem, whole: Gate, variables: Indices, postsolve: Postsolve, own_rows: Indices
+) -> tuple[Gate, Indices]:
+    """The gate of a part, and the fixed variables that come last in it."""
+    return narrow_gate(problem.domains, whole, np.append(variables, postsolve.definitions.variable), own_rows)
 
 
 def _reduced_domains(reduction: Reduction, block: Block) -> list[Domain]:

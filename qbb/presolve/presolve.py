@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from qbb.model import exact
+from qbb.model.arrays import AnyMatrix
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.model.settings import Settings
@@ -16,6 +17,7 @@ from qbb.presolve.dominance import Dominance
 from qbb.presolve.isolated import solve_isolated
 from qbb.presolve.lattice import decimal_step
 from qbb.presolve.part import Part, build_part
+from qbb.presolve.postsolve import NOTHING_ELIMINATED, Eliminated, postsolves
 from qbb.presolve.propagation import propagate
 from qbb.presolve.reduction import Infeasible, Reduction, Stopped, Unbounded, heed, principal
 from qbb.presolve.row_reductions import simplify_rows
@@ -54,7 +56,7 @@ class Presolved:
         """The user's point, from one point of each part."""
         x = self.lower.copy()
         for part, point in zip(self.parts, points, strict=True):
-            x[part.variables] = point
+            part.restore(point, x)
         return x
 
     def project(self, x: Vector) -> list[Vector]:
@@ -96,6 +98,8 @@ def presolve(
 ) -> Presolved | Verdict:
     """Reduce the problem. Once `stop` is set, skip whatever is optional; once `abandoned` is too, give up.
 
+    Without `abandoned`, as for a bound in the user's own variables, none of them is substituted out.
+
     Raises:
         InputError: Some variables have no finite bounds, and none can be derived.
     """
@@ -114,7 +118,7 @@ def presolve(
             _close_bounds(reduction, stop)
         if reduction.rows.m > 1:
             _probe(reduction, stop)
-        return _assemble(reduction)
+        return _assemble(reduction, keep_variables=abandoned is None or bool(stop[0]))
     except Infeasible as proof:
         if proof.row < 0:
             return Verdict("infeasible")
@@ -197,47 +201,80 @@ def _sides(reduction: Reduction) -> Matrix:
     return np.array([reduction.rows.lower, reduction.rows.upper])
 
 
-def _assemble(reduction: Reduction) -> Presolved:
-    """Solve the isolated variables, and build a part for each group of the others."""
+def _assemble(reduction: Reduction, keep_variables: bool) -> Presolved:
+    """Solve the isolated variables, and build a part for each group of the others.
+
+    Variables leave only once the groups are known, so that each stays with those that define it.
+    """
     heed(reduction.abandoned)
-    problem, gate, q = reduction.problem, reduction.gate, reduction.linear_terms()
-    q_low = reduction.linear_terms(less=q)
+    problem, gate = reduction.problem, reduction.gate
+    q, q_low = _linear_terms(reduction)
     loss = solve_isolated(reduction, q, q_low)
     labels = components.label_components(reduction)
     groups = components.gather(labels, reduction.rows)
     heed(reduction.abandoned)
-    owners = components.owners(gate.rows, groups)
-    settled, *own_rows = components.members(owners + 1, int(groups.max(initial=-1)) + 2)
+    owners, count = components.owners(gate.rows, groups), int(groups.max(initial=-1)) + 1
+    settled, *own_rows = components.members(owners + 1, count + 1)
+    eliminated = NOTHING_ELIMINATED if keep_variables else _eliminate(reduction)
+    groups[eliminated.definitions.variable] = -1
+    if eliminated.constant is not None:
+        q, q_low = _linear_terms(reduction)
     inside = reduction.nearest(np.zeros(len(q)))
     if len(settled) and (fault := first_fault(gate.table, gate.width, gate.rows.take(settled), inside)) >= 0:
         raise Infeasible(settled[fault - problem.n])
-    parts = []
-    for block, rows in zip(components.split(reduction, groups, q), own_rows, strict=True):
+    parts, own = [], postsolves(eliminated.definitions, groups, count, reduction.lower, reduction.upper)
+    for block, rows, postsolve in zip(components.split(reduction, groups, q), own_rows, own, strict=True):
         heed(reduction.abandoned)
-        parts.append(build_part(reduction, block, q_low, labels, rows))
+        parts.append(build_part(reduction, block, q_low, labels, rows, postsolve))
     heed(reduction.abandoned)
     if not all(part.step for part in parts):
+        source = problem if eliminated.constant is None else reduction
         stated = np.concatenate((gate.table.lower, gate.table.upper, inside))
-        grain = decimal_step(problem.Q, problem.q, stated)
+        grain = decimal_step(source.Q, source.q, stated)
         parts = [replace(part, grain=part.step or grain) for part in parts]
-    parts, offset, rounding = _with_constants(reduction, parts, inside)
-    return Presolved(
-        parts, reduction.sign, offset, rounding + loss, problem, reduction.lower, reduction.upper, gate
-    )
+    parts, offset, rounding = _with_constants(reduction, parts, inside, eliminated)
+    rounding += loss + eliminated.rounding
+    return Presolved(parts, reduction.sign, offset, rounding, problem, reduction.lower, reduction.upper, gate)
 
 
-def _with_constants(reduction: Reduction, parts: list[Part], x: Vector) -> tuple[list[Part], float, float]:
+def _linear_terms(reduction: Reduction) -> tuple[Vector, Vector]:
+    q = reduction.linear_terms()
+    return q, reduction.linear_terms(less=q)
+
+
+def _eliminate(reduction: Reduction) -> Eliminated:
+    if not reduction.continuous[reduction.rows.column].any():
+        return NOTHING_ELIMINATED
+    from qbb.presolve.elimination.eliminate import eliminate
+
+    return eliminate(reduction)
+
+
+def _objective_terms(reduction: Reduction, x: Vector, eliminated: Eliminated) -> Vector:
+    """Numbers that add up to sign times the user's objective at x, where the definitions hold."""
+    problem, support = reduction.problem, np.flatnonzero(x)
+
+    def terms(Q: "AnyMatrix | None", q: Vector) -> Vector:
+        if Q is None or not len(support):
+            return np.concatenate(exact.two_product(q[support], x[support]))
+        return exact.quadratic_terms(principal(Q, support), q[support], 0.0, x[support])
+
+    if eliminated.constant is None:
+        return reduction.sign * np.append(problem.constant, terms(problem.Q, problem.q))
+    high, low = terms(reduction.Q, reduction.q), terms(reduction.Q_low, reduction.q_low)
+    return np.concatenate(([reduction.sign * problem.constant], eliminated.constant, high, low))
+
+
+def _with_constants(
+    reduction: Reduction, parts: list[Part], x: Vector, eliminated: Eliminated
+) -> tuple[list[Part], float, float]:
     """Share out the constant, so that the objectives add up to the user's at x, a point of the box.
 
     Far from the origin the constant cancels most of the other terms, and its own rounding would be a
     large error. The offset makes up for that. A single part takes all else; of several, each is 0 at x.
     Returns the parts, the offset and a bound on its error.
     """
-    problem, support = reduction.problem, np.flatnonzero(x)
-    terms = np.array([problem.constant])
-    if len(support):
-        terms = exact.quadratic_terms(principal(problem.Q, support), problem.q[support], terms[0], x[support])
-    remainders, finished, rounding = (reduction.sign * terms).tolist(), [], 0.0
+    remainders, finished, rounding = _objective_terms(reduction, x, eliminated).tolist(), [], 0.0
     for part in parts:
         heed(reduction.abandoned)
         point = x[part.variables]

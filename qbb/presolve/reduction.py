@@ -56,7 +56,7 @@ class Reduction:
     Attributes:
         sign: -1 if the user maximises, else 1.
         Q: Symmetric, and sparse if the user's is.
-        Q_low: What rounding took from Q in making it symmetric, or None if nothing.
+        Q_low, q_low: What rounding took from Q and q. The first is None if nothing.
         lower, upper: Values of the domains, or infinite.
         margins: The last lower and upper bounds that propagation gave. Each lies a little outside its row.
         gate: The user's domains and rows.
@@ -74,6 +74,7 @@ class Reduction:
         self.sign = 1.0 if problem.sense == "min" else -1.0
         self.Q, self.Q_low = exact.symmetric_part(problem.Q, self.sign)
         self.q: Vector = self.sign * problem.q
+        self.q_low: Vector = np.zeros(problem.n)
         heed(self.abandoned)
         self.gate = build_gate(problem, tolerance)
         heed(self.abandoned)
@@ -103,6 +104,11 @@ class Reduction:
     def continuous(self) -> Mask:
         """Which variables have an interval in their domain."""
         return self.gate.width > 0
+
+    @property
+    def switches(self) -> Mask:
+        """Which variables have two values left, one pitch apart."""
+        return self.free & (self.upper - self.lower <= self.lattice[1])
 
     @property
     def size(self) -> int:
@@ -153,14 +159,14 @@ class Reduction:
         With these as `less`, the result is what their rounding lost.
         """
         free, less = self.free, np.zeros(len(self.q)) if less is None else less
-        q, fixed = self.q - less, np.flatnonzero(~free & (self.lower != 0))
+        q, fixed = self.q - less + self.q_low, np.flatnonzero(~free & (self.lower != 0))
         if len(fixed):
             variables, values = np.flatnonzero(free), 2 * self.lower[fixed]
             high, low = (
                 NO_PRODUCTS if Q is None else products(_submatrix(Q, variables, fixed), values)
                 for Q in (self.Q, self.Q_low)
             )
-            q[free] = row_sums(np.column_stack((self.q[free], -less[free])), high, low)
+            q[free] = row_sums(np.column_stack((self.q[free], self.q_low[free], -less[free])), high, low)
         return q
 
 

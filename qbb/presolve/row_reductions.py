@@ -26,7 +26,13 @@ def simplify_rows(reduction: Reduction) -> None:
     settle_singletons(reduction)
     settle_forced(reduction)
     heed(reduction.abandoned)
-    rows = _without_fixed(reduction.rows, reduction.gate, reduction.lower, ~reduction.free)
+    reduction.rows = _without_fixed(reduction.rows, reduction.gate, reduction.lower, ~reduction.free)
+    tidy_rows(reduction)
+
+
+def tidy_rows(reduction: Reduction) -> None:
+    """The reductions that leave the box as it is: scale, round, merge and drop."""
+    rows = reduction.rows
     rows = rows.take(np.flatnonzero(np.diff(rows.start)))  # the gate will check the empty ones
     step = row_steps(rows.start, np.abs(rows.value) * reduction.lattice[1][rows.column])
     rows = _with_rounded_sides(_scaled(rows, step), step > 0, reduction)
@@ -88,7 +94,9 @@ def _with_rounded_sides(rows: Rows, stepped: Mask, reduction: Reduction) -> Rows
     """Where the activity moves in whole numbers, make each side the last of them that the row allows.
 
     The allowance varies over the box. If the most of it and the least lead to one side, the row is exact.
+    The least is not known for a row that combines several of the user's.
     """
+    stepped = stepped & (rows.origin >= 0)
     if not stepped.any():
         return rows._replace(integer=stepped)
     offset = rows.total(rows.value * reduction.lattice[0][rows.column] % 1) % 1  # 0 or 1/2 if stepped
@@ -146,6 +154,7 @@ def _merged(rows: Rows) -> Rows:
         lower_size=rows.lower_size[low],
         upper_size=rows.upper_size[high],
         lost=np.maximum(rows.lost[low], rows.lost[high]),
+        origin=np.where(np.minimum(rows.origin[low], rows.origin[high]) < 0, -1, rows.origin),
     ).take(np.flatnonzero(apart | (keeper == np.arange(rows.m))))
 
 

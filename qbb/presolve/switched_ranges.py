@@ -15,7 +15,7 @@ _FAR = 100  # and one of this many, and as many units, is worth a search for a p
 def narrow_switched_ranges(reduction: Reduction, stop: Flag) -> bool:
     """Narrow the loose ranges of the variables that share a row with a switch. Return whether any shrank."""
     rows, width = reduction.rows, reduction.upper - reduction.lower
-    is_switch = ~reduction.continuous & (width <= reduction.lattice[1])
+    is_switch = reduction.switches
     curved = (reduction.Q.diagonal() > 0) & ~is_switch & reduction.free
     pairs = (np.diff(rows.start) == 2) & (rows.total(is_switch[rows.column]) == 1)
     switched = curved & (np.bincount(rows.column, pairs[rows.row], len(width)) > 0)
@@ -25,8 +25,8 @@ def narrow_switched_ranges(reduction: Reduction, stop: Flag) -> bool:
     diameter = _diameters(reduction, x, curved)
     if reduction.gate.admits(x):
         loose = switched & (width > _LOOSE * diameter)
-    else:
-        loose = switched & (width > _FAR * np.maximum(diameter, 1.0))
+    else:  # wide ranges get their search with the open ones
+        loose = switched & ~reduction.wide & (width > _FAR * np.maximum(diameter, 1.0))
     if not loose.any():
         return False
     _narrow(reduction, loose, curved, stop)

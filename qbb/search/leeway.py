@@ -147,10 +147,9 @@ class Leeway:
 
     def _misses_a_fixed_row(self, low: Vector, high: Vector) -> bool:
         """Whether the gate rejects a row of the user's in which nothing can move any more."""
-        gate, fixed = self._tree.part.gate, self._tree.part.fixed
-        free = np.append(low < high, np.zeros(len(fixed), bool))
-        rows = gate.rows.take(np.flatnonzero(gate.rows.total(free[gate.rows.column]) == 0))
-        return not gate._replace(rows=rows).admits(np.append(low, fixed))
+        gate, (low, high) = self._tree.part.gate, self._tree.part.gate_box(low, high)
+        rows = gate.rows.take(np.flatnonzero(gate.rows.total((low < high)[gate.rows.column]) == 0))
+        return not gate._replace(rows=rows).admits(low)
 
     def _find(self, low: Vector, high: Vector) -> _Finding:
         model = self._model

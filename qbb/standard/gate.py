@@ -41,7 +41,7 @@ def narrow_gate(
     domains: Sequence[Domain], whole: Gate, variables: Indices, chosen: Indices
 ) -> tuple[Gate, Indices]:
     """The gate for some variables and rows, and the other variables that those rows hold, which come last."""
-    if len(variables) == len(domains) and len(chosen) == whole.rows.m:
+    if len(variables) == len(domains) and len(chosen) == whole.rows.m and (np.diff(variables) > 0).all():
         return whole, variables[:0]
     rows = whole.rows.take(chosen)
     members, others = variables, variables[:0]

@@ -8,6 +8,7 @@ import numpy as np
 
 from qbb.standard.gate import Gate
 from qbb.standard.rows import Rows, excess
+from qbb.standard.sparse import Sparse
 from qbb.standard.table import pieces_around
 from qbb.support.jit import Indices, Matrix, Vector
 
@@ -64,17 +65,13 @@ def _newton_step(rows: Rows, x: Vector, weight: Vector, noise: Vector) -> Vector
     rows = rows._replace(value=rows.value * weight[rows.column] / length[tight][rows.row])
     if len(tight) * len(moving) * min(len(tight), len(moving)) > _MAX_WORK:
         return weight * _least_squares(rows, change, len(x))
-    step[moving] = weight[moving] * np.linalg.lstsq(dense_columns(rows, moving, len(x)), change)[0]
+    step[moving] = weight[moving] * np.linalg.lstsq(dense_columns(rows, moving), change)[0]
     return step
 
 
-def dense_columns(rows: Rows, columns: Indices, n: int) -> Matrix:
-    """Some of the n columns of the rows' matrix."""
-    place, A = np.full(n, -1), np.zeros((rows.m, len(columns)))
-    place[columns] = np.arange(len(columns))
-    kept = place[rows.column] >= 0
-    A[rows.row[kept], place[rows.column[kept]]] = rows.value[kept]
-    return A
+def dense_columns(rows: Rows, columns: Indices) -> Matrix:
+    """Some distinct columns of the rows' matrix."""
+    return Sparse(rows.start, rows.column, rows.value).block(np.arange(rows.m), columns)
 
 
 def _least_squares(rows: Rows, b: Vector, n: int) -> Vector:

@@ -45,6 +45,16 @@ def piece_at(table: DomainTable, i: int, t: float) -> int:
     return low
 
 
+def pieces_at(table: DomainTable, variable: Indices, t: Vector) -> Indices:
+    """`piece_at`, for many values at once."""
+    low, high = table.start[variable], table.start[variable + 1] - 1
+    while (low < high).any():
+        middle = (low + high + 1) >> 1
+        reached = table.lower[middle] <= t
+        low, high = np.where(reached, middle, low), np.where(reached, high, np.maximum(middle - 1, low))
+    return low
+
+
 @routine
 def neighbours(table: DomainTable, i: int, t: float) -> tuple[float, float]:
     """The greatest value of S_i at most t, and the least at least t; infinite where there is none.

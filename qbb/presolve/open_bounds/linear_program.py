@@ -165,7 +165,7 @@ def proven_least(rows: Rows, lower: Vector, upper: Vector, cost: Vector, y: Vect
         active, columns = np.flatnonzero(y), np.flatnonzero(meant_zero & np.isinf(upper - lower))
         if not is_holdable(len(active), len(columns)):
             return -np.inf
-        A = dense_columns(rows.take(active), columns, len(cost))
+        A = dense_columns(rows.take(active), columns)
         y[active] += np.linalg.lstsq(A.T, reduced[columns])[0]
         y = usable(rows, y)
     sides = y * finite_part(np.where(y > 0, rows.lower, rows.upper))

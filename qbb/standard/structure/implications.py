@@ -7,7 +7,7 @@ import numpy as np
 from qbb.standard.form import Model
 from qbb.standard.rows import Rows
 from qbb.standard.structure.knapsacks import Knapsack, room_at
-from qbb.standard.table import DomainTable
+from qbb.standard.table import DomainTable, pieces_at
 from qbb.support.jit import EPSILON, Indices, Vector
 
 _BLURS = 4  # a range this many times its blur is a point: presolve leaves give in a variable's bounds too
@@ -92,13 +92,9 @@ def _implied(model: Model, rows: Rows, side: Knapsack) -> Implications:
 
 def _inward(table: DomainTable, j: Indices, t: Vector, sign: int) -> Vector:
     """Lower (sign -1) or upper (sign 1) bounds, moved to the nearest values of S_j that they allow."""
-    low, high = table.start[j], table.start[j + 1] - 1
-    while (low < high).any():  # bisect for the last piece that starts at or below t
-        middle = (low + high + 1) >> 1
-        reached = table.lower[middle] <= t
-        low, high = np.where(reached, middle, low), np.where(reached, high, np.maximum(middle - 1, low))
-    whole = np.where(table.integer[low], sign * np.floor(sign * t), t)
+    k = pieces_at(table, j, t)
+    whole = np.where(table.integer[k], sign * np.floor(sign * t), t)
     if sign > 0:
-        return np.where(t < table.lower[low], t, np.minimum(whole, table.upper[low]))
-    following = table.lower[np.minimum(low + 1, table.start[j + 1] - 1)]
-    return np.where(t > table.upper[low], np.maximum(following, t), np.maximum(whole, table.lower[low]))
+        return np.where(t < table.lower[k], t, np.minimum(whole, table.upper[k]))
+    following = table.lower[np.minimum(k + 1, table.start[j + 1] - 1)]
+    return np.where(t > table.upper[k], np.maximum(following, t), np.maximum(whole, table.lower[k]))

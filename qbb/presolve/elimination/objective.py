@@ -1,0 +1,47 @@
+"""The objective in the variables that stay: T'HT, where H borders Q with q/2 and T changes the variables."""
+
+import numpy as np
+
+from qbb.model.arrays import AnyMatrix, entries
+from qbb.model.exact import two_product
+from qbb.presolve.elimination.expansion import expanded, summed
+from qbb.presolve.reduction import Reduction
+from qbb.standard.sparse import Sparse
+from qbb.support.jit import Indices, Vector
+
+
+def substitute_in_objective(reduction: Reduction, change: Sparse, in_products: bool) -> tuple[Vector, float]:
+    """Rewrite q, and Q if a variable that leaves is `in_products`, each with what its rounding takes.
+
+    Returns numbers that add up to the constant that arises, and a bound on the error that is left.
+    """
+    n, Q = len(reduction.q), reduction.Q
+    j = np.flatnonzero(reduction.q)
+    one, half = np.full(len(j), n), reduction.q[j] / 2
+    matrices = [entries(matrix) for matrix in (Q, reduction.Q_low) if in_products and matrix is not None]
+    row, column, value = map(np.concatenate, zip((j, one, half), (one, j, half), *matrices, strict=True))
+    first, row, left = expanded(change, row)
+    second, column, right = expanded(change, column[first])
+    factors = np.concatenate(two_product(left[second], right))
+    row, column, high, low, rest = summed(
+        np.tile(row[second], 2), np.tile(column, 2), np.tile(value[first[second]], 2), factors
+    )
+
+    inner, linear, corner = (row < n) & (column < n), (row < n) & (column == n), (row == n) & (column == n)
+    reduction.q, reduction.q_low = np.zeros(n), np.zeros(n)
+    reduction.q[row[linear]], reduction.q_low[row[linear]] = 2 * high[linear], 2 * low[linear]
+    if in_products:
+        reduction.Q = _like(Q, row[inner], column[inner], high[inner])
+        reduction.Q_low = _like(Q, row[inner], column[inner], low[inner]) if low[inner].any() else None
+    size = np.append(np.maximum(-reduction.lower, reduction.upper), 1.0)
+    return np.append(high[corner], low[corner]), 2 * float(np.abs(rest) @ (size[row] * size[column]))
+
+
+def _like(Q: AnyMatrix, row: Indices, column: Indices, value: Vector) -> AnyMatrix:
+    """A matrix of Q's shape and kind, with these entries."""
+    if isinstance(Q, np.ndarray):
+        matrix = np.zeros(Q.shape)
+        matrix[row, column] = value
+        return matrix
+    kept = value != 0
+    return type(Q)((value[kept], (row[kept], column[kept])), shape=Q.shape)
