@@ -39,8 +39,10 @@ class Definitions(NamedTuple):
 
     def take(self, chosen: Indices) -> "Definitions":
         """The chosen definitions, in that order."""
-        variable, terms, *rest = self
-        return Definitions(variable[chosen], terms.take(chosen), *(field[chosen] for field in rest))
+        variable, terms, constant, divisor, loose = self
+        return Definitions(
+            variable[chosen], terms.take(chosen), constant[chosen], divisor[chosen], loose[chosen]
+        )
 
 
 NO_DEFINITIONS = Definitions(

@@ -28,6 +28,11 @@ def run_presolve(problem, stopped=False):
     return presolve(problem, np.array([stopped]))
 
 
+def presolve_fully(problem):
+    """As for a search, where variables may leave the model."""
+    return presolve(problem, np.zeros(1, bool), abandoned=np.zeros(1, bool))
+
+
 def values_of(pieces):
     return [low + k for low, high, _ in pieces for k in range(int(high - low) + 1)]
 
