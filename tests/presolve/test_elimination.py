@@ -132,3 +132,12 @@ def test_the_stress_family_makes_variables_leave(family):
     outcomes = [presolve_fully(generate(family, seed).problem()) for seed in range(40)]
     parts = [part for outcome in outcomes for part in getattr(outcome, "parts", [])]
     assert sum(len(part.postsolve.lower) > 0 for part in parts) >= 8
+
+
+def test_a_combined_row_allows_nothing_where_its_terms_are_zero():
+    """With y = 0, z is 0, and so x would have to be -1e-12."""
+    rows = [[1, -0.1, -1], [0, -0.7, 1]], [-1e-12, -np.inf], [-1e-12, 0]
+    domains = [qbb.Interval(0, 4), qbb.Binary(), qbb.Interval(0, 4)]
+    problem = qbb.Problem(np.diag([1.0, 5, 0]), domains=domains, constraints=rows)
+    result = qbb.solve(problem, node_limit=20)
+    assert result.status == "optimal" and result.x == pytest.approx([0.1, 1, 0])

@@ -7,7 +7,6 @@ may follow that takes a point for feasible and drops others in its favour.
 import numpy as np
 
 from qbb.presolve.big_m import tighten_coefficients
-from qbb.presolve.elimination.expansion import change_of_variables
 from qbb.presolve.elimination.helpers import settle_helpers
 from qbb.presolve.elimination.objective import substitute_in_objective
 from qbb.presolve.elimination.pivots import choose_pivots, definitions_of
@@ -22,15 +21,15 @@ from qbb.presolve.settling import settle_singletons
 
 def eliminate(reduction: Reduction) -> Eliminated:
     """Rewrite the rows and the objective without some variables. No variable gets fixed."""
-    roles, n = roles_of(reduction), len(reduction.q)
+    roles = roles_of(reduction)
     helpers, rounding = settle_helpers(reduction, roles)
     pivots, defined = choose_pivots(reduction, roles), NO_DEFINITIONS
     heed(reduction.abandoned)
     if len(pivots):
-        proposed = definitions_of(reduction.rows, pivots)
-        if (rows := substitute_in_rows(reduction, pivots, change_of_variables(proposed, n))) is not None:
-            reduction.rows, defined = rows, proposed
-            _tidy(reduction)
+        rows, pivots = substitute_in_rows(reduction, pivots)
+    if len(pivots):
+        reduction.rows, defined = rows, definitions_of(reduction.rows, pivots)
+        _tidy(reduction)
     if not (len(helpers.variable) or len(defined.variable)):
         return NOTHING_ELIMINATED
     heed(reduction.abandoned)
@@ -38,7 +37,7 @@ def eliminate(reduction: Reduction) -> Eliminated:
     in_products = bool(roles.products[definitions.variable].any())
     if not (in_products or reduction.q[definitions.variable].any()):
         return Eliminated(definitions, None, 0.0)
-    constant, error = substitute_in_objective(reduction, change_of_variables(definitions, n), in_products)
+    constant, error = substitute_in_objective(reduction, definitions, in_products)
     return Eliminated(definitions, constant, rounding + error)
 
 

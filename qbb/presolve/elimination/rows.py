@@ -2,42 +2,67 @@
 
 A defining row becomes the range that keeps its variable in the box. At either side the variable is at an end,
 so that side's allowance is the user's own. Any other row of the variable takes a multiple of the defining
-row, and may need that multiple of its allowance too. Its sides get a bound on that over the whole box.
+row, and may need that multiple of its allowance too. Each new coefficient must be large enough to carry what
+was inexact in its summands. A bound over the box would not do: it lets a row be missed where its terms are 0.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from qbb.presolve.elimination.expansion import expanded, summed
+from qbb.presolve.elimination.sums import summed
 from qbb.presolve.reduction import Reduction
 from qbb.standard.feasibility import give_over, term_sizes
 from qbb.standard.rows import ROUNDING, Rows, finite_part
-from qbb.standard.sparse import Sparse
+from qbb.standard.sparse import spans
 from qbb.support.jit import Indices, Mask, Vector
 
+_ATTEMPTS = 3  # each goes without the pivots that spoilt a row in the one before
 _COLLAPSED = 1e-6  # a row that keeps less than this share of its coefficients was a twin of the defining one
+_OVERSTATED = 16  # a coefficient of which less than one part in this many is inexact would allow too much
 
 
-def substitute_in_rows(reduction: Reduction, pivots: Indices, change: Sparse) -> Rows | None:
-    """The new rows, or None if one of them cancels so far that only the user's own rows can decide it."""
+class _Summands(NamedTuple):
+    """Products value * factor that add up to new entries. Each is inexact `count` times, up to `reach`."""
+
+    row: Indices
+    column: Indices
+    value: Vector
+    factor: Vector
+    count: Vector
+    reach: Vector
+
+
+def substitute_in_rows(reduction: Reduction, pivots: Indices) -> tuple[Rows, Indices]:
+    """The new rows, and those of the pivots whose variables have left them."""
+    rows = reduction.rows
+    for _ in range(_ATTEMPTS):
+        new, spoilt = _substituted(reduction, pivots)
+        if not spoilt.any():
+            return new, pivots
+        pivots = pivots[~np.isin(rows.column[pivots], rows.column[spoilt[rows.row]])]
+    return rows, pivots[:0]
+
+
+def _substituted(reduction: Reduction, pivots: Indices) -> tuple[Rows, Mask]:
+    """The new rows, and which of them cannot stand for the user's."""
     rows, lower, upper = reduction.rows, reduction.lower, reduction.upper
-    is_pivot, leaves = np.zeros(len(rows.value), bool), np.zeros(len(lower), bool)
-    is_pivot[pivots], leaves[rows.column[pivots]] = True, True
-    replaced = leaves[rows.column] & ~is_pivot
-    new, combined = _as_ranges(reduction, is_pivot).with_entries(~is_pivot), rows.total(replaced) > 0
-    if combined.any():
-        size = np.maximum(-lower, upper)
-        new = _combined(_with_allowances(new, rows, pivots, replaced, size), leaves, change, size)
-        if np.any(combined & _has_collapsed(new, rows)):
-            return None
-        combined[rows.row[pivots]] = np.isin(rows.column[pivots], rows.column[replaced])
+    pivot_of = np.full(len(lower), -1)
+    pivot_of[rows.column[pivots]] = pivots
+    pivot = pivot_of[rows.column]
+    is_pivot = pivot == np.arange(len(pivot))
+    k = np.flatnonzero((pivot >= 0) & ~is_pivot)
+    new, (combined, spoilt) = _as_ranges(reduction, is_pivot), np.zeros((2, rows.m), bool)
+    if len(k):
+        new = _with_combined_sides(new, rows, k, pivot[k])
+        new, spoilt = _with_sums(new, _summands(rows, pivot < 0, k, pivot[k]), np.maximum(-lower, upper))
+        combined[rows.row[k]] = True
+        spoilt = combined & (spoilt | _has_collapsed(new, rows))
+        combined[rows.row[pivot[k]]] = True
+    else:
+        new = new.with_entries(~is_pivot)
     give = give_over(new, lower, upper, reduction.gate.width)
-    return new._replace(give=give, origin=np.where(combined & (give > 0), -1, new.origin))
-
-
-def _has_collapsed(new: Rows, old: Rows) -> Mask:
-    """Which rows have lost nearly all of their coefficients, but for empty ones that surely hold."""
-    is_void = (np.diff(new.start) == 0) & (new.lower + new.lost <= 0) & (new.upper - new.lost >= 0)
-    return ~is_void & (new.total(np.abs(new.value)) < _COLLAPSED * old.total(np.abs(old.value)))
+    return new._replace(give=give, origin=np.where(combined & (give > 0), -1, new.origin)), spoilt
 
 
 def _as_ranges(reduction: Reduction, is_pivot: Mask) -> Rows:
@@ -46,14 +71,78 @@ def _as_ranges(reduction: Reduction, is_pivot: Mask) -> Rows:
     ends, lost = (reduction.lower[rows.column], reduction.upper[rows.column]), np.zeros(rows.m)
     for sign in (-1.0, 1.0):
         x = np.where(is_pivot, np.where(sign * rows.value > 0, *ends), 0.0)
-        (side, size), (term, rounding) = rows.side(sign), term_sizes(rows, gate.table, gate.width, x)
+        (side, size), term = rows.side(sign), term_sizes(rows, gate.table, gate.width, x)[0]
         moved, error = _less(rows, side, x)
         sides.append(moved)
-        sizes.append(size + term)
-        lost = np.maximum(lost, error + rounding)
+        sizes.append(
+            size + np.minimum(term, rows.total(np.abs(rows.value) * np.minimum(np.abs(x), rows.reach)))
+        )
+        lost = np.maximum(lost, error)
     return rows._replace(
         lower=sides[0], upper=sides[1], lower_size=sizes[0], upper_size=sizes[1], lost=rows.lost + lost
     )
+
+
+def _with_combined_sides(new: Rows, rows: Rows, k: Indices, pivot: Indices) -> Rows:
+    """The new rows, whose sides take their multiples of the defining rows'. Entry k has this pivot."""
+    r, constants = rows.row[pivot], np.zeros(len(rows.value))
+    constants[k] = rows.lower[r] / rows.value[pivot]
+    (lower, below), (upper, above) = (_less(new, side, constants) for side in (new.lower, new.upper))
+    inexact = np.maximum(rows.lower_size, rows.upper_size)[r] + _count(rows, k, pivot) * np.abs(rows.lower[r])
+    size, cap, lost = (
+        _sums(rows.row[k], np.abs(rows.value[k] / rows.value[pivot]) * amount, rows.m) * (1 + ROUNDING)
+        for amount in (inexact, np.where(rows.give[r] > 0, rows.cap[r], 0.0), rows.lost[r])
+    )
+    return new._replace(
+        lower=lower,
+        upper=upper,
+        lower_size=new.lower_size + size * np.isfinite(lower),
+        upper_size=new.upper_size + size * np.isfinite(upper),
+        cap=new.cap + cap,
+        lost=new.lost + lost + np.maximum(below, above),
+    )
+
+
+def _count(rows: Rows, k: Indices, pivot: Indices) -> Vector:
+    """In how many of two rows a variable's own term is inexact. Its definition's terms then stand in."""
+    return 1.0 * (rows.reach[k] > 0) + (rows.reach[pivot] > 0)
+
+
+def _summands(rows: Rows, stays: Mask, k: Indices, pivot: Indices) -> _Summands:
+    """The entries that stay, and the terms of the definitions in place of the entries k."""
+    start, entry = spans(rows.start[rows.row[pivot]], rows.start[rows.row[pivot] + 1])
+    k, pivot = (np.repeat(each, np.diff(start))[stays[entry]] for each in (k, pivot))
+    entry, old = entry[stays[entry]], np.flatnonzero(stays)
+    own = _count(rows, k, pivot)
+    return _Summands(
+        row=rows.row[np.append(old, k)],
+        column=rows.column[np.append(old, entry)],
+        value=rows.value[np.append(old, k)],
+        factor=np.append(np.ones(len(old)), -rows.value[entry] / rows.value[pivot]),
+        count=np.append(rows.reach[old] > 0, own + (rows.reach[entry] > 0)),
+        reach=np.append(rows.reach[old], np.where(own > 0, np.inf, rows.reach[entry])),
+    )
+
+
+def _with_sums(rows: Rows, summands: _Summands, size: Vector) -> tuple[Rows, Mask]:
+    """The rows with new entries, where |x| <= size; and which have one that cannot carry its allowance."""
+    row, column, value, low, _ = summed(*summands[:4])
+    place = np.searchsorted(row * len(size) + column, summands.row * len(size) + summands.column)
+    inexact = _sums(place, np.abs(summands.value * summands.factor) * summands.count, len(value))
+    unfit = (inexact > 0) & (
+        (np.abs(value) < inexact * (1 - 4 * ROUNDING)) | (np.abs(value) > _OVERSTATED * inexact)
+    )
+    reach = np.zeros(len(value))
+    np.maximum.at(reach, place, summands.reach)
+    lost = rows.lost + _sums(row, np.abs(low) * size[column], rows.m) * (1 + ROUNDING)
+    rows = rows._replace(row=row, column=column, value=value, reach=reach, lost=lost)
+    return rows.with_entries(value != 0), rows.total(unfit) > 0
+
+
+def _has_collapsed(new: Rows, old: Rows) -> Mask:
+    """Which rows have lost nearly all of their coefficients, but for empty ones that surely hold."""
+    is_void = (np.diff(new.start) == 0) & (new.lower + new.lost <= 0) & (new.upper - new.lost >= 0)
+    return ~is_void & (new.total(np.abs(new.value)) < _COLLAPSED * old.total(np.abs(old.value)))
 
 
 def _less(rows: Rows, side: Vector, x: Vector) -> tuple[Vector, Vector]:
@@ -64,57 +153,3 @@ def _less(rows: Rows, side: Vector, x: Vector) -> tuple[Vector, Vector]:
 
 def _sums(places: Indices, amounts: Vector, count: int) -> Vector:
     return np.bincount(places, amounts, count).astype(np.float64)
-
-
-def _data_sizes(rows: Rows, size: Vector) -> Vector:
-    """The most that each entry adds to its row's inexact numbers, where |x| <= size."""
-    return np.abs(rows.value) * np.minimum(size[rows.column], rows.reach)
-
-
-def _with_allowances(new: Rows, rows: Rows, pivots: Indices, replaced: Mask, size: Vector) -> Rows:
-    """The new rows, with the allowances of the `replaced` entries of the old, and of their defining rows."""
-    k, pivot_of = np.flatnonzero(replaced), np.zeros(len(size), np.int64)
-    pivot_of[rows.column[pivots]] = pivots
-    pivot, terms = pivot_of[rows.column[k]], _data_sizes(rows, size)
-    r, multiple = rows.row[pivot], np.abs(rows.value[k] / rows.value[pivot])
-    inexact = (np.maximum(rows.lower_size, rows.upper_size) + rows.total(terms))[r]
-    more, cap, lost = (
-        _sums(rows.row[k], amount, rows.m) * (1 + ROUNDING)
-        for amount in (
-            multiple * inexact + terms[k],
-            multiple * np.where(inexact > 0, rows.cap[r], 0.0),
-            multiple * rows.lost[r],
-        )
-    )
-    return _enlarged(new, more)._replace(cap=new.cap + cap, lost=new.lost + lost)
-
-
-def _enlarged(rows: Rows, size: Vector) -> Rows:
-    """The rows with more inexact numbers in their finite sides."""
-    return rows._replace(
-        lower_size=rows.lower_size + size * np.isfinite(rows.lower),
-        upper_size=rows.upper_size + size * np.isfinite(rows.upper),
-    )
-
-
-def _combined(rows: Rows, leaves: Mask, change: Sparse, size: Vector) -> Rows:
-    """The rows in the new variables. An entry that changes hands its part in the allowance to the sides."""
-    n, replaced = len(size), leaves[rows.column]
-    source, column, factor = expanded(change, rows.column)
-    is_term = column < n
-    constants = _sums(source[~is_term], factor[~is_term], len(rows.value))
-    (lower, below), (upper, above) = (_less(rows, side, constants) for side in (rows.lower, rows.upper))
-
-    source = source[is_term]
-    row, column, value, low, _ = summed(
-        rows.row[source], column[is_term], rows.value[source], factor[is_term]
-    )
-    old = np.flatnonzero(~replaced)
-    place = np.searchsorted(row * n + column, (rows.row * n + rows.column)[old])
-    same, reach = value[place] == rows.value[old], np.zeros(len(value))
-    reach[place[same]] = rows.reach[old[same]]
-    rows = _enlarged(rows, _sums(rows.row[old], _data_sizes(rows, size)[old] * ~same, rows.m))
-    lost = np.maximum(below, above) + _sums(row, np.abs(low) * size[column], rows.m) * (1 + ROUNDING)
-    return rows._replace(
-        row=row, column=column, value=value, reach=reach, lower=lower, upper=upper, lost=rows.lost + lost
-    ).with_entries(value != 0)
