@@ -20,6 +20,10 @@ ALWAYS_DENSE = 500  # variables whose matrices are small beside the interpreter 
 _DENSE_BYTES = 80  # that Algorithm 1 holds at its peak, for each entry of a node's matrix
 _MODEST = 400e6  # bytes: more is spent only on an objective with products, which has no other strong bound
 _LARGEST = 10_001  # the order beyond which one factorisation takes too long to wait for
+_NODE_WORK, _ENTRY_WORK = 1_000_000, 250  # operations of a dense node, and for each entry of its matrices
+_COLD = 3  # a node with nothing to inherit costs this many times as much
+_FEW_PRODUCTS = 10  # for each variable: with more, McCormick's bound is far too weak
+_LARGEST_PROGRAM = 1_000_000  # variables and entries of rows: a simplex method would never finish more
 _FAR_CHEAPER = 50  # a model is sparse if a node's matrix has this many times its numbers
 _PRELUDE = 4.0  # passes over that matrix: what the sparse relaxation may cost before the dense one,
 _POSTLUDE = 300.0  # and after it, which is about what two children would
@@ -40,6 +44,30 @@ def dense_limit(model: Model, room: float) -> int:
 def wants_sparse(model: Model, limit: int) -> bool:
     """Whether any node of the model may have a use for the sparse relaxation."""
     return limit <= model.n or _is_sparse(model, model.n + 1) or _may_be_linear(model)
+
+
+def dense_work(model: Model, n: int, has_intervals: bool, is_warm: bool) -> int:
+    """About the operations of a node with n free variables under Algorithm 1, with its heuristics."""
+    work = _NODE_WORK + _ENTRY_WORK * (n * n + len(model.A.value))
+    return work * (1 + has_intervals) * (1 if is_warm else _COLD)
+
+
+def products_of(model: Model) -> int:
+    """How many products of two variables the objective has."""
+    return int(np.count_nonzero(model.Q.value) - np.count_nonzero(model.diagonal)) // 2
+
+
+def has_few_products(model: Model) -> bool:
+    """Whether an LP with a column for each product is worth a try."""
+    return products_of(model) <= _FEW_PRODUCTS * model.n
+
+
+def may_lift(model: Model) -> bool:
+    """Whether the model may have a program, and a use for one."""
+    has_gap = (has_interval(model.table) & (np.diff(model.table.start) > 1)).any
+    if not (model.m or has_gap()) or len(model.A.value) + model.n > _LARGEST_PROGRAM:
+        return False
+    return has_few_products(model) or bool(model.diagonal.max() > 0)
 
 
 def _is_sparse(model: Model, N: int) -> bool:

@@ -20,7 +20,7 @@ _TINY = 1e-7  # of a cut's largest entry: an LP would lose its digits to a small
 _EXTREME = 1e100  # a largest entry beyond this, or below its inverse, cannot be scaled safely
 _CLEAR = 1e-5  # the least violation, which is well above an LP's tolerance
 _NOISE = 1e-10  # of the size of the terms at the point: a violation must exceed this too
-_LENGTH, _LENGTH_SHARE = 200, 0.05  # the most entries, and more for each column: dense rows slow every pivot
+_LENGTH, _LENGTH_SHARE = 600, 0.05  # the most entries, and more for each column: dense rows slow every pivot
 _PARALLEL = 0.99  # a cut whose cosine with a better one is above this adds little to it
 _COMPARED = 30  # of the chosen cuts in each column, so that a dense column does not make the choice quadratic
 

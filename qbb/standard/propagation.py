@@ -47,6 +47,13 @@ def propagate(model: Model, lower: Vector, upper: Vector, changed: Indices | Non
 
 
 @routine
+def clear(model: Model, agenda: Agenda) -> None:
+    """Make a used agenda as new."""
+    agenda.waiting[:], agenda.spare[:] = False, 0.0
+    agenda.counts[0], agenda.counts[1], agenda.counts[2] = 0, 0, _MAX_PASSES * len(model.A.value)
+
+
+@routine
 def _inward(
     table: DomainTable, j: int, low: float, high: float, lower: float, upper: float
 ) -> tuple[float, float]:

@@ -5,10 +5,14 @@ from time import perf_counter
 
 
 class Stopwatch:
-    """Splits one thread's time among named phases."""
+    """Splits one thread's time among named phases, and counts its operations, by which decisions go.
+
+    An operation is about one entry of a sparse loop, or a nanosecond or two.
+    """
 
     def __init__(self) -> None:
         self.seconds: defaultdict[str, float] = defaultdict(float)
+        self.work = 0
         self._last = perf_counter()
 
     def restart(self) -> None:
@@ -20,3 +24,8 @@ class Stopwatch:
         now = perf_counter()
         self.seconds[phase] += now - self._last
         self._last = now
+
+    def count(self, phase: str, work: int) -> None:
+        """A lap in which so many operations were made."""
+        self.work += work
+        self.lap(phase)

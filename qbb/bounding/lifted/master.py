@@ -1,0 +1,62 @@
+"""What a tree asks of a master for a program. All of its answers are only proposals."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from qbb.bounding.lifted.program import Program
+from qbb.cuts.linear import Linear
+from qbb.standard.sparse import Sparse
+from qbb.support.jit import Indices, Vector
+
+SOLVED, CUT_OFF, INFEASIBLE, UNFINISHED, TOO_LARGE = range(5)  # how a solve ends
+STATUS, SPENT = range(2)  # in an answer's `counts`
+
+
+class Request(NamedTuple):
+    """A solve over a box of the model's variables.
+
+    Attributes:
+        cutoff: A value that reaches this is enough.
+        coarseness: The value may fall short of the optimum by about this share of its way to the cutoff.
+        work: About the most operations to spend.
+    """
+
+    lower: Vector
+    upper: Vector
+    cutoff: float
+    coarseness: float
+    work: int
+
+
+class Answer(NamedTuple):
+    """The columns' values and the rows' multipliers. After INFEASIBLE, y is a ray."""
+
+    x: Vector
+    y: Vector
+    counts: Indices
+
+
+def new_answer(program: Program) -> Answer:
+    """Room for the answers about a program."""
+    return Answer(np.zeros(len(program.cost)), np.zeros(program.rows.m), np.zeros(2, np.int64))
+
+
+class ProgramMaster(Protocol):
+    """Solves one program over one box after another, each from where the last ended."""
+
+    name: str
+    program: Program
+    answer: Answer
+
+    def solve(self, request: Request) -> None:
+        """Set `answer`."""
+
+    def tableau(self, columns: Indices) -> Sparse:
+        """For those of the columns that are basic, the rows' multipliers that leave no other basic one."""
+
+    def usable(self, cuts: Linear) -> Linear:
+        """Those of some cuts, the best first, that it can take."""
+
+    def exchange_cuts(self, kept: Indices, cuts: Linear) -> None:
+        """Keep only some rows, among them all that have a multiplier, and add these."""

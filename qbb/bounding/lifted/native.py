@@ -1,0 +1,245 @@
+"""The native master for a program: the active-set method on its folded form."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qbb.bounding.lifted import active_set, kkt
+from qbb.bounding.lifted.active_set import ActiveSet
+from qbb.bounding.lifted.folding import Folding, fold, place, unfold
+from qbb.bounding.lifted.master import CUT_OFF, INFEASIBLE, SOLVED, SPENT, STATUS, Answer, Request, new_answer
+from qbb.bounding.lifted.program import Program
+from qbb.bounding.lifted.scales import scales_of
+from qbb.cuts.linear import Linear
+from qbb.standard.sparse import Sparse, from_entries, products
+from qbb.support.jit import Flag, Indices, Vector, fast_kernel, fast_routine
+
+_TRIES = 30  # multipliers of the counts, in one solve
+_COUNTS = 4  # no cut is added to so many: their multipliers are sought one at a time
+_MET = 1e-9  # of its largest entry: a count that is missed by less is met
+_BOLDER = 4.0  # the most by which one step of a multiplier exceeds the last
+_DAMPING = 1e-6  # of P's diagonal, where its eigenvalues fade into rounding
+_LAST_DIGITS = 2e-8  # of the value: a proximal term that costs less is no reason to go on
+_NO_CUTOFF = 0.01  # of the value: what stands in for its way to the cutoff
+_NOISE = 1e-11  # of the largest: a smaller multiplier in a row of the tableau is 0
+
+
+class Folded(NamedTuple):
+    """All that the kernel works on.
+
+    Attributes:
+        multipliers: Those of the counts, which go from one solve to the next.
+        damping: The curvature of a proximal term on each piece, without which K may be too nearly singular.
+        ceiling: Well above the objective anywhere in the box: multipliers that reach it show infeasibility.
+    """
+
+    folding: Folding
+    state: ActiveSet
+    multipliers: Vector
+    damping: Vector
+    ceiling: float
+
+
+class ActiveSetMaster:
+    """A `ProgramMaster` whose working set holds up to `capacity` elements."""
+
+    name = "active-set"
+
+    def __init__(self, program: Program, capacity: int, is_flat: bool, stop: Flag) -> None:
+        self._capacity, self._is_flat, self._stop = capacity, is_flat, stop
+        self._load(program)
+
+    def usable(self, cuts: Linear) -> Linear:
+        """A cut with a folded switch must have nothing else, and few such can be priced."""
+        folding, box = self.folded.folding, self.program.columns
+        has_piece, is_free = np.diff(folding.first) > 0, box.lower < box.upper
+        with_pieces, with_switches = (
+            products(cuts.A, (is_free & kind).astype(np.float64))[1] > 0
+            for kind in (has_piece, folding.is_folded)
+        )
+        is_count = with_switches & ~with_pieces
+        is_count &= np.cumsum(is_count) <= min(_COUNTS - len(folding.counts), 1)
+        return cuts.take(np.flatnonzero(is_count | ~with_switches))
+
+    def solve(self, request: Request) -> None:
+        solve(self.program, self.folded, request, self.answer, self._stop)
+
+    def tableau(self, columns: Indices) -> Sparse:
+        (folding, state, *_), inverse = self.folded, self.folded.state.inverse
+        columns = columns[np.diff(folding.first)[columns] == 1]
+        slots, members = inverse.slot[folding.first[columns]], inverse.member[: inverse.counts[kkt.SIZE]]
+        active = np.flatnonzero(members >= state.pieces)
+        active = active[np.argsort(members[active])]
+        block = inverse.T[np.ix_(slots[slots >= 0], active)]
+        row, k = np.nonzero(np.abs(block) > _NOISE * np.abs(block).max(axis=1, initial=0.0, keepdims=True))
+        return from_entries(row, folding.rows[members[active[k]] - state.pieces], -block[row, k], len(block))
+
+    def exchange_cuts(self, kept: Indices, cuts: Linear) -> None:
+        (old, before, multipliers, *_), m = self.folded, self.program.rows.m
+        self._load(self.program.with_cuts(kept, cuts))
+        folding, state, *_ = self.folded
+        self.folded.multipliers[: len(kept)] = multipliers[kept]
+        element = np.full(m + cuts.m, -1)
+        element[old.rows] = before.pieces + np.arange(len(old.rows))
+        origin = np.append(
+            np.arange(state.pieces), element[np.append(kept, m + np.arange(cuts.m))[folding.rows]]
+        )
+        known = np.flatnonzero(origin >= 0)
+        state.u[known], state.side[known] = before.u[origin[known]], before.side[origin[known]]
+        kkt.begin_with(state.inverse, known[before.inverse.slot[origin[known]] >= 0])
+
+    def _load(self, program: Program) -> None:
+        self.program, self.answer = program, new_answer(program)
+        n, box = program.n, program.columns
+        square = np.where(box.two_valued[:n], 0.0, np.maximum(program.square, 0.0))
+        folding = fold(program)
+        rows, columns, counts = program.rows.take(folding.rows), len(program.cost), np.diff(folding.first)
+        owner = np.repeat(np.arange(columns), counts)
+        is_ray = (counts[owner] > 1) & ((np.arange(len(owner)) - folding.first[owner]) % 2 == 0)
+        curvature = 2 * np.append(square, np.zeros(columns - n))[owner] * ~is_ray
+        damping = _DAMPING * self._is_flat * np.append(program.P.diagonal(), np.zeros(columns - n))[owner]
+        width, height, unit = scales_of(program, rows.A)
+        system = kkt.System(
+            program.P,
+            _links(rows.A, columns),
+            np.append(owner, columns + np.arange(rows.m)),
+            np.append(curvature + damping, np.zeros(rows.m)),
+            np.append(width[owner], unit / height),
+            unit,
+        )
+        capacity = min(self._capacity, len(owner) + min(rows.m, len(owner)) + 2)
+        state = active_set.new_active_set(system, len(owner), capacity)
+        most = products(rows.A, np.maximum(-box.lower, box.upper))[1] + height
+        state.low[len(owner) :] = np.where(np.isinf(rows.lower), -most, rows.lower)
+        state.high[len(owner) :] = np.where(np.isinf(rows.upper), most, rows.upper)
+        self.folded = Folded(folding, state, np.zeros(program.rows.m), damping, _ceiling(program) + unit)
+
+
+def _ceiling(program: Program) -> float:
+    size = np.maximum(-program.columns.lower, program.columns.upper)
+    own = size[: program.n]
+    terms = np.abs(program.cost) @ size + own @ (products(program.P, own)[1] + np.abs(program.square) * own)
+    return 2 * float(terms + abs(program.constant))
+
+
+def _links(A: Sparse, columns: int) -> Sparse:
+    At = A.transposed(columns)
+    start = np.append(At.start, At.start[-1] + A.start[1:])
+    return Sparse(start, np.append(At.column + columns, A.column), np.append(At.value, A.value))
+
+
+@fast_routine
+def _miss(program: Program, r: int, y: float, x: Vector) -> tuple[float, float, float]:
+    """How far a count lies above where its multiplier y wants it, its largest entry, and its open part."""
+    rows, box, activity, largest, undecided = program.rows, program.columns, 0.0, 0.0, 0.0
+    for k in range(rows.A.start[r], rows.A.start[r + 1]):
+        j, a = rows.A.column[k], rows.A.value[k]
+        activity, largest = activity + a * x[j], max(largest, abs(a) * (box.upper[j] - box.lower[j]))
+        undecided += abs(a) * (x[j] - box.lower[j]) * (x[j] < box.upper[j])
+    aim = min(max(activity, rows.lower[r]), rows.upper[r])
+    miss = activity - (aim if y == 0 else rows.upper[r] if y > 0 else rows.lower[r])
+    return miss if abs(miss) > _MET * largest else 0.0, largest, undecided
+
+
+@fast_routine
+def _usual_fee(folded: Folded, program: Program, x: Vector) -> float:
+    """About the fee at which the variables that are on would begin to think again."""
+    pairs, total, count = folded.folding.pairs, 0.0, 1
+    for j in range(len(pairs.switch)):
+        if pairs.switch[j] >= 0 and x[j] != pairs.rest[j]:
+            total, count = total + max(program.square[j], 0.0) * (x[j] - pairs.rest[j]) ** 2, count + 1
+    return total / count + 1e-6 * folded.state.system.unit
+
+
+@fast_routine
+def _dearest_count(program: Program, folded: Folded, x: Vector) -> tuple[int, float, float, bool]:
+    """The count that promises most, or -1; its miss; its multiplier's step for each unit of that; and
+    whether any of its switches is undecided, without which that step is only a guess.
+    """
+    best, most, result = -1, 0.0, (0.0, 0.0, False)
+    for r in folded.folding.counts:
+        y = folded.multipliers[r]
+        miss, largest, undecided = _miss(program, r, y, x)
+        if miss != 0:
+            rate = (abs(y) or _usual_fee(folded, program, x) / largest) / (largest + undecided)
+            if rate * miss * miss > most:
+                best, most, result = r, rate * miss * miss, (miss, rate, undecided > 0)
+    return best, result[0], result[1], result[2]
+
+
+@fast_routine
+def _next_multiplier(search: Vector, r: int, y: float, miss: float, rate: float) -> float:
+    """A step of the secant method, within what is known to bracket its aim, and not across 0.
+
+    `search` holds the last step's row, multiplier, miss and rate, and the bracket.
+    """
+    last, last_y, last_miss, last_rate, below, above = (
+        search[0],
+        search[1],
+        search[2],
+        search[3],
+        search[4],
+        search[5],
+    )
+    if r == last:
+        secant = (y - last_y) / (last_miss - miss)
+        rate = min(secant, _BOLDER * last_rate) if secant > 0 else _BOLDER * last_rate
+    else:
+        below, above = -np.inf, np.inf
+    below, above = (y, above) if miss > 0 else (below, y)
+    search[0], search[1], search[2], search[3], search[4], search[5] = r, y, miss, rate, below, above
+    target = y + rate * miss
+    if not below <= target <= above:
+        target = 0.5 * (below + above)
+    return 0.0 if target * y < 0 else target
+
+
+@fast_routine
+def _anchor(folded: Folded, anchor: Vector) -> float:
+    """Centre the proximal term at the current point, and return its constant."""
+    state, constant = folded.state, 0.0
+    for e in range(len(anchor)):
+        anchor[e] = min(max(state.u[e], state.low[e]), state.high[e])
+        state.cost[e] -= folded.damping[e] * anchor[e]
+        constant += 0.5 * folded.damping[e] * anchor[e] ** 2
+    return constant
+
+
+@fast_routine
+def _drag(folded: Folded, anchor: Vector) -> float:
+    """About what the proximal term takes from the certificate."""
+    state, total = folded.state, 0.0
+    for e in range(len(anchor)):
+        total += folded.damping[e] * abs(state.u[e] - anchor[e]) * (state.high[e] - state.low[e])
+    return total
+
+
+@fast_kernel
+def solve(program: Program, folded: Folded, request: Request, answer: Answer, stop: Flag) -> None:
+    """Solve the pieces, again and again while the counts' multipliers or the proximal term's centre move."""
+    folding, state, y, counts = folded.folding, folded.state, folded.multipliers, folded.state.inverse.counts
+    began, search, anchor = counts[kkt.WORK], np.full(6, -1.0), np.empty(state.pieces)
+    for tries in range(1, _TRIES + 1):
+        constant = place(program, folding, state, y, request.lower, request.upper) + _anchor(folded, anchor)
+        counts[kkt.WORK] += 10 * len(program.cost)
+        work = request.work + began - counts[kkt.WORK]
+        status = active_set.solve(state, min(request.cutoff, folded.ceiling) - constant, work, stop)
+        unfold(folding, state.du, answer.x)
+        if status != SOLVED or tries == _TRIES:
+            break
+        value = constant + active_set.value(state)
+        way = request.cutoff - value if request.cutoff < np.inf else _NO_CUTOFF * abs(value)
+        enough = max(request.coarseness * way, _LAST_DIGITS * abs(value))
+        r, miss, rate, is_known = _dearest_count(program, folded, answer.x)
+        target = _next_multiplier(search, r, y[r], miss, rate) if r >= 0 else 0.0
+        if r >= 0 and (miss * (target - y[r]) > enough or not is_known):
+            y[r] = target
+        elif _drag(folded, anchor) <= enough:
+            break
+    for r in folding.counts:
+        answer.y[r] = y[r]
+    for i in range(len(folding.rows)):
+        answer.y[folding.rows[i]] = state.du[state.pieces + i]
+    if status == CUT_OFF and request.cutoff > folded.ceiling:
+        status, y[:] = INFEASIBLE, 0.0
+    answer.counts[STATUS], answer.counts[SPENT] = status, counts[kkt.WORK] - began

@@ -1,0 +1,167 @@
+"""The LP master for a program without P: HiGHS's dual simplex method, from its last basis.
+
+A convex square is a column above its tangents, which are added where the point asks for them. They only
+steer the multipliers: the certificate has the squares themselves.
+"""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from qbb.bounding.lifted.master import (
+    CUT_OFF,
+    INFEASIBLE,
+    SOLVED,
+    SPENT,
+    STATUS,
+    UNFINISHED,
+    Request,
+    new_answer,
+)
+from qbb.bounding.lifted.program import Program
+from qbb.bounding.lifted.scales import scales_of
+from qbb.bounding.lifted.tangents import tangents
+from qbb.cuts.linear import Linear
+from qbb.standard.sparse import Sparse, from_entries
+from qbb.support.jit import Flag, Indices, Vector
+
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "presolve": "off",  # it would lose the basis and the rays
+    "small_matrix_value": 1e-12,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+_STATUSES = {"kOptimal": SOLVED, "kObjectiveBound": CUT_OFF, "kInfeasible": INFEASIBLE}
+
+# Operations, as the native master counts them:
+_CALL, _CALL_ENTRY = 150_000, 60  # a call of HiGHS, and more for each row, column and entry
+_PIVOT, _PIVOT_ROW = 3000, 12  # an iteration, and more for each row
+_CHUNK = 40_000_000  # HiGHS is not left alone for longer, so that a stop is heard
+
+_ROUNDS = 100  # of tangents, in one solve
+_NO_CUTOFF = 0.01  # of the value: what stands in for its way to the cutoff
+_LAST_DIGITS = 2e-8  # of the value: tangents that would add less are not worth a round
+_IDLE = 5  # solves in which a tangent may be slack before it is dropped
+_NOISE = 1e-11  # of the largest: a smaller multiplier in a row of the tableau is 0
+
+
+class SimplexMaster:
+    """A `ProgramMaster`. The LP's rows are the program's and the tangents, in the order of their coming."""
+
+    name = "simplex"
+
+    def __init__(self, program: Program, stop: Flag) -> None:
+        self.program, self.answer, self._stop = program, new_answer(program), stop
+        n, box = program.n, program.columns
+        self._squares = np.flatnonzero((program.square > 0) & ~box.two_valued[:n])
+        self._chord = program.square.copy()
+        self._chord[self._squares] = 0.0
+        self._unit = scales_of(program, program.rows.A)[2]
+        self._box = np.array([box.lower[:n], box.upper[:n]])
+        self._origin, self._idle = np.zeros((2, 0), np.int64)  # each LP row's in the program, or -1
+        self._spent = 0
+
+        highs: Any = highspy.Highs()  # its type stubs are incomplete
+        self._highs, count = highs, len(self._squares)
+        for option, value in _OPTIONS.items():
+            highs.setOptionValue(option, value)
+        lower, upper = np.append(box.lower, np.zeros(count)), np.append(box.upper, np.full(count, np.inf))
+        cost = np.append(program.cost / self._unit, np.ones(count))
+        cost[:n] += self._chord * self._box.sum(axis=0) / self._unit
+        highs.addVars(len(cost), lower, upper)
+        highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
+        self._add(program.rows, np.arange(program.rows.m))
+
+    def solve(self, request: Request) -> None:
+        program, answer, self._spent = self.program, self.answer, 0
+        constant = self._place(request.lower, request.upper)
+        self._highs.setOptionValue("objective_bound", (request.cutoff - constant) / self._unit)
+        self._purge()
+        for rounds in range(1, _ROUNDS + 1):
+            status, x, y = self._run(request.work)
+            if status != SOLVED or not len(self._squares) or rounds == _ROUNDS:
+                break
+            value = constant + self._unit * self._highs.getObjectiveValue()
+            way = request.cutoff - value if request.cutoff < np.inf else _NO_CUTOFF * abs(value)
+            enough = max(request.coarseness * way, _LAST_DIGITS * abs(value)) / self._unit
+            cuts = tangents(program, self._squares, x, self._unit, enough, request.lower, request.upper)
+            if not cuts.m or self._spent > request.work:
+                break
+            self._add(cuts, np.full(cuts.m, -1))
+        own = self._origin >= 0
+        answer.x[:], answer.y[self._origin[own]] = x[: len(answer.x)], -self._unit * y[own]
+        answer.counts[STATUS], answer.counts[SPENT] = status, self._spent
+
+    def tableau(self, columns: Indices) -> Sparse:
+        basic, own = self._highs.getBasicVariables()[1], np.flatnonzero(self._origin >= 0)
+        rows = [
+            self._highs.getBasisInverseRow(int(i))[1][own] for i in np.flatnonzero(np.isin(basic, columns))
+        ]
+        block = np.array(rows).reshape(len(rows), len(own))
+        row, k = np.nonzero(np.abs(block) > _NOISE * np.abs(block).max(axis=1, initial=0.0, keepdims=True))
+        return from_entries(row, self._origin[own[k]], block[row, k], len(block))
+
+    def usable(self, cuts: Linear) -> Linear:
+        return cuts
+
+    def exchange_cuts(self, kept: Indices, cuts: Linear) -> None:
+        number = np.full(self.program.rows.m + 1, -1)  # and one more for the tangents
+        number[kept] = np.arange(len(kept))
+        self._delete((self._origin >= 0) & (number[self._origin] < 0))
+        self._origin = number[self._origin]
+        self._add(cuts, len(kept) + np.arange(cuts.m))
+        self.program = self.program.with_cuts(kept, cuts)
+        self.answer = new_answer(self.program)
+
+    def _place(self, lower: Vector, upper: Vector) -> float:
+        """Move the LP to a box. Return the constant of its objective there."""
+        j = np.flatnonzero(((lower != self._box[0]) | (upper != self._box[1])) & ~self.program.passive)
+        self._box[0, j], self._box[1, j] = lower[j], upper[j]
+        self._highs.changeColsBounds(len(j), j, lower[j], upper[j])
+        if len(j := j[self._chord[j] != 0]):
+            cost = self.program.cost[j] + self._chord[j] * (lower[j] + upper[j])
+            self._highs.changeColsCost(len(j), j, cost / self._unit)
+        return self.program.constant - float(self._chord @ (lower * upper))
+
+    def _run(self, work: int) -> tuple[int, Vector, Vector]:
+        """The status, the point and the multipliers, as HiGHS has them."""
+        highs, rows = self._highs, len(self._origin)
+        pivot, outcome = _PIVOT + _PIVOT_ROW * rows, "kIterationLimit"
+        while outcome == "kIterationLimit":
+            highs.setOptionValue(
+                "simplex_iteration_limit", 1 + min(max(work - self._spent, 0), _CHUNK) // pivot
+            )
+            highs.run()
+            outcome, size = highs.getModelStatus().name, rows + highs.getNumCol() + highs.getNumNz()
+            self._spent += (
+                _CALL + _CALL_ENTRY * size + pivot * highs.getInfoValue("simplex_iteration_count")[1]
+            )
+            if self._spent > work or self._stop[0]:
+                break
+        status, solution = _STATUSES.get(outcome, UNFINISHED), highs.getSolution()
+        x, y = np.array(solution.col_value), np.array(solution.row_dual)
+        if (len(x), len(y)) != (highs.getNumCol(), rows):
+            return UNFINISHED, np.zeros(highs.getNumCol()), np.zeros(rows)
+        if status == SOLVED:
+            self._idle = np.where(y == 0, self._idle + 1, 0)
+        return status, x, np.array(highs.getDualRay()[2]) if status == INFEASIBLE else y
+
+    def _purge(self) -> None:
+        """Drop the tangents that have long been slack, once they are many."""
+        idle = (self._origin < 0) & (self._idle > _IDLE)
+        if np.count_nonzero(idle) > 0.2 * len(idle):
+            basic, slack = self._highs.getBasicVariables()[1], np.zeros(len(idle), bool)
+            slack[-1 - basic[basic < 0]] = True
+            self._delete(idle & slack)
+
+    def _add(self, rows: Linear, origin: Indices) -> None:
+        A = rows.A
+        self._highs.addRows(rows.m, rows.lower, rows.upper, len(A.value), A.start[:-1], A.column, A.value)
+        self._origin, self._idle = np.append(self._origin, origin), np.append(self._idle, 0 * origin)
+
+    def _delete(self, gone: Any) -> None:
+        self._highs.deleteRows(np.count_nonzero(gone), np.flatnonzero(gone))
+        self._origin, self._idle = self._origin[~gone], self._idle[~gone]
