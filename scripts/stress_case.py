@@ -48,6 +48,7 @@ class Case:
         extreme: Whether a refusal or the status "precision_limit" is a right answer.
         full: Whether the solver's matrices may keep their zeros, as all small ones otherwise do.
         dense_limit: A node with this many free variables, or more, gets the sparse relaxation.
+        cuts: Whether a program's root gets linear cuts, which leave most small models no tree.
     """
 
     Q: Array
@@ -66,6 +67,8 @@ class Case:
     enumeration: bool = True
     full: bool = True
     dense_limit: int | None = None
+    relaxation: str = "auto"
+    cuts: bool = True
 
     @property
     def n(self) -> int:

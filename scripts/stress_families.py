@@ -15,6 +15,7 @@ import numpy as np
 from qbb.model.domains import Binary, Domain, Integer, Interval, Spin, Union, Values, clip
 from scripts import stress_draws as draw
 from scripts import stress_presolve as presolve
+from scripts import stress_programs as programs
 from scripts.stress_case import DEFAULT_TOLERANCE, Case, Known, Row, corners, has_interval
 from scripts.stress_referee import witnesses
 from scripts.stress_rows import SHAPES
@@ -359,6 +360,10 @@ FAMILIES: dict[str, Callable[[Random], Case]] = {
     "definitions": presolve.definitions,
     "buy_in": presolve.buy_in,
     "helpers": presolve.helpers,
+    "portfolio": programs.portfolio,
+    "facilities": programs.facilities,
+    "projects": programs.projects,
+    "economies": programs.economies,
 }
 
 
@@ -379,6 +384,8 @@ def generate(family: str, seed: int, tolerance: float | None = None) -> Case:
         enumeration=random.random() < 0.6,
         full=random.random() < 0.7,
         dense_limit=random.choices((None, 0, 4), (7, 2, 1))[0],
+        relaxation=random.choices(("auto", "surfaces", "active-set", "simplex"), (3, 3, 2, 2))[0],
+        cuts=random.random() < 0.7,
     )
     if tolerance == 0 and _has_twin_rows(case):
         return replace(case, extreme=True, node_limit=case.node_limit or TWIN_NODES)

@@ -40,7 +40,17 @@ def _changes_for(case: Case) -> list[Callable[[Case], Iterator[Case]]]:
 
 def _settings(case: Case) -> Iterator[Case]:
     plain = Case(case.Q, case.q, case.domains)
-    for name in ("node_limit", "tolerance", "sparse", "heuristics", "enumeration", "full", "dense_limit"):
+    for name in (
+        "node_limit",
+        "tolerance",
+        "sparse",
+        "heuristics",
+        "enumeration",
+        "full",
+        "dense_limit",
+        "relaxation",
+        "cuts",
+    ):
         if getattr(case, name) != getattr(plain, name):
             yield replace(case, **{name: getattr(plain, name)})
     if case.sign < 0:

@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import qbb
+from qbb.bounding.lifted.root import Root
 from qbb.heuristics.schedule import Heuristics
 from qbb.search import toolkit
 from qbb.search.finisher import Finisher
+from qbb.search.runs.excursions import Excursions
 from qbb.standard import sparse
 from scripts.stress_case import DEFAULT_TOLERANCE, Case
 from scripts.stress_judge import Fault, judge
@@ -44,7 +46,7 @@ def run_case(case: Case, time_limit: float = TIME_LIMIT) -> Outcome:
 def describe_settings(case: Case) -> str:
     """How to solve the case's model again."""
     words = [f"{name}={value}" for name, value in _options(case).items()]
-    words += [f"no {name}" for name in ("heuristics", "enumeration") if not getattr(case, name)]
+    words += [f"no {name}" for name in ("heuristics", "enumeration", "cuts") if not getattr(case, name)]
     words += [] if case.full else ["no full matrices"]
     words += [] if case.dense_limit is None else [f"dense limit {case.dense_limit}"]
     return ", ".join(words)
@@ -52,6 +54,8 @@ def describe_settings(case: Case) -> str:
 
 def _options(case: Case) -> dict[str, Any]:
     options: dict[str, Any] = {"threads": 1}
+    if case.relaxation != "auto":
+        options["relaxation"] = case.relaxation
     if case.node_limit is not None:
         options["node_limit"] = case.node_limit
     if case.tolerance != DEFAULT_TOLERANCE:
@@ -74,7 +78,10 @@ def _without_heuristics(nodes: float) -> Iterator[None]:
         if seen > nodes:
             round_(*arguments)
 
-    with patch.multiple(Heuristics, explore=explore_late, round=round_late):
+    with (
+        patch.multiple(Heuristics, explore=explore_late, round=round_late),
+        patch.multiple(Excursions, dive=lambda *_: 0, search=lambda *_: 0),
+    ):
         yield
 
 
@@ -85,6 +92,8 @@ def _solve(case: Case, time_limit: float) -> qbb.Result | Outcome:
             patches.enter_context(_without_heuristics(math.inf if case.discrete else BLIND_NODES))
         if not case.enumeration:
             patches.enter_context(patch.object(Finisher, "finish", lambda *_: None))
+        if not case.cuts:
+            patches.enter_context(patch.object(Root, "cut", lambda *_: iter(())))
         if not case.full:
             patches.enter_context(patch.multiple(sparse, _SIMD_GAIN=0, _ROW_OVERHEAD=0))
         if case.dense_limit is not None:

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from qbb._version import __version__
 from qbb.model.errors import InputError, unknown
-from qbb.model.settings import CHOICES, Settings
+from qbb.model.settings import CHOICES, Settings, with_options
 
 _DESCRIPTION = """\
 Prove the global optimum of a quadratic program, convex or not:
@@ -61,8 +61,9 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Settings]:
         if arguments.bound_only and getattr(arguments, name) is not None:
             parser.error(f"--{name} needs a search, and --bound-only runs none")
     try:
-        return arguments, Settings(
-            **{field.name: getattr(arguments, field.name) for field in fields(Settings)}
+        stated = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
+        return arguments, with_options(
+            None, {name: value for name, value in stated.items() if value is not None}
         )
     except InputError as error:
         raise InputError(re.sub(r"^\w+(?=:)", lambda name: _flag(name[0]), str(error))) from None
@@ -137,6 +138,7 @@ def _add_long_runs(group: Any) -> None:
 
 
 def _add_method(group: Any) -> None:
+    _rule(group, "relaxation", "how nodes are bounded; naming a master or a separator asks for surfaces")
     _rule(group, "master", "who solves the relaxation DiagR")
     _rule(group, "separator", "who finds cutting surfaces; barrier is the paper's Algorithm 2")
     _rule(group, "triangles", "whether the low-rank separator uses triangle and RLT inequalities")
@@ -168,8 +170,8 @@ def _rule(group: Any, name: str, text: str) -> None:
 def _setting(group: Any, name: str, text: str, kind: type, metavar: str) -> None:
     """Add the flag for a field of Settings, which has the default and checks the value."""
     default = getattr(Settings, name)
-    suffix = "" if default is None else " (default: %(default)s)"
-    group.add_argument(_flag(name), type=kind, metavar=metavar, default=default, help=text + suffix)
+    suffix = "" if default is None else f" (default: {default})"
+    group.add_argument(_flag(name), type=kind, metavar=metavar, help=text + suffix)
 
 
 def _flag(name: str) -> str:

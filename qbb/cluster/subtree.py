@@ -61,7 +61,9 @@ class SubtreeSearcher:
         self._parts = parts
         self._trees: dict[int, Tree] = {}
         self._stop = np.zeros(1, bool)
-        self._worker = Worker(toolkit, number, self._stop)
+        self._worker = Worker(
+            toolkit, number, self._stop, lambda tree, node: self._search.allowance(tree, node)
+        )
 
     def search(self, task: Task, job: News) -> Answer:
         """Search below the task's nodes until they are closed, the time is up, or the job is stopped."""
@@ -75,7 +77,9 @@ class SubtreeSearcher:
         tree.graft(Snapshot(task.x, Outcome(task.nodes, nodes=0)))
         self._stop[0] = False
         self._worker.stopwatch.seconds.clear()
-        search = Search(Forest([tree], task.offset, task.gap), Limits(nodes=task.allowance), self._stop)
+        search = self._search = Search(
+            Forest([tree], task.offset, task.gap), Limits(nodes=task.allowance), self._stop
+        )
 
         def observe(state: State) -> None:
             if (x := job.points.get(task.part)) is not None:

@@ -29,16 +29,23 @@ OUTCOMES = {
 
 
 class Log:
-    """A callback that writes a table row for each new incumbent, marked "*", and ever more rarely between."""
+    """A callback that writes a table row for each new incumbent, marked "*", and ever more rarely between.
+
+    It also says how the nodes are bounded, whenever that changes.
+    """
 
     def __init__(self, write_line: Callable[[str], object]) -> None:
         self._write_line = write_line
         self._due: float | None = None
+        self._method = ""
 
     def __call__(self, progress: "Progress") -> None:
         if self._due is None:
             self._write_line(HEADER)
-        elif progress.x is None and progress.seconds < self._due:
+        if progress.method != self._method:
+            self._method = progress.method
+            self._write_line(f"bounds: {progress.method}")
+        if self._due is not None and progress.x is None and progress.seconds < self._due:
             return
         self._write_line((" " if progress.x is None else "*") + row(progress))
         self._due = progress.seconds + min(max(_PAUSE_SHARE * progress.seconds, _PAUSES[0]), _PAUSES[1])

@@ -40,6 +40,7 @@ class Progress:
         open_nodes: Nodes waiting or being solved.
         seconds: Solving time so far.
         done: An estimate of the share of the tree that is finished, from 0 to 1.
+        method: How the nodes are being bounded, in words; empty before the first.
     """
 
     objective: float | None
@@ -50,6 +51,7 @@ class Progress:
     open_nodes: int
     seconds: float
     done: float
+    method: str = ""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

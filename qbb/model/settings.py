@@ -10,6 +10,7 @@ from typing import Any
 from qbb.model.errors import InputError, unknown
 
 CHOICES = {
+    "relaxation": ("auto", "surfaces", "active-set", "simplex"),
     "master": ("native", "gurobi"),
     "separator": ("lowrank", "barrier"),
     "branching": ("auto", "dual", "envelope", "fractional"),
@@ -34,6 +35,10 @@ class Settings:
         feasibility_tolerance: The share of its own size by which a number in a row may be off, unless it is
             whole. With 0, only float64's rounding is allowed for.
         threads: Threads that search the tree. Default: the cores available. With 1, runs repeat exactly.
+        relaxation: How nodes are bounded: by cutting "surfaces" (Algorithm 1 at every node), or under one
+            program for the tree, with the "active-set" or the "simplex" master where the model has such a
+            program. "auto" chooses by measurement, unless a master or a separator is named: that asks for
+            "surfaces". The next two options, `branching`, `triangles` and `pool_reuse` apply only there.
         master: Who solves DiagR: "native" or "gurobi".
         separator: Who finds cutting surfaces: "lowrank", or "barrier" (the paper's Algorithm 2).
         branching: "dual" (envelope gap weighted by the surface), "envelope" (envelope gap),
@@ -55,6 +60,7 @@ class Settings:
     abs_gap: float | None = None
     feasibility_tolerance: float = 1e-9
     threads: int | None = None
+    relaxation: str = "auto"
     master: str = "native"
     separator: str = "lowrank"
     branching: str = "auto"
@@ -110,7 +116,11 @@ def with_options(settings: Settings | None, options: Mapping[str, Any]) -> Setti
     for name in options:
         if name not in known:
             raise unknown("option", name, known)
-    return replace(settings or Settings(), **options)
+    settings = replace(settings or Settings(), **options)
+    is_named = "master" in options or "separator" in options
+    return (
+        replace(settings, relaxation="surfaces") if is_named and settings.relaxation == "auto" else settings
+    )
 
 
 def thread_count(settings: Settings) -> int:

@@ -5,8 +5,8 @@ import numpy as np
 from qbb.bounding.certificate import Certificate
 from qbb.standard.frame import CONTINUOUS, TWO_VALUES, Frame, gap_of
 from qbb.standard.hints import Hints
-from qbb.standard.table import neighbours
-from qbb.support.jit import EPSILON, Vector, kernel
+from qbb.standard.table import DomainTable, neighbours
+from qbb.support.jit import EPSILON, Vector, kernel, routine
 
 # A rule that sees no reason to branch still must, and then takes the variable with the largest terms.
 _FALLBACK = 1e-9
@@ -58,6 +58,20 @@ def _distances(frame: Frame, z: Vector) -> tuple[Vector, Vector]:
     return distance, lower_gap
 
 
+@routine
+def split_near(table: DomainTable, j: int, x: float, low: float, high: float) -> tuple[float, float]:
+    """Neighbouring values of S_j that split a range at x, or as near to it as is not near an end."""
+    middle, reach = 0.5 * (low + high), 0.5 * _CENTRAL * (high - low)
+    point = min(max(x, middle - reach, low), middle + reach, high)
+    below, above = neighbours(table, j, point)
+    if below == above:  # a value of S_j: cut just beside it, at a gap if there is one
+        if point < high:
+            above = neighbours(table, j, np.nextafter(point, np.inf))[1]
+        else:
+            below = neighbours(table, j, np.nextafter(point, -np.inf))[0]
+    return below, above
+
+
 @kernel
 def choose_split(
     frame: Frame, score: Vector, z: Vector, lower: Vector, upper: Vector
@@ -84,12 +98,5 @@ def choose_split(
     if upper[j] - lower[j] <= radius and (lower[j] > frame.lower[best] or upper[j] < frame.upper[best]):
         return -1, 0.0, 0.0, True
     x = centre + radius * (z[best] if abs(z[best]) <= 2 else 0.0)
-    middle, reach = 0.5 * (lower[j] + upper[j]), 0.5 * _CENTRAL * (upper[j] - lower[j])
-    point = min(max(x, middle - reach, lower[j]), middle + reach, upper[j])
-    below, above = neighbours(frame.table, j, point)
-    if below == above:  # a value of S_j: cut just beside it, at a gap if there is one
-        if point < upper[j]:
-            above = neighbours(frame.table, j, np.nextafter(point, np.inf))[1]
-        else:
-            below = neighbours(frame.table, j, np.nextafter(point, -np.inf))[0]
+    below, above = split_near(frame.table, j, x, lower[j], upper[j])
     return j, below, above, x - below <= above - x

@@ -20,6 +20,7 @@ class State(NamedTuple):
         nodes: Nodes solved. The roots of all parts are one node, the root of the problem.
         done: An estimate of the finished share of the search: Kilby, Slaney, Thiebaux and Walsh's tree
             weight.
+        method: How the largest part's nodes are being bounded.
     """
 
     points: list[Vector] | None
@@ -28,6 +29,7 @@ class State(NamedTuple):
     nodes: int
     open_nodes: int
     done: float
+    method: str = ""
 
 
 class Forest:
@@ -51,6 +53,7 @@ class Forest:
         self.settled = False
         self._offset, self._rounding = offset, rounding
         self._gap = gap
+        self._largest = max(trees, key=lambda tree: tree.part.model.n, default=None)
         self._turns = OrderedDict.fromkeys(trees)  # holds every tree that has a waiting node
         self._tolerance = 0.0  # each tree's part of the gap
         self._value = math.inf
@@ -76,6 +79,7 @@ class Forest:
                 sum(solved) - max(len(solved) - 1, 0),
                 sum(tree.open_count for tree in trees),
                 min(max(1 - sum(tree.open_share for tree in trees) / max(len(trees), 1), 0.0), 1.0),
+                "" if self._largest is None else self._largest.method,
             )
 
     def is_optimal(self, exhausted: bool) -> bool:

@@ -48,3 +48,17 @@ class Outcome(NamedTuple):
     children: list[Node]
     closed_bound: float = math.inf
     nodes: int = 1
+
+
+class Branch(NamedTuple):
+    """The inheritance of a node from a run: how it came to be, for the pseudocosts to learn from."""
+
+    code: float
+    distance: float
+
+    @property
+    def nbytes(self) -> int:
+        return 0
+
+
+STUCK = Branch(-1.0, 0.0)  # of a node that a run could neither close nor split

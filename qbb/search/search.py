@@ -96,15 +96,19 @@ class Search:
         """
         with self._lock:
             extra = self._nodes_left // self._running if self._nodes_left < math.inf else math.inf
-            if not tree.nodes:  # under a node limit, the other roots come first
+            if not tree.nodes and extra < math.inf:  # under a node limit, the other roots come first
                 extra = 0
             if extra < math.inf:
                 self._nodes_left -= extra
-            nodes = self._claims[node].nodes
+            nodes, allowance = self._claims[node]
             for _ in range(int(min(count - 1, len(tree.queue) // (2 * self._running), extra))):
                 nodes.append(self.forest.take(tree, self._guard.queue_budget))
-            self._claims[node] = Claim(nodes, 1 + extra)
+            self._claims[node] = Claim(nodes, allowance + extra)
             return self._claims[node]
+
+    def allowance(self, tree: Tree, node: Node) -> float:
+        """How many nodes the processor of `node` may solve, with it and below it."""
+        return self.enlarge(tree, node, 1).allowance
 
     def run(
         self, processors: list[Processor], observer: Callable[[State], None], patience: float = math.inf

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from qbb.bounding.choice import ALWAYS_DENSE, Choice, dense_limit, wants_sparse
+from qbb.bounding.choice import ALWAYS_DENSE, Choice, dense_limit, may_lift, wants_sparse
 from qbb.bounding.convexity import may_be_convex
 from qbb.bounding.cutting_surfaces import CuttingSurfaces, Master, Separator
 from qbb.bounding.dense import DenseRelaxation
@@ -26,6 +26,7 @@ from qbb.support.stopwatch import Stopwatch
 
 if TYPE_CHECKING:
     from qbb.search.leeway import Leeway
+    from qbb.search.runs.runner import Runner
 
 MASTERS = {
     "native": "qbb.bounding.masters.native:NativeMaster",
@@ -36,6 +37,7 @@ SEPARATORS = {
     "barrier": "qbb.bounding.separators.barrier:for_settings",
 }
 _SPARSE = "qbb.bounding.sparse:SparseRelaxation"
+_RUNNER = "qbb.search.runs.runner:Runner"
 _LEEWAY = "qbb.search.leeway:Leeway"
 _ROW_HEURISTICS = "qbb.heuristics.rows:RowHeuristics"
 _DENSE_HEURISTICS = "qbb.heuristics.unconstrained:UnconstrainedHeuristics"
@@ -59,6 +61,7 @@ class Toolkit:
         self.settings = settings
         largest = max((part.model.n for part in parts), default=0)
         self._room = room(settings.memory_limit) / workers if largest > ALWAYS_DENSE else 0.0
+        self._is_default = (settings.master, settings.separator) == ("native", "lowrank")
         self._needed = {SEPARATORS[settings.separator]}
         for part in parts:
             self._needed.update(self._needs(part.model))
@@ -77,6 +80,12 @@ class Toolkit:
             return dense
         return Choice(dense, _load(_SPARSE)(stop, stopwatch), model, dense_limit(model, self._room))
 
+    def runner(self, tree: Tree, random: Random, stop: Flag, stopwatch: Stopwatch) -> "Runner | None":
+        """One worker's way to solve the nodes of a part cheaply, if there may be one."""
+        if not self._needs_runner(tree.part.model):
+            return None
+        return _load(_RUNNER)(tree, self.settings.relaxation, random, stop, stopwatch)
+
     def heuristics(self, tree: Tree, random: Random, stop: Flag) -> Heuristics:
         """One worker's way to find points of a part."""
         return _load(_heuristics_for(tree.part.model))(tree.part, tree, random, stop)
@@ -93,10 +102,15 @@ class Toolkit:
             yield MASTERS[self.settings.master]
         if self._needs_sparse(model):
             yield _SPARSE
+        if self._needs_runner(model):
+            yield _RUNNER
 
     def _needs_master(self, model: Model) -> bool:
-        is_default = (self.settings.master, self.settings.separator) == ("native", "lowrank")
-        return not (is_default and is_coarse(model.table)) or may_be_convex(model)
+        return not (self._is_default and is_coarse(model.table)) or may_be_convex(model)
+
+    def _needs_runner(self, model: Model) -> bool:
+        relaxation = self.settings.relaxation
+        return (self._is_default if relaxation == "auto" else relaxation != "surfaces") and may_lift(model)
 
     def _needs_sparse(self, model: Model) -> bool:
         return wants_sparse(model, dense_limit(model, self._room))

@@ -33,6 +33,7 @@ class Tree:
         rounding: How far below `value` the rounding of values may hide a point.
         blurred: How many nodes have been blurred, as `precision` has it.
         nodes: How many nodes have been solved.
+        method: How they are being bounded, as the last worker to choose has it.
     """
 
     def __init__(self, part: Part, precision: Precision, depth_first: bool) -> None:
@@ -46,6 +47,7 @@ class Tree:
         self.value = self.cutoff = self.closed_bound = self._pruned_bound = math.inf
         self.rounding = self._error = 0.0
         self.nodes = self.blurred = 0
+        self.method = ""
 
     @property
     def bound(self) -> float:

@@ -227,7 +227,9 @@ class _Solve:
             stack.callback(_despite_interrupts, save)
             stack.enter_context(single_threaded_blas())  # presolve may have loaded another BLAS
             if self._client is None:
-                workers = [Worker(toolkit, k, self._stop) for k in range(thread_count(settings))]
+                workers = [
+                    Worker(toolkit, k, self._stop, search.allowance) for k in range(thread_count(settings))
+                ]
             else:
                 from qbb.cluster.coordinator import Coordinator
 

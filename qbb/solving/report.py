@@ -60,6 +60,7 @@ class Reporter:
             open_nodes=state.open_nodes,
             seconds=sample.seconds,
             done=state.done,
+            method=state.method,
         )
         if self._callback(progress):
             self._search.halt("interrupted")

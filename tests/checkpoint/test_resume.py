@@ -13,7 +13,7 @@ from scipy import sparse
 
 import qbb
 from qbb.checkpoint.archive import unpack
-from qbb.search.worker import NodeSolver
+from qbb.search.node_solver import NodeSolver
 from tests.checkpoint.cases import load
 from tests.search import cases
 from tests.search.cases import WEAK, assert_encloses, assert_monotone

@@ -2,6 +2,7 @@ import pytest
 
 from qbb.heuristics.schedule import Heuristics
 from qbb.search.finisher import Finisher
+from qbb.search.runs.excursions import Excursions
 
 
 @pytest.fixture
@@ -9,6 +10,8 @@ def blind(monkeypatch):
     """No heuristics. They find nearly every optimum at the root, which would hide a wrong prune."""
     monkeypatch.setattr(Heuristics, "explore", lambda *_: None)
     monkeypatch.setattr(Heuristics, "round", lambda *_: None)
+    monkeypatch.setattr(Excursions, "dive", lambda *_: 0)
+    monkeypatch.setattr(Excursions, "search", lambda *_: 0)
 
 
 @pytest.fixture(params=["enumerating", "branching"])

@@ -7,7 +7,7 @@ import qbb
 from qbb.bounding import cutting_surfaces
 from qbb.cuts.cliques import NO_CLIQUES
 from qbb.cuts.products import ITSELF, NO_PRODUCTS, SQUARE
-from qbb.search import worker
+from qbb.search import node_solver
 from scripts.stress_rows import SHAPES
 from tests.solving import cases
 
@@ -41,8 +41,8 @@ def audit(monkeypatch):
     """Checks every certificate, every tightening and every node's outcome, and counts what it saw."""
     seen = dict.fromkeys(("nodes", "triangles", "pentagons", "rows", "squares", "products", "tightened"), 0)
     oracles, now = {}, {}
-    solve, certify, tighten = worker.NodeSolver.solve, cutting_surfaces.certify, worker.tighten
-    frame_of = worker.frame_of
+    solve, certify, tighten = node_solver.NodeSolver.solve, cutting_surfaces.certify, node_solver.tighten
+    frame_of = node_solver.frame_of
 
     def checked_solve(solver, node):
         tree = solver._tree
@@ -82,9 +82,9 @@ def audit(monkeypatch):
         seen["tightened"] += removed.any()
         return narrowed
 
-    monkeypatch.setattr(worker.NodeSolver, "solve", checked_solve)
-    monkeypatch.setattr(worker, "frame_of", noting_box)
-    monkeypatch.setattr(worker, "tighten", checked_tighten)
+    monkeypatch.setattr(node_solver.NodeSolver, "solve", checked_solve)
+    monkeypatch.setattr(node_solver, "frame_of", noting_box)
+    monkeypatch.setattr(node_solver, "tighten", checked_tighten)
     monkeypatch.setattr(cutting_surfaces, "certify", checked_certify)
     return seen
 

@@ -1,0 +1,136 @@
+"""Who solves a tree's nodes: Algorithm 1 on one node at a time, or runs of cheap nodes under a program.
+
+In a *duel*, both get the same node and about the same operations. The one that leaves the better bound keeps
+its children, and leads until the next duel. Each time that it wins again, that is further off.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qbb.bounding.choice import dense_work, products_of
+from qbb.search.node import STUCK, Branch, Node, Outcome
+from qbb.search.node_solver import NodeSolver
+from qbb.search.tree import Tree
+from qbb.standard.table import has_interval
+from qbb.support.stopwatch import Stopwatch
+
+if TYPE_CHECKING:
+    from qbb.search.runs.runner import Runner
+
+# In operations:
+_RUN = 40_000_000  # a run, for whose end the queue and the other threads wait
+_LEAST_ROOT = 30_000_000  # what a program's root may cost in any case, with its dive
+_HEAD_START = 300_000_000  # what Algorithm 1 has to itself where it is likely to win,
+_LONGEST_DUEL = 1_000_000_000  # and the runs, where they are, before they must face so dear a node
+_EXPLORING = 20_000_000  # the runs', before the first search of the whole model for points
+
+_NEARLY_LINEAR = 2  # products for each variable: with more, and no interval, Algorithm 1 is likely to win
+_PREPARING = 0.1  # of the work since the last duel: what the runs may spend on their root, to challenge
+_PATIENCE = 3  # a new leader works for so many duels' cost before the next,
+_CONFIRMED, _ROUTED = 2, 5  # and these factors longer after a win, and a win that left half the other's gap
+
+
+class Contest:
+    """One worker's choice for one tree.
+
+    Args:
+        allowance: Tells how many nodes may be solved for a node.
+        is_forced: Whether the runs lead with no duel.
+    """
+
+    def __init__(
+        self,
+        tree: Tree,
+        solver: NodeSolver,
+        runner: "Runner",
+        allowance: Callable[[Node], float],
+        is_forced: bool,
+        clock: Stopwatch,
+    ) -> None:
+        self._tree, self._solver, self._runner = tree, solver, runner
+        self._allowance, self._clock, model = allowance, clock, tree.part.model
+        self._has_intervals = bool(has_interval(model.table).any())
+        self._favoured = self._has_intervals or products_of(model) <= _NEARLY_LINEAR * model.n
+        self._runs_lead, self._patience, self._explored, self._work = is_forced, 0.0, 0, 0.0
+        self._next_duel = math.inf if is_forced else 0.0 if self._favoured else _HEAD_START
+
+    def solve(self, node: Node) -> Outcome:
+        """Close the node, or replace it by smaller ones."""
+        outcome = self._solve(node)
+        is_running = self._runs_lead and not self._runner.has_failed
+        self._tree.method = self._runner.name if is_running else self._solver.name
+        return outcome
+
+    def _solve(self, node: Node) -> Outcome:
+        if node.inheritance is STUCK or self._runner.has_failed:
+            return self._solver.solve(node)
+        if self._work >= self._next_duel:
+            return self._duel(node)
+        if self._runs_lead:
+            return self._run(node, math.inf, _RUN, self._allowance(node)) or self._solver.solve(node)
+        self._work += self._cost(node)
+        return self._solver.solve(node)
+
+    def _duel(self, node: Node) -> Outcome:
+        cost, is_first, rival = self._cost(node), self._favoured and not self._patience, replace(node)
+        preparation = max(cost * (1 + self._has_intervals) * is_first, _PREPARING * self._work, _LEAST_ROOT)
+        is_postponed = is_first and cost > _LONGEST_DUEL
+        ran = self._runs_below(node, preparation, _RUN if is_postponed else cost)
+        if ran is None:
+            self._decide(False, False, cost)
+            return self._solver.solve(node)
+        if is_postponed or not ran.children:
+            self._decide(True, False, cost / _PATIENCE if is_postponed else cost)
+            return ran
+        solved = self._solver.solve(rival)
+        ours, theirs = _least_bound(ran), _least_bound(solved)
+        gaps = sorted(max(self._tree.cutoff - bound, 0.0) for bound in (ours, theirs))
+        self._decide(ours >= theirs, 2 * gaps[0] < gaps[1], cost)
+        for child in solved.children:
+            child.bound = max(child.bound, node.bound)
+        return ran if self._runs_lead else solved
+
+    def _decide(self, runs_win: bool, is_rout: bool, cost: float) -> None:
+        again = self._patience * _CONFIRMED if runs_win == self._runs_lead else 0.0
+        self._patience = max(again, _PATIENCE) * (_ROUTED / _CONFIRMED if is_rout else 1)
+        self._runs_lead, self._work, self._next_duel = runs_win, 0.0, self._patience * cost
+
+    def _runs_below(self, node: Node, preparation: float, work: float) -> Outcome | None:
+        """Runs from the best node that the earlier ones have left, until this work is done."""
+        allowance = self._allowance(node)
+        if (outcome := self._run(node, preparation, min(work, _RUN), allowance)) is None:
+            return None
+        end = self._clock.work + work - min(work, _RUN)
+        children, closed_bound, nodes = outcome
+        while children and self._clock.work < end and nodes < allowance:
+            best = min(children, key=lambda child: child.bound)
+            node.bound = max(node.bound, min(best.bound, closed_bound))
+            if best.inheritance is STUCK:
+                break
+            if (more := self._run(best, end - self._clock.work, _RUN, allowance - nodes)) is None:
+                break
+            children = more.children + [child for child in children if child is not best]
+            closed_bound, nodes = min(closed_bound, more.closed_bound), nodes + more.nodes
+        return Outcome(children, closed_bound, nodes)
+
+    def _run(self, node: Node, preparation: float, work: float, nodes: float) -> Outcome | None:
+        before = self._clock.work
+        outcome = self._runner.run(node, preparation, work, nodes)
+        self._work += self._clock.work - before
+        if outcome and outcome.children and self._clock.work > _EXPLORING * (self._explored + 1) ** 2:
+            self._explored += 1
+            self._solver.explore()
+        return outcome
+
+    def _cost(self, node: Node) -> float:
+        is_warm = node.inheritance is not None and not isinstance(node.inheritance, Branch)
+        free = int(np.count_nonzero(node.lower < node.upper))
+        return dense_work(self._tree.part.model, free, self._has_intervals, is_warm)
+
+
+def _least_bound(outcome: Outcome) -> float:
+    return min((child.bound for child in outcome.children), default=math.inf)

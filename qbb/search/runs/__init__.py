@@ -1,0 +1,1 @@
+"""Runs of cheap nodes: a piece of the tree that is searched under one program, inside compiled code."""

@@ -1,0 +1,141 @@
+"""Runs of cheap nodes, and their contest with the cutting surfaces, against every point."""
+
+import numpy as np
+import pytest
+
+import qbb
+from qbb.bounding.lifted import formulation
+from qbb.bounding.lifted.root import Root
+from qbb.search import contest
+from qbb.search.runs import runner
+from qbb.search.runs.engine import Engine
+from qbb.search.runs.excursions import Excursions
+from qbb.search.runs.rounding import new_rounding, round_idle
+from tests.bounding.lifted import cases
+
+MASTERS = pytest.mark.parametrize("relaxation", ["active-set", "simplex"])
+
+
+@pytest.fixture
+def blind(monkeypatch):
+    """No heuristics and no cuts, so that the tree does the work."""
+    monkeypatch.setattr(Root, "cut", lambda *_: iter(()))
+    monkeypatch.setattr(Excursions, "dive", lambda *_: 0)
+    monkeypatch.setattr(Excursions, "search", lambda *_: 0)
+    monkeypatch.setattr("qbb.heuristics.schedule.Heuristics.explore", lambda *_: None)
+
+
+@pytest.fixture
+def restless(monkeypatch):
+    """Runs of one node, a duel at each, and a restart whenever anything has been fixed."""
+    for name, value in {"_RUN": 1, "_PATIENCE": 1e-9, "_CONFIRMED": 1, "_ROUTED": 1}.items():
+        monkeypatch.setattr(contest, name, value)
+    monkeypatch.setattr(contest, "dense_work", lambda *_: 1)
+    monkeypatch.setattr(runner, "_RESTART", 1.0)
+    monkeypatch.setattr(runner, "_RESTART_WORK", 0.0)
+
+
+def methods_of(problem, **options):
+    methods = []
+    result = qbb.solve(
+        problem, threads=1, callback=lambda progress: methods.append(progress.method), **options
+    )
+    return result, methods[-1]
+
+
+@MASTERS
+@pytest.mark.usefixtures("blind")
+def test_no_run_loses_a_point(relaxation, monkeypatch):
+    search, seen = Engine.search, []
+
+    def checked(engine, node, work, nodes):
+        outcome = search(engine, node, work, min(nodes, 3))
+        lost = case.inside(node.lower, node.upper)
+        for child in outcome.children:
+            assert node.bound <= child.bound <= case.least(child.lower, child.upper) + 1e-12
+            lost &= ~case.inside(child.lower, child.upper)
+        assert np.all(case.values[lost] >= min(outcome.closed_bound, engine._tree.cutoff) - 1e-12)
+        seen.append(outcome.nodes)
+        return outcome
+
+    monkeypatch.setattr(Engine, "search", checked)
+    for seed in range(8):
+        for problem in cases.knapsacks(seed), cases.portfolio(seed, 5, coupled=relaxation != "simplex"):
+            case = cases.enumerated(problem)
+            result, method = methods_of(problem, relaxation=relaxation)
+            assert (result.status, result.objective) == ("optimal", pytest.approx(case.values.min()))
+            assert relaxation in method
+    assert sum(seen) > 50
+
+
+@pytest.mark.parametrize("relaxation", ["auto", "active-set", "simplex"])
+@pytest.mark.usefixtures("blind", "restless")
+def test_duels_and_restarts_keep_the_optimum(relaxation, monkeypatch):
+    roots, new_root = [], runner.Root
+    monkeypatch.setattr(runner, "Root", lambda *arguments: roots.append(1) or new_root(*arguments))
+    for seed in range(8):
+        problem = cases.knapsacks(seed, 14)
+        result = qbb.solve(problem, threads=1, relaxation=relaxation)
+        assert (result.status, result.objective) == (
+            "optimal",
+            pytest.approx(cases.enumerated(problem).values.min()),
+        )
+    assert len(roots) > 8
+
+
+@MASTERS
+@pytest.mark.parametrize("limit", [1, 2, 7, 40])
+def test_a_node_limit_holds_inside_a_run(relaxation, limit):
+    problem = cases.knapsacks(3, 70)
+    result = qbb.solve(problem, threads=1, relaxation=relaxation, node_limit=limit)
+    assert (result.status, result.nodes) == ("node_limit", limit)
+    assert result.bound < qbb.solve(problem, threads=1).objective
+
+
+def test_threads_and_masters_agree():
+    problem = cases.knapsacks(3, 70)
+    results = [qbb.solve(problem, threads=t, relaxation=r) for t in (1, 2) for r in ("active-set", "simplex")]
+    assert {result.status for result in results} == {"optimal"}
+    assert [result.objective for result in results] == pytest.approx([results[0].objective] * 4)
+    assert qbb.solve(problem, threads=1, relaxation="active-set").nodes == results[0].nodes
+
+
+@pytest.mark.usefixtures("blind")
+def test_a_master_that_fails_in_the_tree_is_replaced(monkeypatch):
+    problem = cases.knapsacks(3, 40)
+    root = cases.root_of(cases.part_of(problem))
+    list(root.solve())
+    optimum = qbb.solve(problem, threads=1).objective
+    monkeypatch.setattr(formulation, "_RIVALLED", int(root.master.folded.state.inverse.counts[0]) + 1)
+    monkeypatch.setattr(formulation, "_PER_SQUARE", 0)
+    monkeypatch.setattr(contest, "dense_work", lambda *_: 1e12)
+    result, method = methods_of(problem)
+    assert (result.objective, "simplex" in method) == (pytest.approx(optimum), True)
+
+
+@pytest.mark.parametrize("M", [4, 1e3, 1e6])
+def test_the_size_of_a_big_m_changes_nothing(M):
+    small, large = (qbb.solve(cases.portfolio(0, 25, 4, qbb.Interval(0, None), m), threads=1) for m in (4, M))
+    assert large.objective == pytest.approx(small.objective)
+    assert large.nodes <= 2 * small.nodes + 2
+
+
+def test_naming_a_master_or_a_separator_asks_for_the_surfaces():
+    problem = cases.portfolio(0, 8, 3, qbb.Interval(0, 4))
+    chosen, method = methods_of(problem)
+    assert method.startswith("one program, active-set master, perspectives: 8")
+    for options in ({"master": "native"}, {"separator": "lowrank"}, {"relaxation": "surfaces"}):
+        result, method = methods_of(problem, **options)
+        assert method == "cutting surfaces, native master, lowrank separator"
+        assert result.objective == pytest.approx(chosen.objective)
+
+
+def test_idle_switches_are_rounded_where_their_rows_allow():
+    """x <= -1 or x >= 1, by two big-M rows."""
+    rows = ([[1, 10, 0], [-1, 0, 10], [0, 1, 1]], [None, None, 1], [9, 9, None])
+    domains = [qbb.Interval(-9, 9), qbb.Binary(), qbb.Binary()]
+    model = cases.part_of(qbb.Problem(np.diag([1, 0, 0]), [0.1, 0, 0], domains, constraints=rows)).model
+    for position, expected in ((2.0, [0, 1]), (-2.0, [1, 0]), (0.0, [0.5, 0.5])):
+        x = np.array([position, 0.5, 0.5])
+        round_idle(model, new_rounding(model), x, model.lower, model.upper)
+        assert x[1:].tolist() == expected
