@@ -176,7 +176,7 @@ def test_a_case_chooses_its_matrices_and_its_relaxation(monkeypatch, full, limit
 
         monkeypatch.setattr(kind, "steps", noting)
     case = model([-3, -4, -5, -6], [Binary()] * 4, ([2, 3, 4, 5], 3, 8), Q=np.eye(4, k=1), heuristics=False)
-    case = replace(case, full=full, dense_limit=limit)
+    case = replace(case, full=full, dense_limit=limit, relaxation="surfaces")
     assert run_case(case) == ("optimal", None)
     assert seen == {(DenseRelaxation if limit is None else SparseRelaxation, full)}
 

@@ -14,10 +14,17 @@ def blind(monkeypatch):
     monkeypatch.setattr(Excursions, "search", lambda *_: 0)
 
 
+@pytest.fixture
+def surfaces(monkeypatch):
+    """No program, which would take most small problems with rows away from the surfaces."""
+    monkeypatch.setattr("qbb.search.toolkit.may_lift", lambda _: False)
+
+
 @pytest.fixture(params=["enumerating", "branching"])
 def finishing(request, monkeypatch):
-    """With and without enumeration, which would otherwise end every small problem at its root."""
+    """By default, and by the surfaces alone: enumeration would end every small problem at its root."""
     if request.param == "branching":
+        request.getfixturevalue("surfaces")
         monkeypatch.setattr(Finisher, "finish", lambda *_: None)
 
 
@@ -29,6 +36,6 @@ def sight(request):
 
 
 @pytest.fixture(params=[0, 6], ids=["sparse", "sparse above dense"])
-def sparse_relaxation(request, monkeypatch):
+def sparse_relaxation(request, monkeypatch, surfaces):
     """No node has room for dense matrices, or only the smallest have."""
     monkeypatch.setattr("qbb.search.toolkit.dense_limit", lambda *_: request.param)

@@ -35,7 +35,7 @@ def proven(master, lower, upper, cutoff=np.inf, work=10**9):
 
 
 def polytope(seed, Q=None, n=12, m=9):
-    """Wide integer ranges, so that the domains add nothing to a linear objective. Many rows are degenerate."""
+    """Wide integer ranges, so that the domains add nothing to a linear objective. Many rows tie."""
     rng = np.random.default_rng(seed)
     A = rng.integers(-3, 4, (m, n)) * (rng.random((m, n)) < 0.6)
     side, room = A @ rng.integers(0, 9, n), rng.integers(0, 3, (2, m)) * 4

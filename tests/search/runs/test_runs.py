@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import qbb
-from qbb.bounding.lifted import formulation
 from qbb.bounding.lifted.root import Root
 from qbb.search import contest
-from qbb.search.runs import runner
+from qbb.search.runs import runner, state
 from qbb.search.runs.engine import Engine
 from qbb.search.runs.excursions import Excursions
 from qbb.search.runs.rounding import new_rounding, round_idle
@@ -68,19 +67,35 @@ def test_no_run_loses_a_point(relaxation, monkeypatch):
     assert sum(seen) > 50
 
 
-@pytest.mark.parametrize("relaxation", ["auto", "active-set", "simplex"])
-@pytest.mark.usefixtures("blind", "restless")
-def test_duels_and_restarts_keep_the_optimum(relaxation, monkeypatch):
-    roots, new_root = [], runner.Root
-    monkeypatch.setattr(runner, "Root", lambda *arguments: roots.append(1) or new_root(*arguments))
+def solve_knapsacks(**options):
     for seed in range(8):
         problem = cases.knapsacks(seed, 14)
-        result = qbb.solve(problem, threads=1, relaxation=relaxation)
-        assert (result.status, result.objective) == (
-            "optimal",
-            pytest.approx(cases.enumerated(problem).values.min()),
-        )
+        result, least = qbb.solve(problem, threads=1, **options), cases.enumerated(problem).values.min()
+        assert (result.status, result.objective) == ("optimal", pytest.approx(least))
+
+
+@MASTERS
+@pytest.mark.usefixtures("blind", "restless")
+def test_restarts_keep_the_optimum(relaxation, monkeypatch):
+    roots, new_root = [], runner.Root
+    monkeypatch.setattr(runner, "Root", lambda *arguments: roots.append(1) or new_root(*arguments))
+    solve_knapsacks(relaxation=relaxation)
     assert len(roots) > 8
+
+
+@pytest.mark.usefixtures("blind", "restless")
+def test_nodes_pass_between_the_methods_whoever_wins_a_duel(monkeypatch):
+    decide, wins = contest.Contest._decide, []
+
+    def by_turns(self, *_):
+        wins.append(len(wins) % 3 > 0)
+        decide(self, wins[-1], False, 1)
+
+    monkeypatch.setattr(contest.Contest, "_decide", by_turns)
+    monkeypatch.setattr("qbb.search.finisher.Finisher.finish", lambda *_: None)
+    monkeypatch.setattr("qbb.heuristics.schedule.Heuristics.round", lambda *_: None)
+    solve_knapsacks()
+    assert len(wins) > 16
 
 
 @MASTERS
@@ -102,12 +117,16 @@ def test_threads_and_masters_agree():
 
 @pytest.mark.usefixtures("blind")
 def test_a_master_that_fails_in_the_tree_is_replaced(monkeypatch):
-    problem = cases.knapsacks(3, 40)
-    root = cases.root_of(cases.part_of(problem))
-    list(root.solve())
-    optimum = qbb.solve(problem, threads=1).objective
-    monkeypatch.setattr(formulation, "_RIVALLED", int(root.master.folded.state.inverse.counts[0]) + 1)
-    monkeypatch.setattr(formulation, "_PER_SQUARE", 0)
+    problem = cases.knapsacks(3, 70)
+    optimum, start = qbb.solve(problem, threads=1).objective, runner.Runner._start_engines
+
+    def impatient_at_first(self):
+        start(self)
+        if self._root.master.name == "active-set":
+            self._engine.run = self._engine.run._replace(least_patience=0)
+            self._engine.run.counts[state.NODES] = 10**12  # so that the mean node has cost nothing
+
+    monkeypatch.setattr(runner.Runner, "_start_engines", impatient_at_first)
     monkeypatch.setattr(contest, "dense_work", lambda *_: 1e12)
     result, method = methods_of(problem)
     assert (result.objective, "simplex" in method) == (pytest.approx(optimum), True)
