@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.bounding.lifted.active_set import ActiveSet
-from qbb.bounding.lifted.program import Program
+from qbb.bounding.lifted.program import Program, product_range
 from qbb.bounding.lifted.switches import Switches
 from qbb.standard.sparse import products
 from qbb.support.jit import Indices, Mask, Matrix, Vector, fast_routine
@@ -149,6 +149,9 @@ def place(
             state.low[e], state.high[e] = lower[j], upper[j]
             state.cost[e] = folding.fee[j] + chord * (lower[j] + upper[j])
             constant -= chord * lower[j] * upper[j]
+        elif count and j >= len(lower):
+            state.low[e], state.high[e] = product_range(box, j - len(lower), lower, upper)
+            state.cost[e] = folding.fee[j]
         elif count:
             state.low[e], state.high[e], state.cost[e] = box.lower[j], box.upper[j], folding.fee[j]
     return constant

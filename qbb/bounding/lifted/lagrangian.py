@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.bounding.lifted.master import INFEASIBLE, STATUS, Answer
-from qbb.bounding.lifted.program import Program
+from qbb.bounding.lifted.program import Program, product_range
 from qbb.standard.sparse import column_at, row_of
 from qbb.standard.table import neighbours
 from qbb.support.jit import EPSILON, Matrix, Vector, kernel, routine
@@ -136,8 +136,8 @@ def _prove(
             least[s, end] += own
     for j in range(len(terms.slope)):
         if j >= n:
-            slope, doubt = terms.slope[j], terms.doubt[j]
-            own = min(_at(0.0, slope, doubt, columns.lower[j]), _at(0.0, slope, doubt, columns.upper[j]))
+            low, high = product_range(columns, j - n, lower, upper)
+            own = _least(program, terms, j, 0.0, low, high)
         else:
             own = min(least[j, 0], least[j, 1]) if switch[j] < 0 else 0.0
         if own == np.inf:

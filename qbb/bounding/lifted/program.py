@@ -18,7 +18,7 @@ from qbb.standard.form import Model
 from qbb.standard.sparse import Sparse, from_entries, products
 from qbb.standard.structure.knapsacks import has_two_values
 from qbb.standard.table import DomainTable, has_interval
-from qbb.support.jit import EPSILON, Indices, Mask, Vector
+from qbb.support.jit import EPSILON, Indices, Mask, Vector, routine
 
 
 class Program(NamedTuple):
@@ -50,6 +50,17 @@ class Program(NamedTuple):
         """The program with only some of its rows, and these after them."""
         inner = np.append(self.inner[kept], np.zeros(cuts.m, bool))
         return self._replace(rows=stack([self.rows.take(kept), cuts]), inner=inner)
+
+
+@routine
+def product_range(columns: Columns, k: int, lower: Vector, upper: Vector) -> tuple[float, float]:
+    """Where product number k lies over a box of the variables."""
+    i, j, own = columns.left[k], columns.right[k], len(lower) + k
+    corners = lower[i] * lower[j], lower[i] * upper[j], upper[i] * lower[j], upper[i] * upper[j]
+    low, high = min(corners), max(corners)
+    if not (columns.whole[own] and max(-low, high) < 1 / EPSILON):
+        low, high = low - 2 * EPSILON * abs(low), high + 2 * EPSILON * abs(high)
+    return max(low, columns.lower[own]), min(high, columns.upper[own])
 
 
 class Terms(NamedTuple):
