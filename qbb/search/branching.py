@@ -5,8 +5,8 @@ import numpy as np
 from qbb.bounding.certificate import Certificate
 from qbb.standard.frame import CONTINUOUS, TWO_VALUES, Frame, gap_of
 from qbb.standard.hints import Hints
-from qbb.standard.table import DomainTable, neighbours
-from qbb.support.jit import EPSILON, Vector, kernel, routine
+from qbb.standard.table import DomainTable, neighbours, piece_at
+from qbb.support.jit import EPSILON, Mask, Vector, kernel, routine
 
 # A rule that sees no reason to branch still must, and then takes the variable with the largest terms.
 _FALLBACK = 1e-9
@@ -60,16 +60,27 @@ def _distances(frame: Frame, z: Vector) -> tuple[Vector, Vector]:
 
 @routine
 def split_near(table: DomainTable, j: int, x: float, low: float, high: float) -> tuple[float, float]:
-    """Neighbouring values of S_j that split a range at x, or as near to it as is not near an end."""
+    """Values of S_j that split a range at x, or as near to it as is not near an end.
+
+    Within an interval both children keep the point: a row may be met only between two neighbouring floats.
+    """
     middle, reach = 0.5 * (low + high), 0.5 * _CENTRAL * (high - low)
     point = min(max(x, middle - reach, low), middle + reach, high)
+    point = point if low < point < high else middle
     below, above = neighbours(table, j, point)
-    if below == above:  # a value of S_j: cut just beside it, at a gap if there is one
-        if point < high:
-            above = neighbours(table, j, np.nextafter(point, np.inf))[1]
-        else:
-            below = neighbours(table, j, np.nextafter(point, -np.inf))[0]
-    return below, above
+    k = piece_at(table, j, point)
+    if below < above or (low < point < high and point < table.upper[k] and not table.integer[k]):
+        return below, above
+    if point < high:  # a value of S_j: cut just beside it
+        return point, neighbours(table, j, np.nextafter(point, np.inf))[1]
+    return neighbours(table, j, np.nextafter(point, -np.inf))[0], point
+
+
+def indivisible(frame: Frame, lower: Vector, upper: Vector) -> Mask:
+    """Which z_i are in an interval with no float inside it, so that any split would lose that inside."""
+    j = frame.variable[1:]
+    is_last = (lower[j] < upper[j]) & (np.nextafter(lower[j], np.inf) >= upper[j])
+    return np.append(False, is_last & (frame.spacing[1:] == CONTINUOUS))
 
 
 @kernel
@@ -80,7 +91,7 @@ def choose_split(
 
     Returns (j, below, above, down first): the children are x_j <= below and x_j >= above. A split falls into
     a gap of S_j where there is one at the relaxed point. j is -1 if the narrowing has done as much as the
-    best split would.
+    best split would. A variable with the score -inf is never chosen while there is another.
     """
     best, most, top = 1, -1.0, 0.0
     for i in range(1, len(z)):
@@ -91,7 +102,7 @@ def choose_split(
     for i in range(1, len(z)):
         size = frame.products[i] + abs(frame.slope[i])
         merit = (score[i] / top if top > 0 and score[i] > 0 else 0.0) + _FALLBACK * size / largest
-        if merit > most:
+        if merit > most and score[i] != -np.inf:
             best, most = i, merit
     j, centre, radius = frame.variable[best], frame.centre[best], frame.radius[best]
     # Between neighbouring floats the centre is an end, and the radius is the whole range.

@@ -67,9 +67,7 @@ class NodeSolver:
         self._model = tree.part.model
         self._settings = toolkit.settings
         self._stop = stop
-        self.name = (
-            f"cutting surfaces, {toolkit.settings.master} master, {toolkit.settings.separator} separator"
-        )
+        self.name = f"cutting surfaces, {self._settings.master} master, {self._settings.separator} separator"
         self._lap = stopwatch.lap
         self._relaxation = toolkit.relaxation(self._model, random, stop, stopwatch)
         self._leeway = toolkit.leeway(tree, random, stop)
@@ -159,6 +157,9 @@ class NodeSolver:
 
         inheritance = self._relaxation.bequest(hints) if self._settings.pool_reuse else None
         boxes = self._split(bounded, hints, blurred)
+        if not boxes:
+            tree.offer(bounded.relaxed_point())
+            return Outcome([], node.bound)
         share = node.share / len(boxes)
         return Outcome(
             [Node(*box, node.bound, share, inheritance, self._changes(frame, *box)) for box in boxes]
@@ -220,16 +221,16 @@ class NodeSolver:
         return hints
 
     def _split(self, bounded: _Bounded, hints: Hints, blurred: bool) -> list[tuple[Vector, Vector]]:
-        """The boxes of the children, the more promising first."""
-        frame, certificate, lower, upper = (
-            bounded.frame,
-            bounded.certificate,
-            bounded.node.lower,
-            bounded.node.upper,
-        )
+        """The boxes of the children, the more promising first. There are none if no split is left."""
+        (_, model, frame, certificate), lower, upper = bounded, bounded.node.lower, bounded.node.upper
         score = branching.scores(self._settings.branching, frame, certificate.d, hints)
         if self._has_intervals:
             score = branching.without_futile(score, frame, certificate, blurred)
+        if self._has_intervals and model.m:
+            whole = branching.indivisible(frame, lower, upper)
+            if whole[1:].all():
+                return []
+            score = np.where(whole, -np.inf, score)
         j, below, above, down_first = branching.choose_split(frame, score, hints.z, lower, upper)
         if j < 0:
             return [(lower, upper)]

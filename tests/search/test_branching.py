@@ -1,4 +1,4 @@
-"""Every split is an exact partition into two smaller boxes, so branching loses nothing and ends."""
+"""Every split covers a box by two smaller ones, so that branching loses nothing and ends."""
 
 import numpy as np
 import pytest
@@ -35,11 +35,15 @@ def root(domains, rng):
 
 
 def assert_partitions(domain, below, above):
-    assert domain.lower <= below < above <= domain.upper
+    assert domain.lower < above and below < domain.upper
     assert below in domain
     assert above in domain
-    between = np.nextafter(below, np.inf), np.nextafter(above, -np.inf)
-    assert not clip(domain, *between).pieces
+    if below < above:
+        between = np.nextafter(below, np.inf), np.nextafter(above, -np.inf)
+        assert not clip(domain, *between).pieces
+        assert domain in NEIGHBOURING_FLOATS or between[0] < above
+    else:
+        assert below == above and np.nextafter(below, np.inf) in domain
 
 
 @pytest.mark.parametrize("rule", CHOICES["branching"])
@@ -77,7 +81,7 @@ def test_any_score_and_point_give_a_split(domain):
         (DOMAINS[1], 1.25, (1, 2, True)),
         (DOMAINS[1], 1.75, (1, 2, False)),
         (DOMAINS[5], 1.5, (0, 2, False)),
-        (DOMAINS[3], 0.5, (0.5, np.nextafter(0.5, 1), True)),
+        (DOMAINS[3], 0.5, (0.5, 0.5, True)),
         (DOMAINS[3], 2.0, (pytest.approx(1.7), pytest.approx(1.7), False)),
     ],
 )
@@ -107,3 +111,15 @@ def test_the_search_ends_on_a_domain_of_neighbouring_floats(rule):
         )
         result = qbb.solve(problem, threads=1, branching=rule, node_limit=300)
         assert_proves(result, problem, qbb.solve(fixed, threads=1).objective, slack=1e-9)
+
+
+def test_an_interval_of_two_floats_under_a_row_is_closed_at_its_bound(monkeypatch):
+    """3x = 10 is met only between them. A gap of 0 leaves nothing else to split."""
+    monkeypatch.setattr("qbb.heuristics.schedule.Heuristics.explore", lambda *_: None)
+    monkeypatch.setattr("qbb.heuristics.schedule.Heuristics.round", lambda *_: None)
+    rows = [[3, -7, -3]], 0, 0
+    domains = [qbb.Interval(0, 9), qbb.Binary(), qbb.Binary()]
+    problem = qbb.Problem(np.diag([-9.0, 0, 0]), [0, 1, 1], domains, constraints=rows)
+    result = qbb.solve(problem, threads=1, relaxation="surfaces", gap=0, abs_gap=0, node_limit=10_000)
+    assert result.status in ("optimal", "precision_limit")
+    assert result.bound <= -98 == pytest.approx(result.objective)

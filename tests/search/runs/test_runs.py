@@ -158,3 +158,26 @@ def test_idle_switches_are_rounded_where_their_rows_allow():
         x = np.array([position, 0.5, 0.5])
         round_idle(model, new_rounding(model), x, model.lower, model.upper)
         assert x[1:].tolist() == expected
+
+
+def thirds(seed):
+    """Concave squares of continuous variables, each of which is a sum of binaries over 3, 7 or 11."""
+    rng, k, c = np.random.default_rng(seed), 10, 8
+    B = rng.choice([1, 2, -1, 4, 5], (c, k)) * (rng.random((c, k)) < 0.3)
+    divisor, weight = rng.choice([3, 7, 11], c), rng.integers(5, 40, (3, k))
+    square, room = np.append(np.zeros(k), rng.integers(-60, -1, c)), weight.sum(axis=1) // 2
+    q = np.append(-weight.sum(axis=0) // 3, rng.integers(-20, 40, c))
+    rows = [(np.hstack((B, -np.diag(divisor))), 0, 0), (np.hstack((weight, np.zeros((3, c)))), None, room)]
+    z = (np.arange(2**k)[:, None] >> np.arange(k)) & 1
+    x = np.hstack((z, z @ B.T / divisor))[(z @ weight.T <= room).all(axis=1)]
+    domains = [qbb.Binary()] * k + [qbb.Interval(-12, 12)] * c
+    return qbb.Problem(np.diag(square), q, domains, constraints=rows), ((x * x) @ square + x @ q).min()
+
+
+@MASTERS
+@pytest.mark.usefixtures("blind")
+def test_a_split_keeps_what_lies_between_two_floats(relaxation):
+    for seed in range(40):
+        problem, least = thirds(seed)
+        result = qbb.solve(problem, threads=1, relaxation=relaxation)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(least))
