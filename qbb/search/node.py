@@ -51,14 +51,15 @@ class Outcome(NamedTuple):
 
 
 class Branch(NamedTuple):
-    """The inheritance of a node from a run: how it came to be, for the pseudocosts to learn from."""
+    """The inheritance of a node from a run: how it came to be, for the pseudocosts and the master."""
 
     code: float
     distance: float
+    parent: float
 
     @property
     def nbytes(self) -> int:
         return 0
 
 
-STUCK = Branch(-1.0, 0.0)  # of a node that a run could neither close nor split
+STUCK = Branch(-1.0, 0.0, -1.0)  # of a node that a run could neither close nor split

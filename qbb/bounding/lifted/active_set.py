@@ -15,7 +15,8 @@ import numpy as np
 from qbb.bounding.lifted import kkt
 from qbb.bounding.lifted.kkt import SIZE, WORK, Inverse, System
 from qbb.bounding.lifted.master import CUT_OFF, SOLVED, TOO_LARGE, UNFINISHED
-from qbb.support.jit import Flag, Vector, fast_routine
+from qbb.support import ranks
+from qbb.support.jit import Flag, Vector, fast_routine, int64
 
 # In the elements' own scales:
 _FEASIBLE = 1e-10  # a level may be this far out of range, and as much again of its own size,
@@ -32,6 +33,8 @@ class ActiveSet(NamedTuple):
     Attributes:
         cost: The linear term of each piece.
         side: -1 or 1 for the end that a tight element is held at, else 0.
+        per_price: What scales a price, so that it should have the sign of `side`.
+        per_level: What scales a level.
         du, ds: The last direction. After a solve, du holds its answer, which may lie beyond u.
     """
 
@@ -46,13 +49,24 @@ class ActiveSet(NamedTuple):
     s: Vector
     du: Vector
     ds: Vector
+    per_price: Vector
+    per_level: Vector
 
 
 def new_active_set(system: System, pieces: int, capacity: int) -> ActiveSet:
     """One whose costs and ranges are still to be set. Its working set holds up to `capacity` elements."""
     cost, low, high, side, u, s, du, ds = np.zeros((8, len(system.site)))
     side[:pieces] = -1.0
-    return ActiveSet(system, kkt.new_inverse(system, capacity), pieces, cost, low, high, side, u, s, du, ds)
+    per_u, per_s, inverse = 1 / system.scale, system.scale / system.unit, kkt.new_inverse(system, capacity)
+    scales = np.append(-per_s[:pieces], per_u[pieces:]), np.append(per_u[:pieces], per_s[pieces:])
+    return ActiveSet(system, inverse, pieces, cost, low, high, side, u, s, du, ds, *scales)
+
+
+@fast_routine
+def _kind(state: ActiveSet, is_piece: bool) -> range:
+    """The pieces, or the rows. Unsigned indices need no test, so that a loop over them can use SIMD."""
+    first, end = (0, state.pieces) if is_piece else (state.pieces, len(state.u))
+    return range(np.uint64(first), np.uint64(end))
 
 
 @fast_routine
@@ -61,7 +75,7 @@ def value(state: ActiveSet) -> float:
     total, u, s = 0.0, state.u, state.s
     for e in range(state.pieces):
         total += u[e] * (state.cost[e] + s[e])
-    for e in range(state.pieces, len(u)):
+    for e in _kind(state, False):
         total -= u[e] * s[e]
     return 0.5 * total
 
@@ -87,14 +101,14 @@ def _end(state: ActiveSet, e: int) -> float:
 def _newton(state: ActiveSet, levels: bool) -> bool:
     """The direction that takes tight levels to their ends, or else loose prices to 0. False if it is 0."""
     system, inverse, du, step, moves = state.system, state.inverse, state.du, state.inverse.spare[0], False
-    inverse.pull[:], step[:] = 0.0, 0.0
-    for e in range(len(du)):
-        du[e] = 0.0
-        if inverse.slot[e] < 0 and (e < state.pieces) == levels:
-            du[e] = (_end(state, e) if levels else 0.0) - state.u[e]
-            if du[e] != 0:
-                kkt.pull_by(system, inverse, e, du[e])
-                moves = True
+    inverse.pull[:], step[: inverse.counts[SIZE]], du[:] = 0.0, 0.0, 0.0
+    for e in _kind(state, levels):
+        aim = (state.high[e] if state.side[e] > 0 else state.low[e]) if levels else 0.0
+        du[e] = aim - state.u[e] if inverse.slot[e] < 0 else 0.0
+    for e in _kind(state, levels):
+        if du[e] != 0:
+            kkt.pull_by(system, inverse, int64(e), du[e])
+            moves = True
     for i in range(inverse.counts[SIZE]):
         e, residual = inverse.member[i], 0.0
         if (e < state.pieces) != levels:
@@ -119,30 +133,27 @@ def _advance(state: ActiveSet, t: float) -> None:
 
 
 @fast_routine
-def _margin(state: ActiveSet, e: int) -> tuple[float, float]:
-    """How far a tight element's scaled price is from 0, and how fast the direction takes it there."""
-    scale = state.system.scale[e]
-    if e < state.pieces:
-        factor = -state.side[e] * scale / state.system.unit
-        return factor * state.s[e], -factor * state.ds[e]
-    return state.side[e] * state.u[e] / scale, -state.side[e] * state.du[e] / scale
-
-
-@fast_routine
 def _blocker(state: ActiveSet, limit: float) -> tuple[int, float]:
     """The first price to reach 0 within a step, or -1, and the step. Harris's rule prefers a fast one."""
-    best, fastest, step, reach = -1, 0.0, limit, limit
-    for e in range(len(state.u)):
-        if state.side[e] != 0 and state.low[e] < state.high[e]:
-            margin, rate = _margin(state, e)
-            if rate > _PIVOT and max(margin, 0.0) + _PRICED < reach * rate:
-                reach = (max(margin, 0.0) + _PRICED) / rate
-    for e in range(len(state.u) if reach < limit else 0):
-        if state.side[e] != 0 and state.low[e] < state.high[e]:
-            margin, rate = _margin(state, e)
-            if rate > max(fastest, _PIVOT) and margin <= reach * rate:
-                best, fastest, step = e, rate, max(margin, 0.0) / rate
-    return best, step
+    kinds = (True, state.s, state.ds), (False, state.u, state.du)
+    nearest, fastest = ranks.bits(limit), ranks.NONE
+    for is_piece, price, change in kinds:
+        for e in _kind(state, is_piece):
+            factor = state.side[e] * state.per_price[e] if state.low[e] < state.high[e] else 0.0
+            margin, rate = factor * price[e], -factor * change[e]
+            step = (max(margin, 0.0) + _PRICED) / rate
+            nearest = min(nearest, ranks.bits(step if rate > _PIVOT else limit))
+    reach = ranks.number(nearest)
+    if not reach < limit:
+        return -1, limit
+    for is_piece, price, change in kinds:
+        for e in _kind(state, is_piece):
+            factor = state.side[e] * state.per_price[e] if state.low[e] < state.high[e] else 0.0
+            margin, rate = factor * price[e], -factor * change[e]
+            fastest = max(fastest, ranks.rank(rate, e, (rate > _PIVOT) & (margin <= reach * rate)))
+    best = ranks.winner(fastest)
+    _, price, change = kinds[1 if best >= state.pieces else 0]
+    return best, max(-price[best] / change[best], 0.0) if best >= 0 else limit
 
 
 @fast_routine
@@ -185,22 +196,23 @@ def _settle(state: ActiveSet, end: int, stop: Flag) -> int:
             _advance(state, 1 - step)
             break
     for e in range(state.pieces):
-        state.u[e] = _end(state, e) if state.side[e] != 0 else state.u[e]
+        side, low, high, own = state.side[e], state.low[e], state.high[e], state.u[e]
+        state.u[e] = high if side > 0 else low if side < 0 else own
     return SOLVED
 
 
 @fast_routine
 def _most_violated(state: ActiveSet) -> tuple[int, float]:
     """The loose element whose level is furthest out of range, or -1, and by how much it is above it."""
-    best, most, excess, scale = -1, 0.0, 0.0, state.system.scale
-    for e in range(len(state.u)):
-        level = state.u[e] if e < state.pieces else state.s[e]
-        beyond = level - min(max(level, state.low[e]), state.high[e])
-        if beyond != 0 and state.side[e] == 0:
-            size = scale[e] if e < state.pieces else state.system.unit / scale[e]
-            if abs(beyond) > max(most * size, _FEASIBLE * size + 0.01 * _FEASIBLE * abs(level)):
-                best, most, excess = e, abs(beyond) / size, beyond
-    return best, excess
+    worst = ranks.NONE
+    for is_piece, level in ((True, state.u), (False, state.s)):
+        for e in _kind(state, is_piece):
+            beyond = max(level[e] - state.high[e], state.low[e] - level[e])
+            is_out = (beyond - 0.01 * _FEASIBLE * abs(level[e])) * state.per_level[e] > _FEASIBLE
+            worst = max(worst, ranks.rank(beyond * state.per_level[e], e, is_out & (state.side[e] == 0)))
+    best = ranks.winner(worst)
+    own = state.u[best] if best < state.pieces else state.s[best]
+    return best, own - min(max(own, state.low[best]), state.high[best])
 
 
 @fast_routine
@@ -253,7 +265,7 @@ def _refresh(state: ActiveSet) -> None:
             state.side[e] = 0.0
         else:
             state.side[e] = state.side[e] or -1.0
-            if _margin(state, e)[0] < -2 * _PRICED:
+            if state.side[e] * state.per_price[e] * (state.s[e] if e < state.pieces else u[e]) < -2 * _PRICED:
                 state.side[e] = -state.side[e]
 
 

@@ -10,7 +10,8 @@ from qbb.standard.sparse import Sparse
 from qbb.support.jit import Indices, Vector
 
 SOLVED, CUT_OFF, INFEASIBLE, UNFINISHED, TOO_LARGE = range(5)  # how a solve ends
-STATUS, SPENT = range(2)  # in an answer's `counts`
+STATUS, SPENT, SERIAL = range(3)  # in an answer's `counts`; the last numbers the solves
+ORPHAN = -1  # the parent of a request that has none
 
 
 class Request(NamedTuple):
@@ -20,6 +21,7 @@ class Request(NamedTuple):
         cutoff: A value that reaches this is enough.
         coarseness: The value may fall short of the optimum by about this share of its way to the cutoff.
         work: About the most operations to spend.
+        parent: The number of the solve from whose end this one had best start.
     """
 
     lower: Vector
@@ -27,6 +29,7 @@ class Request(NamedTuple):
     cutoff: float
     coarseness: float
     work: int
+    parent: int
 
 
 class Answer(NamedTuple):
@@ -39,7 +42,7 @@ class Answer(NamedTuple):
 
 def new_answer(program: Program) -> Answer:
     """Room for the answers about a program."""
-    return Answer(np.zeros(len(program.cost)), np.zeros(program.rows.m), np.zeros(2, np.int64))
+    return Answer(np.zeros(len(program.cost)), np.zeros(program.rows.m), np.zeros(3, np.int64))
 
 
 class ProgramMaster(Protocol):

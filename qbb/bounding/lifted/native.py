@@ -7,9 +7,20 @@ import numpy as np
 from qbb.bounding.lifted import active_set, kkt
 from qbb.bounding.lifted.active_set import ActiveSet
 from qbb.bounding.lifted.folding import Folding, fold, place, unfold
-from qbb.bounding.lifted.master import CUT_OFF, INFEASIBLE, SOLVED, SPENT, STATUS, Answer, Request, new_answer
+from qbb.bounding.lifted.master import (
+    CUT_OFF,
+    INFEASIBLE,
+    SERIAL,
+    SOLVED,
+    SPENT,
+    STATUS,
+    Answer,
+    Request,
+    new_answer,
+)
 from qbb.bounding.lifted.program import Program
 from qbb.bounding.lifted.scales import scales_of
+from qbb.bounding.lifted.trail import Trail, keep, new_trail, recall
 from qbb.cuts.linear import Linear
 from qbb.standard.sparse import Sparse, from_entries, products
 from qbb.support.jit import Flag, Indices, Vector, fast_kernel, fast_routine
@@ -38,6 +49,7 @@ class Folded(NamedTuple):
     multipliers: Vector
     damping: Vector
     ceiling: float
+    trail: Trail
 
 
 class ActiveSetMaster:
@@ -112,7 +124,8 @@ class ActiveSetMaster:
         most = products(rows.A, np.maximum(-box.lower, box.upper))[1] + height
         state.low[len(owner) :] = np.where(np.isinf(rows.lower), -most, rows.lower)
         state.high[len(owner) :] = np.where(np.isinf(rows.upper), most, rows.upper)
-        self.folded = Folded(folding, state, np.zeros(program.rows.m), damping, _ceiling(program) + unit)
+        ceiling = _ceiling(program) + unit
+        self.folded = Folded(folding, state, np.zeros(program.rows.m), damping, ceiling, new_trail())
 
 
 def _ceiling(program: Program) -> float:
@@ -219,6 +232,11 @@ def solve(program: Program, folded: Folded, request: Request, answer: Answer, st
     """Solve the pieces, again and again while the counts' multipliers or the proximal term's centre move."""
     folding, state, y, counts = folded.folding, folded.state, folded.multipliers, folded.state.inverse.counts
     began, search, anchor = counts[kkt.WORK], np.full(6, -1.0), np.empty(state.pieces)
+    if request.parent == answer.counts[SERIAL]:
+        keep(folded.trail, state, y, request.parent)
+    else:
+        recall(folded.trail, state, y, request.parent)
+    answer.counts[SERIAL] += 1
     for tries in range(1, _TRIES + 1):
         constant = place(program, folding, state, y, request.lower, request.upper) + _anchor(folded, anchor)
         counts[kkt.WORK] += 10 * len(program.cost)

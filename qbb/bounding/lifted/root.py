@@ -12,7 +12,7 @@ import numpy as np
 from qbb.bounding.lifted.diagonal import Split
 from qbb.bounding.lifted.formulation import Formulation
 from qbb.bounding.lifted.lagrangian import bound_of, new_separable
-from qbb.bounding.lifted.master import SOLVED, ProgramMaster, Request
+from qbb.bounding.lifted.master import ORPHAN, SOLVED, ProgramMaster, Request
 from qbb.bounding.lifted.tangents import envelopes
 from qbb.cuts.linear import NO_ROWS, Linear, Scene
 from qbb.cuts.rounds import separate
@@ -22,7 +22,7 @@ from qbb.support.jit import Flag, Matrix, Vector
 from qbb.support.stopwatch import Stopwatch
 
 _CHUNK = 100_000_000  # operations of a master between two steps
-_CHUNKS = 1000  # a master that needs more is going round in circles
+_CIRCLING, _CIRCLING_PAIR = 30_000_000, 10_000  # operations, and for each pair of lines: more show a cycle
 _COARSENESS = 0.003  # of a request at the root
 _SETUP, _SETUP_ENTRY = 1_000_000, 50  # operations of Python for a master or a round, and for each number
 
@@ -34,6 +34,7 @@ _BARRIER_WORK = 2  # operations for each n^3
 
 _CUT_ROUNDS = 60  # at most,
 _CUT_GAIN, _CUT_WINDOW = 0.02, 3  # of which so many together must close this share of the gap
+_CUT_WORTH, _LIGHT = 0.15, 0.25  # cuts that double the entries must close this share; so few may always stay
 _TABLEAU_ROWS = 50  # of the most fractional columns, in a round
 _FRACTIONAL = 0.01  # a column nearer to a whole number gives no reliable cut
 _TIGHT = 1e-7  # of its terms: a cut with less slack stays
@@ -54,19 +55,15 @@ class Root:
     def __init__(
         self, part: Part, formulation: Formulation, box: Matrix, stop: Flag, clock: Stopwatch
     ) -> None:
-        self._part, self._formulation, self._box, self._stop, self._clock = (
-            part,
-            formulation,
-            box,
-            stop,
-            clock,
-        )
+        self._part, self._formulation, self._box = part, formulation, box
+        self._stop, self._clock = stop, clock
         program, self._split = formulation.program(*box)
         if program is None:
             raise Failed
         self._use(formulation.master(program, self._split))
         self._stated = program.rows.m
-        self.bound, self.terms, self.x = -math.inf, new_separable(program), self.master.answer.x
+        self.bound = self._uncut = -math.inf
+        self.terms, self.x = new_separable(program), self.master.answer.x
 
     @property
     def name(self) -> str:
@@ -79,20 +76,23 @@ class Root:
 
     def solve(self) -> Iterator[None]:
         """Solve the program as it is."""
-        for _ in range(_CHUNKS):
-            master = self.master
-            master.solve(Request(self._box[0], self._box[1], math.inf, _COARSENESS, _CHUNK))
-            status, spent = master.answer.counts.tolist()
+        program = self.master.program
+        left = allowed = _CIRCLING + _CIRCLING_PAIR * (len(program.cost) + program.rows.m) ** 2
+        while True:
+            master, work = self.master, min(left, _CHUNK)
+            master.solve(Request(self._box[0], self._box[1], math.inf, _COARSENESS, work, ORPHAN))
+            status, spent, _ = master.answer.counts.tolist()
             self._clock.count("master", spent)
             self.bound = bound_of(master.program, master.answer, self._box[0], self._box[1], self.terms)
-            self.x = master.answer.x.copy()
+            self.x, left = master.answer.x.copy(), left - spent
             self._clock.count("certificate", _SETUP // 10)
             yield
-            if spent <= _CHUNK and not self._stop[0]:
-                if status == SOLVED:
-                    return
+            has_ended = spent <= work and not self._stop[0]
+            if has_ended and status == SOLVED:
+                return
+            if has_ended or left <= 0:
                 self.replace_master()
-        raise Failed
+                left = allowed
 
     def replace_master(self) -> None:
         """Give the program to the next master, since this one has failed."""
@@ -117,7 +117,7 @@ class Root:
 
     def cut(self, gap: Callable[[], float]) -> Iterator[None]:
         """Add rounds of linear cuts, and keep those that are tight."""
-        bounds = [self.bound]
+        bounds, self._uncut = [self.bound], self.bound
         for _ in range(_CUT_ROUNDS):
             if not (cuts := self._separate()).m:
                 break
@@ -127,6 +127,16 @@ class Root:
                 break
         if len(bounds) > 1:
             yield from self._exchange(NO_ROWS)
+
+    def drop_poor_cuts(self, gap: float) -> Iterator[None]:
+        """Go without the cuts if they close too little of the gap for what they add to each pivot."""
+        A, gain = self.master.program.rows.A, self.bound - self._uncut
+        stated = A.start[self._stated]
+        burden = (len(A.value) - stated) / (stated + len(self.master.program.P.value) + len(self.x))
+        if burden > _LIGHT and gain < _CUT_WORTH * min(burden, 1.0) * (gain + gap):
+            program = self.master.program.with_cuts(np.arange(self._stated), NO_ROWS)
+            self._use(self._formulation.master(program, self._split))
+            yield from self.solve()
 
     def _use(self, master: ProgramMaster | None) -> None:
         if master is None:

@@ -4,7 +4,10 @@ A convex square is a column above its tangents, which are added where the point 
 steer the multipliers: the certificate has the squares themselves.
 """
 
+import atexit
+import threading
 from typing import Any
+from weakref import WeakSet
 
 import highspy
 import numpy as np
@@ -46,6 +49,16 @@ _NO_CUTOFF = 0.01  # of the value: what stands in for its way to the cutoff
 _LAST_DIGITS = 2e-8  # of the value: tangents that would add less are not worth a round
 _IDLE = 5  # solves in which a tangent may be slack before it is dropped
 _NOISE = 1e-11  # of the largest: a smaller multiplier in a row of the tableau is 0
+_PARTING = 10  # seconds that the interpreter's exit waits for a call of HiGHS
+
+_locks: WeakSet[threading.Lock] = WeakSet()  # one for each master, held while HiGHS runs
+
+
+@atexit.register
+def _shut_highs() -> None:
+    """A stopped thread that came back from HiGHS while Python is being torn down would abort the process."""
+    for lock in list(_locks):
+        lock.acquire(timeout=_PARTING)
 
 
 class SimplexMaster:
@@ -62,7 +75,8 @@ class SimplexMaster:
         self._unit = scales_of(program, program.rows.A)[2]
         self._box = np.array([box.lower[:n], box.upper[:n]])
         self._origin, self._idle = np.zeros((2, 0), np.int64)  # each LP row's in the program, or -1
-        self._spent = 0
+        self._spent, self._lock = 0, threading.Lock()
+        _locks.add(self._lock)
 
         highs: Any = highspy.Highs()  # its type stubs are incomplete
         self._highs, count = highs, len(self._squares)
@@ -131,14 +145,13 @@ class SimplexMaster:
         highs, rows = self._highs, len(self._origin)
         pivot, outcome = _PIVOT + _PIVOT_ROW * rows, "kIterationLimit"
         while outcome == "kIterationLimit":
-            highs.setOptionValue(
-                "simplex_iteration_limit", 1 + min(max(work - self._spent, 0), _CHUNK) // pivot
-            )
-            highs.run()
+            chunk = min(max(work - self._spent, 0), _CHUNK)
+            highs.setOptionValue("simplex_iteration_limit", 1 + chunk // pivot)
+            with self._lock:
+                highs.run()
             outcome, size = highs.getModelStatus().name, rows + highs.getNumCol() + highs.getNumNz()
-            self._spent += (
-                _CALL + _CALL_ENTRY * size + pivot * highs.getInfoValue("simplex_iteration_count")[1]
-            )
+            pivots = highs.getInfoValue("simplex_iteration_count")[1]
+            self._spent += _CALL + _CALL_ENTRY * size + pivot * pivots
             if self._spent > work or self._stop[0]:
                 break
         status, solution = _STATUSES.get(outcome, UNFINISHED), highs.getSolution()

@@ -46,7 +46,8 @@ class Engine:
         """Search below a node for about this much work, or for this many nodes."""
         run, counts, stuck, self.work = self.run, self.run.counts, list[Node](), _OVERHEAD
         branch = node.inheritance if isinstance(node.inheritance, Branch) else STUCK
-        run.boxes[0], run.facts[0] = np.append(node.lower, node.upper), (node.bound, node.share, *branch, 0)
+        run.boxes[0] = np.append(node.lower, node.upper)
+        run.facts[0] = node.bound, node.share, *branch, 0
         solved, began = counts[[state.NODES, state.WORK]].tolist()
         counts[state.OPEN], counts[state.DIVING], run.values[state.CLOSED] = 1, diving, math.inf
         counts[state.NODE_LIMIT] = solved + min(nodes, _ENDLESS)
@@ -77,6 +78,6 @@ class Engine:
 
 
 def _node(run: Run, row: int, inheritance: Branch | None = None) -> Node:
-    (bound, share, code, distance, _), box = run.facts[row].tolist(), run.boxes[row].copy()
+    (bound, share, code, distance, parent, _), box = run.facts[row].tolist(), run.boxes[row].copy()
     n = len(box) // 2
-    return Node(box[:n], box[n:], bound, share, inheritance or Branch(code, distance))
+    return Node(box[:n], box[n:], bound, share, inheritance or Branch(code, distance, parent))

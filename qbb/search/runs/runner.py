@@ -37,14 +37,14 @@ class Runner:
         self._tree, self._relaxation, self._stop, self._clock = tree, relaxation, stop, stopwatch
         self._box = np.array([model.lower, model.upper])
         self._bound = -math.inf  # for the box
-        self._conceded = self._trimmed_at = (
-            math.inf
-        )  # the last cutoff that has narrowed it, and that was tried
+        self._conceded = self._trimmed_at = math.inf  # the last cutoff that narrowed it; the last one tried
         self._pseudocosts = new_pseudocosts(model), new_pseudocosts(model)  # excursions would mislead
         self._excursions = Excursions(tree, self._box, np.random.default_rng(random), stop)
         self._preparation: Iterator[None] | None = self._prepare(None)
-        self._ran = self._strayed = 0  # the operations of this program's runs, and of all excursions
-        self._credit = 0.0
+        self._ran, self._credit = (
+            0,
+            0.0,
+        )  # the operations of this program's runs, and those left to excursions
         self.has_failed, self.name = False, ""
 
     def run(self, node: Node, preparation: float, work: float, nodes: float) -> Outcome | None:
@@ -61,10 +61,8 @@ class Runner:
             return None
         outcome = self._engine.search(node, work, nodes)
         self._clock.count("runs", self._engine.work)
-        self._ran, self._credit = (
-            self._ran + self._engine.work,
-            self._credit + _EXCURSIONS * self._engine.work,
-        )
+        self._ran += self._engine.work
+        self._credit += _EXCURSIONS * self._engine.work
         if outcome.children and self._credit > 0:
             self._stray()
         return outcome
@@ -97,6 +95,9 @@ class Runner:
             self._clock.count("heuristics", self._excursions.dive(self._scout, self._cost))
             yield
             self._trim()
+        if self._tree.x is not None:
+            yield from root.drop_poor_cuts(self._gap())
+            self._start_engines()
 
     def _replace_master(self) -> Iterator[None]:
         self._root.replace_master()
@@ -111,9 +112,9 @@ class Runner:
         )
 
     def _gap(self) -> float:
-        return (
-            self._tree.cutoff - self._bound if self._tree.x is not None else _UNKNOWN_GAP * abs(self._bound)
-        )
+        if self._tree.x is None:
+            return _UNKNOWN_GAP * abs(self._bound)
+        return self._tree.cutoff - self._bound
 
     def _choices(self) -> int:
         return int(np.count_nonzero((self._box[0] < self._box[1]) & self._excursions.choices))

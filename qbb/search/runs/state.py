@@ -12,12 +12,11 @@ from qbb.standard.propagation import Agenda, new_agenda
 from qbb.support.jit import Indices, Matrix, Vector, routine
 
 # The columns of `facts`, for each node. A *branch* is 2j for the lower child of a split of x_j, and 2j + 1
-# for the upper; -1 if there is nothing to learn from it.
-BOUND, SHARE, BRANCH, DISTANCE, ATTEMPT = range(5)
-# The entries of `counts`.
-OPEN, SPLITTING, TRIAL, PENDING, FRUITLESS, NODES, WORK, TRIAL_WORK, NODE_LIMIT, WORK_LIMIT, DIVING = range(
-    11
-)
+# for the upper; -1 if there is nothing to learn from it. PARENT is for the master's request.
+BOUND, SHARE, BRANCH, DISTANCE, PARENT, ATTEMPT = range(6)
+# The entries of `counts`: where the run stands, and what it has spent and may spend.
+OPEN, SPLITTING, TRIAL, PENDING, FRUITLESS, DIVING = range(6)
+NODES, WORK, TRIAL_WORK, NODE_LIMIT, WORK_LIMIT = range(6, 11)
 # The entries of `values`.
 CUTOFF, CLOSED = range(2)
 
@@ -87,7 +86,7 @@ def new_run(
     lower, upper, point = np.zeros((3, n))
     return Run(
         np.empty((room, 2 * n)),
-        np.zeros((room, 5)),
+        np.zeros((room, ATTEMPT + 1)),
         root,
         lower,
         upper,
@@ -97,7 +96,7 @@ def new_run(
         new_separable(program),
         new_agenda(model),
         new_rounding(model),
-        np.zeros(DIVING + 1, np.int64),
+        np.zeros(WORK_LIMIT + 1, np.int64),
         np.zeros(2),
         least_patience,
     )

@@ -7,7 +7,7 @@ handed back as stuck: what holds it open is rounding or the rows' give, which th
 import numpy as np
 
 from qbb.bounding.lifted.lagrangian import Separable, bound_of, without_dear
-from qbb.bounding.lifted.master import SOLVED, SPENT, STATUS, UNFINISHED, Answer, Request
+from qbb.bounding.lifted.master import SERIAL, SOLVED, SPENT, STATUS, UNFINISHED, Answer, Request
 from qbb.bounding.lifted.program import Program
 from qbb.search.runs.pseudocosts import learn, list_chords, list_gaps, nearest_above, rank
 from qbb.search.runs.rounding import round_idle
@@ -23,6 +23,7 @@ from qbb.search.runs.state import (
     NODE_LIMIT,
     NODES,
     OPEN,
+    PARENT,
     PENDING,
     SHARE,
     SPLITTING,
@@ -37,7 +38,7 @@ from qbb.search.runs.state import (
 from qbb.standard.form import Model
 from qbb.standard.propagation import Agenda, clear, narrow, settle, wake
 from qbb.standard.table import nearest
-from qbb.support.jit import EPSILON, Flag, Vector, kernel, routine
+from qbb.support.jit import EPSILON, Flag, Vector, int64, kernel, routine
 
 SOLVE, FOUND, STUCK, DONE = range(4)  # what `advance` asks for, or reports
 
@@ -118,13 +119,8 @@ def _again(run: Run) -> None:
 @routine
 def _examine(model: Model, program: Program, run: Run, answer: Answer, bound: float, stop: Flag) -> int:
     """Close the node in hand, or list how to split it. Return DONE if there is nothing to report."""
-    facts, cutoff, status, lower, upper = (
-        run.facts[-1],
-        run.values[CUTOFF],
-        answer.counts[STATUS],
-        run.lower,
-        run.upper,
-    )
+    facts, cutoff, status = run.facts[-1], run.values[CUTOFF], answer.counts[STATUS]
+    lower, upper, facts[PARENT] = run.lower, run.upper, answer.counts[SERIAL]
     if facts[DISTANCE] > 0:
         learn(run.pseudocosts, int(facts[BRANCH]), min(bound, cutoff) - facts[BOUND], facts[DISTANCE])
     run.counts[NODES] += facts[ATTEMPT] == 0 and not stop[0]
@@ -270,9 +266,9 @@ def advance(model: Model, program: Program, run: Run, answer: Answer, stop: Flag
 @kernel
 def request(run: Run) -> Request:
     """What the master is to solve after SOLVE."""
-    counts, cutoff = run.counts, run.values[CUTOFF]
+    counts, cutoff, parent = run.counts, run.values[CUTOFF], int64(run.facts[-1, PARENT])
     mean = (counts[WORK] - counts[TRIAL_WORK]) // max(counts[NODES], 1)
     work = _TRIAL_PATIENCE * mean if counts[TRIAL] >= 0 else _PATIENCE * mean + run.least_patience
     if counts[TRIAL] < 0 and run.facts[-1, ATTEMPT] > 0:
-        return Request(run.lower, run.upper, np.inf, 0.0, work)
-    return Request(run.lower, run.upper, cutoff + _OVERSHOOT * abs(cutoff), _COARSENESS, work)
+        return Request(run.lower, run.upper, np.inf, 0.0, work, parent)
+    return Request(run.lower, run.upper, cutoff + _OVERSHOOT * abs(cutoff), _COARSENESS, work, parent)

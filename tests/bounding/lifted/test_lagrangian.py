@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qbb.bounding.lifted.lagrangian import bound_of, new_separable, without_dear
-from qbb.bounding.lifted.master import INFEASIBLE, STATUS, Request
+from qbb.bounding.lifted.master import INFEASIBLE, ORPHAN, STATUS, Request
 from tests.bounding.lifted import cases
 
 FAMILIES = pytest.mark.parametrize("family", [cases.portfolio, cases.knapsacks])
@@ -18,7 +18,7 @@ def strengthened(case):
 
 
 def solved(master, lower, upper):
-    master.solve(Request(lower, upper, np.inf, 0.0, 10**9))
+    master.solve(Request(lower, upper, np.inf, 0.0, 10**9, ORPHAN))
     return master.answer
 
 

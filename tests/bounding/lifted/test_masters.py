@@ -1,5 +1,9 @@
 """Both masters solve their programs: what they propose is proven to be as good as a reference."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, linprog, minimize
@@ -10,6 +14,8 @@ from qbb.bounding.lifted.lagrangian import bound_of, new_separable
 from qbb.bounding.lifted.master import (
     CUT_OFF,
     INFEASIBLE,
+    ORPHAN,
+    SERIAL,
     SOLVED,
     SPENT,
     STATUS,
@@ -20,6 +26,7 @@ from qbb.bounding.lifted.master import (
 from qbb.bounding.lifted.native import ActiveSetMaster
 from tests.bounding.lifted import cases
 
+ROOT = Path(__file__).parents[3]
 MASTERS = pytest.mark.parametrize("relaxation", ["active-set", "simplex"])
 
 
@@ -29,7 +36,7 @@ def master_of(problem, relaxation):
 
 
 def proven(master, lower, upper, cutoff=np.inf, work=10**9):
-    master.solve(Request(lower, upper, cutoff, 0.0, work))
+    master.solve(Request(lower, upper, cutoff, 0.0, work, ORPHAN))
     bound = bound_of(master.program, master.answer, lower, upper, new_separable(master.program))
     return master.answer.counts[STATUS], bound
 
@@ -142,3 +149,48 @@ def test_an_inverse_that_has_lost_its_digits_is_rebuilt():
     inverse.T[:size, :size] *= 1.01
     master.folded.state.u[inverse.member[:size]] += 0.1
     assert proven(master, model.lower, model.upper) == (SOLVED, pytest.approx(optimum))
+
+
+def test_a_child_starts_from_its_parent_while_the_trail_has_that():
+    model, master = master_of(polytope(0), "active-set")
+    trail, rng = master.folded.trail, np.random.default_rng(0)
+    root, counts, state = (model.lower, model.upper), master.answer.counts, master.folded.state
+    value = proven(master, *root)[1]
+    parent, members = counts[SERIAL], state.inverse.slot.copy()
+
+    def starts_at_the_root():
+        master.solve(Request(*root, np.inf, 0.0, 0, parent))
+        return counts[STATUS] == SOLVED and np.array_equal(state.inverse.slot, members)
+
+    for children in (1, 100, 300):
+        master.solve(Request(*cases.box_of(model, rng), np.inf, 0.0, 10**9, parent))
+        for _ in range(children):
+            master.solve(Request(*cases.box_of(model, rng), np.inf, 0.0, 10**9, counts[SERIAL]))
+        assert (parent in trail.serial) == (children < 300)
+        assert children == 300 or starts_at_the_root()
+    assert proven(master, *root)[1] == pytest.approx(value)
+
+
+def test_a_process_may_end_while_highs_is_running():
+    """A thread that came back from HiGHS during the teardown would abort the process."""
+    code = """
+import threading, time
+from tests.bounding.lifted.test_masters import *
+
+model, master = master_of(polytope(0, n=400, m=300), "simplex")
+
+def work(rng=np.random.default_rng(0)):
+    while True:
+        master.solve(Request(*cases.box_of(model, rng), np.inf, 0.0, 10**12, ORPHAN))
+
+class Slow:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.5)
+
+import sys
+sys.modules["slow"] = Slow()
+threading.Thread(target=work, daemon=True).start()
+time.sleep(0.1)
+"""
+    ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
+    assert (ended.returncode, ended.stderr) == (0, "")

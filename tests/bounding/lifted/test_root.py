@@ -5,6 +5,7 @@ import pytest
 
 import qbb
 from qbb.bounding.lifted import formulation
+from qbb.bounding.lifted.master import UNFINISHED
 from qbb.bounding.lifted.root import Failed
 from tests.bounding.lifted import cases
 
@@ -69,3 +70,24 @@ def test_the_simplex_master_takes_over_from_a_working_set_that_is_too_large(monk
     root, bounds = bounds_of(cases.knapsacks(1))
     assert root.master.name == "simplex"
     assert bounds[0] >= expected - 1e-9
+
+
+def test_cuts_go_if_they_close_little_of_the_gap():
+    root, (plain, _, cut) = bounds_of(cases.knapsacks(3, 40))
+    for gap, expected in ((cut - plain, cut), (1e3 * (cut - plain), plain)):
+        list(root.drop_poor_cuts(gap))
+        assert root.bound == pytest.approx(expected)
+        assert ("cuts" in root.name) == (expected > plain)
+
+
+def test_a_master_that_goes_round_in_circles_is_given_up():
+    root, calls = cases.root_of(cases.part_of(cases.knapsacks(0)), "active-set"), []
+
+    def circling(request):
+        calls.append(request.work)
+        root.master.answer.counts[:2] = UNFINISHED, request.work + 1
+
+    root.master.solve = circling
+    with pytest.raises(Failed):
+        list(root.solve())
+    assert 0 < sum(calls) < 1e8
