@@ -55,7 +55,7 @@ def projects(random: Random) -> Case:
         rows.append(Row(weights, -math.inf, draw.written(weights.sum() * random.choice((0.3, 0.5)), 3)))
     for _ in range(random.randint(0, 3)):
         members = np.bincount(random.sample(range(1, n), random.choice((2, 2, 3))), minlength=n)
-        rows.append(Row(1.0 * members, random.choice((-math.inf, -math.inf, 1)), 1))
+        rows.append(Row(members.astype(np.float64), random.choice((-math.inf, -math.inf, 1)), 1))
     return replace(case, rows=tuple(rows))
 
 

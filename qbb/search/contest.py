@@ -62,7 +62,8 @@ class Contest:
         """Close the node, or replace it by smaller ones."""
         outcome = self._solve(node)
         is_running = self._runs_lead and not self._runner.has_failed
-        self._tree.method = self._runner.name if is_running else self._solver.name
+        if outcome.nodes:
+            self._tree.method = self._runner.name if is_running else self._solver.name
         return outcome
 
     def _solve(self, node: Node) -> Outcome:

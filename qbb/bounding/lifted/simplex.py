@@ -44,6 +44,7 @@ _CALL, _CALL_ENTRY = 150_000, 60  # a call of HiGHS, and more for each row, colu
 _PIVOT, _PIVOT_ROW = 3000, 12  # an iteration, and more for each row
 _CHUNK = 40_000_000  # HiGHS is not left alone for longer, so that a stop is heard
 
+_SEEDS = (1 / 2, 1 / 8)  # of its range: the first tangents of an on/off variable, without which it is free
 _ROUNDS = 100  # of tangents, in one solve
 _NO_CUTOFF = 0.01  # of the value: what stands in for its way to the cutoff
 _LAST_DIGITS = 2e-8  # of the value: tangents that would add less are not worth a round
@@ -88,9 +89,11 @@ class SimplexMaster:
         highs.addVars(len(cost), lower, upper)
         highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
         self._add(program.rows, np.arange(program.rows.m))
+        for share in _SEEDS:
+            self._add_tangents(_all_on(program, share, count), 0.0, *self._box)
 
     def solve(self, request: Request) -> None:
-        program, answer, self._spent = self.program, self.answer, 0
+        answer, self._spent = self.answer, 0
         constant = self._place(request.lower, request.upper)
         self._highs.setOptionValue("objective_bound", (request.cutoff - constant) / self._unit)
         self._purge()
@@ -101,10 +104,8 @@ class SimplexMaster:
             value = constant + self._unit * self._highs.getObjectiveValue()
             way = request.cutoff - value if request.cutoff < np.inf else _NO_CUTOFF * abs(value)
             enough = max(request.coarseness * way, _LAST_DIGITS * abs(value)) / self._unit
-            cuts = tangents(program, self._squares, x, self._unit, enough, request.lower, request.upper)
-            if not cuts.m or self._spent > request.work:
+            if self._spent > request.work or not self._add_tangents(x, enough, request.lower, request.upper):
                 break
-            self._add(cuts, np.full(cuts.m, -1))
         own = self._origin >= 0
         answer.x[:], answer.y[self._origin[own]] = x[: len(answer.x)], -self._unit * y[own]
         answer.counts[STATUS], answer.counts[SPENT] = status, self._spent
@@ -170,6 +171,12 @@ class SimplexMaster:
             slack[-1 - basic[basic < 0]] = True
             self._delete(idle & slack)
 
+    def _add_tangents(self, x: Vector, enough: float, lower: Vector, upper: Vector) -> bool:
+        cuts = tangents(self.program, self._squares, x, self._unit, enough, lower, upper)
+        if cuts.m:
+            self._add(cuts, np.full(cuts.m, -1))
+        return cuts.m > 0
+
     def _add(self, rows: Linear, origin: Indices) -> None:
         A = rows.A
         self._highs.addRows(rows.m, rows.lower, rows.upper, len(A.value), A.start[:-1], A.column, A.value)
@@ -178,3 +185,12 @@ class SimplexMaster:
     def _delete(self, gone: Any) -> None:
         self._highs.deleteRows(np.count_nonzero(gone), np.flatnonzero(gone))
         self._origin, self._idle = self._origin[~gone], self._idle[~gone]
+
+
+def _all_on(program: Program, share: float, squares: int) -> Vector:
+    """A point of the LP at which each on/off variable is on, this far up its range, and all else is 0."""
+    pairs, x = program.switches, np.zeros(len(program.cost) + squares)
+    j = np.flatnonzero(pairs.switch >= 0)
+    x[j] = pairs.lower[j] + share * (pairs.upper[j] - pairs.lower[j])
+    x[pairs.switch[j]] = pairs.on[j]
+    return x

@@ -77,6 +77,7 @@ class Runner:
                 self._preparation, self.has_failed = None, isinstance(ending, Failed)
             else:
                 self._bound, self.name = max(self._bound, self._root.bound), self._root.name
+                self._tree.method = self._tree.method or self.name
             node.bound = max(node.bound, min(self._bound, self._conceded))
             if self._bound >= self._tree.cutoff:
                 return
