@@ -53,6 +53,7 @@ class Leeway:
         self._model, self._rows = tree.part.model, tree.part.rows
         self._width = tree.part.gate.width[: self._model.n]
         self._inexact, self._continuous = bool(self._model.give.any()), bool(self._width.any())
+        self._own_share = max(self._rows.tolerance, _NOISE)  # what its continuous terms allow a row
         self._findings: dict[bytes, _Finding] = {}
         unsized = np.zeros(self._rows.m)
         self._terms = self._rows._replace(lower_size=unsized, upper_size=unsized)
@@ -99,7 +100,14 @@ class Leeway:
         if standing is Standing.UNDECIDED:
             return False
         give = self.model_for(lower, upper, exactly=False).give if standing is Standing.WITNESSED else 0.0
-        return not self._meets(x, max(self._rows.tolerance, _NOISE), give)
+        return not self._meets(x, self._own_share, give)
+
+    def offer(self, x: Vector) -> None:
+        """Offer the tree a master's point, unless it borrows: a rounded switch can leave its big M open."""
+        if not (self._inexact and self._continuous):
+            self._tree.offer(x)
+        elif (point := self._tree.part.admit(x)) is not None and self._meets(point, self._own_share):
+            self._tree.offer(point)
 
     def examine(self, lower: Vector, upper: Vector, relaxed: Vector) -> Standing:
         """Look closer at a node that is about to be split, and offer the tree any points that this finds."""

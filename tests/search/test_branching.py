@@ -6,7 +6,7 @@ import pytest
 import qbb
 from qbb.model.domains import clip
 from qbb.model.settings import CHOICES
-from qbb.search.branching import choose_split, scores
+from qbb.search.branching import choose_split, indivisible, scores
 from qbb.standard.hints import Hints
 from tests.bounding import cases
 from tests.solving.cases import assert_proves
@@ -113,13 +113,11 @@ def test_the_search_ends_on_a_domain_of_neighbouring_floats(rule):
         assert_proves(result, problem, qbb.solve(fixed, threads=1).objective, slack=1e-9)
 
 
-def test_an_interval_of_two_floats_under_a_row_is_closed_at_its_bound(monkeypatch):
-    """3x = 10 is met only between them. A gap of 0 leaves nothing else to split."""
-    monkeypatch.setattr("qbb.heuristics.schedule.Heuristics.explore", lambda *_: None)
-    monkeypatch.setattr("qbb.heuristics.schedule.Heuristics.round", lambda *_: None)
-    rows = [[3, -7, -3]], 0, 0
-    domains = [qbb.Interval(0, 9), qbb.Binary(), qbb.Binary()]
-    problem = qbb.Problem(np.diag([-9.0, 0, 0]), [0, 1, 1], domains, constraints=rows)
-    result = qbb.solve(problem, threads=1, relaxation="surfaces", gap=0, abs_gap=0, node_limit=10_000)
-    assert result.status in ("optimal", "precision_limit")
-    assert result.bound <= -98 == pytest.approx(result.objective)
+def test_an_interval_of_two_floats_can_be_passed_over():
+    """3x = 10 is met only between them."""
+    ends = 10 / 3, np.nextafter(10 / 3, 0)
+    domains = [qbb.Interval(*sorted(ends)), qbb.Values(*ends), qbb.Interval(0, 1e-300)]
+    node = root(domains, np.random.default_rng(0))
+    whole = indivisible(node.frame, *node.box())
+    assert node.frame.variable[whole].tolist() == [0]
+    assert choose_split(node.frame, np.where(whole, -np.inf, 0), np.zeros(4), *node.box())[0] > 0

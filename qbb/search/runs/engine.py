@@ -1,6 +1,7 @@
 """Drive runs with either master, and pass their points to the tree."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from qbb.search.node import STUCK, Branch, Node, Outcome
 from qbb.search.runs import inline, state, steps
 from qbb.search.runs.state import Pseudocosts, Run, new_run
 from qbb.search.tree import Tree
-from qbb.support.jit import Flag, Matrix
+from qbb.support.jit import Flag, Matrix, Vector
 
 _MOST_STUCK = 4  # nodes in one run: more of them suggest that the other method should take over
 _OVERHEAD = 150_000  # operations of Python, for a run and for each point
 _ENDLESS = 2**50
+
+Offer = Callable[[Vector], object]  # takes a candidate for the incumbent
 
 
 class Engine:
@@ -32,6 +35,7 @@ class Engine:
     def __init__(
         self,
         tree: Tree,
+        offer: Offer,
         master: ProgramMaster,
         box: Matrix,
         pseudocosts: Pseudocosts,
@@ -40,7 +44,7 @@ class Engine:
     ) -> None:
         self._tree, self._model, self.master, self._stop = tree, tree.part.model, master, stop
         self.run = new_run(self._model, master.program, box, pseudocosts, patience)
-        self.work, self.is_overtaxed = 0, False
+        self._offer, self.work, self.is_overtaxed = offer, 0, False
 
     def search(self, node: Node, work: float, nodes: float, diving: bool = False) -> Outcome:
         """Search below a node for about this much work, or for this many nodes."""
@@ -55,7 +59,7 @@ class Engine:
         while (event := self._next_event()) != steps.DONE:
             self.work += _OVERHEAD
             if event == steps.FOUND:
-                self._tree.offer(run.point.copy())
+                self._offer(run.point.copy())
             elif self.master.answer.counts[STATUS] in (UNFINISHED, TOO_LARGE):
                 stuck.append(_node(run, -1))
                 counts[state.WORK_LIMIT], self.is_overtaxed = 0, True

@@ -8,7 +8,7 @@ import numpy as np
 from qbb.bounding.lifted.formulation import Formulation
 from qbb.bounding.lifted.root import Failed, Root
 from qbb.search.node import Node, Outcome
-from qbb.search.runs.engine import Engine
+from qbb.search.runs.engine import Engine, Offer
 from qbb.search.runs.excursions import Excursions
 from qbb.search.runs.pseudocosts import new_pseudocosts
 from qbb.search.runs.steps import trim
@@ -32,8 +32,10 @@ class Runner:
         name: The method, in words.
     """
 
-    def __init__(self, tree: Tree, relaxation: str, random: Random, stop: Flag, stopwatch: Stopwatch) -> None:
-        model = tree.part.model
+    def __init__(
+        self, tree: Tree, offer: Offer, relaxation: str, random: Random, stop: Flag, stopwatch: Stopwatch
+    ) -> None:
+        model, self._offer = tree.part.model, offer
         self._tree, self._relaxation, self._stop, self._clock = tree, relaxation, stop, stopwatch
         self._box = np.array([model.lower, model.upper])
         self._bound = -math.inf  # for the box
@@ -108,7 +110,7 @@ class Runner:
     def _start_engines(self) -> None:
         patience = _PATIENCE * self._cost + _LEAST_PATIENCE
         self._engine, self._scout = (
-            Engine(self._tree, self._root.master, self._box, pseudocosts, patience, self._stop)
+            Engine(self._tree, self._offer, self._root.master, self._box, pseudocosts, patience, self._stop)
             for pseudocosts in self._pseudocosts
         )
 

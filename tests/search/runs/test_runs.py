@@ -6,10 +6,14 @@ import pytest
 import qbb
 from qbb.bounding.lifted.root import Root
 from qbb.search import contest
+from qbb.search.leeway import Leeway
+from qbb.search.precision import precisions
 from qbb.search.runs import runner, state
 from qbb.search.runs.engine import Engine
 from qbb.search.runs.excursions import Excursions
 from qbb.search.runs.rounding import new_rounding, round_idle
+from qbb.search.tree import Tree
+from qbb.support.jit import random_state
 from tests.bounding.lifted import cases
 
 MASTERS = pytest.mark.parametrize("relaxation", ["active-set", "simplex"])
@@ -181,3 +185,16 @@ def test_a_split_keeps_what_lies_between_two_floats(relaxation):
         problem, least = thirds(seed)
         result = qbb.solve(problem, threads=1, relaxation=relaxation)
         assert (result.status, result.objective) == ("optimal", pytest.approx(least))
+
+
+def test_a_point_that_leaves_a_big_m_open_is_not_offered():
+    """The tolerance would let x be 1e-4 above 2.5 while y is 1, though no choice needs that."""
+    rows = [[1, 1e6 + 0.5, 0], [1, 0, -2e6], [0, -1, -1]], None, [1e6 + 3, 3, -1]
+    domains = [qbb.Interval(0, 1e6), qbb.Binary(), qbb.Binary()]
+    part = cases.part_of(qbb.Problem(np.diag([1e-9, 0, 0]), [-1, 1, 5], domains, constraints=rows))
+    tree = Tree(part, precisions([part], True)[0], False)
+    leeway, borrowing = Leeway(tree, random_state(0), cases.NEVER), np.array([2.5001, 1, 0])
+    leeway.offer(borrowing)
+    assert tree.x is None and tree.part.admit(borrowing) is not None
+    leeway.offer(np.array([2.5, 1, 0]))
+    assert tree.x.tolist() == [2.5, 1, 0]
