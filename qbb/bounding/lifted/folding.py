@@ -48,9 +48,8 @@ def fold(program: Program) -> Folding:
     convex = (program.square + program.P.diagonal() > 0) & ~box.two_valued[:n] & ~fixed[:n]
     is_folded = np.zeros(len(fixed) + 1, bool)  # of the switches, and then of -1
     is_folded[switch[convex]] = True
-    is_folded[:n] &= (np.bincount(switch + 1, minlength=n + 1)[1:] == 1) & ~products(program.P, np.ones(n))[
-        1
-    ].astype(bool)
+    is_coupled = products(program.P, np.ones(n))[1] > 0
+    is_folded[:n] &= (np.bincount(switch + 1, minlength=n + 1)[1:] == 1) & ~is_coupled
     is_folded[-1] = False
 
     def rows_with(columns: Mask) -> Mask:

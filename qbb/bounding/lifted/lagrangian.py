@@ -115,7 +115,7 @@ def _prove(
     """A bound on `weight`, 0 or 1, times the objective over a box within the program's. -inf if none."""
     n, least, switch, columns = len(lower), terms.least, program.switches.switch, program.columns
     bound, share = _price(program, w, y, weight, terms), (len(terms.slope) + 8) * EPSILON
-    if not abs(bound) < np.inf:
+    if not abs(bound) + terms.doubt.sum() < np.inf:
         return -np.inf
     size = abs(bound)
     for j in range(n):
@@ -150,7 +150,7 @@ def _prove(
 
 @kernel
 def bound_of(program: Program, answer: Answer, lower: Vector, upper: Vector, terms: Separable) -> float:
-    """What a master's answer proves for a box."""
+    """What a master's answer proves for a box. Its x takes the values that the program fixes."""
     is_ray = answer.counts[STATUS] == INFEASIBLE
     bound = _prove(program, answer.x, answer.y, 0.0 if is_ray else 1.0, lower, upper, terms)
     return (np.inf if bound > 0 else -np.inf) if is_ray else bound

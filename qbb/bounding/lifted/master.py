@@ -7,11 +7,14 @@ import numpy as np
 from qbb.bounding.lifted.program import Program
 from qbb.cuts.linear import Linear
 from qbb.standard.sparse import Sparse
-from qbb.support.jit import Indices, Vector
+from qbb.support.jit import Indices, Vector, fast_routine
 
 SOLVED, CUT_OFF, INFEASIBLE, UNFINISHED, TOO_LARGE = range(5)  # how a solve ends
 STATUS, SPENT, SERIAL = range(3)  # in an answer's `counts`; the last numbers the solves
 ORPHAN = -1  # the parent of a request that has none
+
+_NO_CUTOFF = 0.01  # of the value: what stands in for its way to the cutoff
+_LAST_DIGITS = 2e-8  # of the value: a smaller gain is no reason to go on
 
 
 class Request(NamedTuple):
@@ -30,6 +33,13 @@ class Request(NamedTuple):
     coarseness: float
     work: int
     parent: int
+
+
+@fast_routine
+def enough(request: Request, value: float) -> float:
+    """By how much a value may fall short of the optimum."""
+    way = request.cutoff - value if request.cutoff < np.inf else _NO_CUTOFF * abs(value)
+    return max(request.coarseness * way, _LAST_DIGITS * abs(value))
 
 
 class Answer(NamedTuple):

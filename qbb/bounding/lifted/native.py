@@ -16,6 +16,7 @@ from qbb.bounding.lifted.master import (
     STATUS,
     Answer,
     Request,
+    enough,
     new_answer,
 )
 from qbb.bounding.lifted.program import Program
@@ -30,8 +31,6 @@ _COUNTS = 4  # no cut is added to so many: their multipliers are sought one at a
 _MET = 1e-9  # of its largest entry: a count that is missed by less is met
 _BOLDER = 4.0  # the most by which one step of a multiplier exceeds the last
 _DAMPING = 1e-6  # of P's diagonal, where its eigenvalues fade into rounding
-_LAST_DIGITS = 2e-8  # of the value: a proximal term that costs less is no reason to go on
-_NO_CUTOFF = 0.01  # of the value: what stands in for its way to the cutoff
 _NOISE = 1e-11  # of the largest: a smaller multiplier in a row of the tableau is 0
 
 
@@ -186,14 +185,7 @@ def _next_multiplier(search: Vector, r: int, y: float, miss: float, rate: float)
 
     `search` holds the last step's row, multiplier, miss and rate, and the bracket.
     """
-    last, last_y, last_miss, last_rate, below, above = (
-        search[0],
-        search[1],
-        search[2],
-        search[3],
-        search[4],
-        search[5],
-    )
+    last, last_y, last_miss, last_rate, below, above = search
     if r == last:
         secant = (y - last_y) / (last_miss - miss)
         rate = min(secant, _BOLDER * last_rate) if secant > 0 else _BOLDER * last_rate
@@ -245,14 +237,12 @@ def solve(program: Program, folded: Folded, request: Request, answer: Answer, st
         unfold(folding, state.du, answer.x)
         if status != SOLVED or tries == _TRIES:
             break
-        value = constant + active_set.value(state)
-        way = request.cutoff - value if request.cutoff < np.inf else _NO_CUTOFF * abs(value)
-        enough = max(request.coarseness * way, _LAST_DIGITS * abs(value))
+        slight = enough(request, constant + active_set.value(state))
         r, miss, rate, is_known = _dearest_count(program, folded, answer.x)
         target = _next_multiplier(search, r, y[r], miss, rate) if r >= 0 else 0.0
-        if r >= 0 and (miss * (target - y[r]) > enough or not is_known):
+        if r >= 0 and (miss * (target - y[r]) > slight or not is_known):
             y[r] = target
-        elif _drag(folded, anchor) <= enough:
+        elif _drag(folded, anchor) <= slight:
             break
     for r in folding.counts:
         answer.y[r] = y[r]

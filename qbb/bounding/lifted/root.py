@@ -21,7 +21,7 @@ from qbb.standard.sparse import products
 from qbb.support.jit import Flag, Matrix, Vector
 from qbb.support.stopwatch import Stopwatch
 
-_CHUNK = 100_000_000  # operations of a master between two steps
+_CHUNK = 100_000_000  # operations of a master between two steps, or half of all before
 _CIRCLING, _CIRCLING_PAIR = 30_000_000, 10_000  # operations, and for each pair of lines: more show a cycle
 _COARSENESS = 0.003  # of a request at the root
 _SETUP, _SETUP_ENTRY = 1_000_000, 50  # operations of Python for a master or a round, and for each number
@@ -79,7 +79,7 @@ class Root:
         program = self.master.program
         left = allowed = _CIRCLING + _CIRCLING_PAIR * (len(program.cost) + program.rows.m) ** 2
         while True:
-            master, work = self.master, min(left, _CHUNK)
+            master, work = self.master, min(left, max(_CHUNK, (allowed - left) // 2))
             master.solve(Request(self._box[0], self._box[1], math.inf, _COARSENESS, work, ORPHAN))
             status, spent, _ = master.answer.counts.tolist()
             self._clock.count("master", spent)
@@ -149,7 +149,8 @@ class Root:
         program, size, j = self.master.program, self._part.model.diagonal, split.variables
         has_gaps = ~program.passive | (program.switches.switch >= 0)
         gain = np.zeros(program.n)
-        gain[j] = ((envelopes(program, self.x) - self.x[: program.n] ** 2).clip(0.0) * has_gaps * size)[j]
+        envelope = envelopes(program, self.x, program.columns.lower, program.columns.upper)
+        gain[j] = ((envelope - self.x[: program.n] ** 2).clip(0.0) * has_gaps * size)[j]
         if not gain.any():
             return None
         gain[j] = (gain[j] + _SPREAD * gain[j].mean() * has_gaps[j]) / (size[j] * gain.max())

@@ -23,11 +23,12 @@ from qbb.bounding.lifted.master import (
     new_answer,
 )
 from qbb.bounding.lifted.program import Program
+from qbb.bounding.lifted.refinement import wanting
 from qbb.bounding.lifted.scales import scales_of
 from qbb.bounding.lifted.tangents import tangents
 from qbb.cuts.linear import Linear
 from qbb.standard.sparse import Sparse, from_entries
-from qbb.support.jit import Flag, Indices, Vector
+from qbb.support.jit import Flag, Indices, Mask, Vector
 
 _OPTIONS = {
     "output_flag": False,
@@ -42,13 +43,11 @@ _STATUSES = {"kOptimal": SOLVED, "kObjectiveBound": CUT_OFF, "kInfeasible": INFE
 # Operations, as the native master counts them:
 _CALL, _CALL_ENTRY = 150_000, 60  # a call of HiGHS, and more for each row, column and entry
 _PIVOT, _PIVOT_ROW = 3000, 12  # an iteration, and more for each row
-_CHUNK = 40_000_000  # HiGHS is not left alone for longer, so that a stop is heard
+_UNWATCHED = 40_000_000  # after these, HiGHS asks Python at each iteration whether to stop
 
 _SEEDS = (1 / 2, 1 / 8)  # of its range: the first tangents of an on/off variable, without which it is free
 _ROUNDS = 100  # of tangents, in one solve
-_NO_CUTOFF = 0.01  # of the value: what stands in for its way to the cutoff
-_LAST_DIGITS = 2e-8  # of the value: tangents that would add less are not worth a round
-_IDLE = 5  # solves in which a tangent may be slack before it is dropped
+_IDLE = 5  # rounds in which a tangent may be slack before it is dropped
 _NOISE = 1e-11  # of the largest: a smaller multiplier in a row of the tableau is 0
 _PARTING = 10  # seconds that the interpreter's exit waits for a call of HiGHS
 
@@ -90,7 +89,7 @@ class SimplexMaster:
         highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
         self._add(program.rows, np.arange(program.rows.m))
         for share in _SEEDS:
-            self._add_tangents(_all_on(program, share, count), 0.0, *self._box)
+            self._add_tangents(program.switches.switch[self._squares] >= 0, _all_on(program, share))
 
     def solve(self, request: Request) -> None:
         answer, self._spent = self.answer, 0
@@ -99,16 +98,18 @@ class SimplexMaster:
         self._purge()
         for rounds in range(1, _ROUNDS + 1):
             status, x, y = self._run(request.work)
-            if status != SOLVED or not len(self._squares) or rounds == _ROUNDS:
+            own = self._origin >= 0
+            answer.x[:], answer.y[self._origin[own]] = x[: len(answer.x)], -self._unit * y[own]
+            answer.counts[STATUS] = status
+            if status != SOLVED or not len(self._squares) or rounds == _ROUNDS or self._spent > request.work:
                 break
-            value = constant + self._unit * self._highs.getObjectiveValue()
-            way = request.cutoff - value if request.cutoff < np.inf else _NO_CUTOFF * abs(value)
-            enough = max(request.coarseness * way, _LAST_DIGITS * abs(value)) / self._unit
-            if self._spent > request.work or not self._add_tangents(x, enough, request.lower, request.upper):
+            value, heights = constant + self._unit * self._highs.getObjectiveValue(), x[len(answer.x) :]
+            wanted, spent = wanting(self.program, request, answer, self._squares, value, heights, self._unit)
+            self._spent += spent
+            if not wanted.any():
                 break
-        own = self._origin >= 0
-        answer.x[:], answer.y[self._origin[own]] = x[: len(answer.x)], -self._unit * y[own]
-        answer.counts[STATUS], answer.counts[SPENT] = status, self._spent
+            self._add_tangents(wanted, answer.x)
+        answer.counts[SPENT] = self._spent
 
     def tableau(self, columns: Indices) -> Sparse:
         basic, own = self._highs.getBasicVariables()[1], np.flatnonzero(self._origin >= 0)
@@ -144,17 +145,13 @@ class SimplexMaster:
     def _run(self, work: int) -> tuple[int, Vector, Vector]:
         """The status, the point and the multipliers, as HiGHS has them."""
         highs, rows = self._highs, len(self._origin)
-        pivot, outcome = _PIVOT + _PIVOT_ROW * rows, "kIterationLimit"
-        while outcome == "kIterationLimit":
-            chunk = min(max(work - self._spent, 0), _CHUNK)
-            highs.setOptionValue("simplex_iteration_limit", 1 + chunk // pivot)
-            with self._lock:
-                highs.run()
-            outcome, size = highs.getModelStatus().name, rows + highs.getNumCol() + highs.getNumNz()
-            pivots = highs.getInfoValue("simplex_iteration_count")[1]
-            self._spent += _CALL + _CALL_ENTRY * size + pivot * pivots
-            if self._spent > work or self._stop[0]:
-                break
+        pivot, size = _PIVOT + _PIVOT_ROW * rows, rows + highs.getNumCol() + highs.getNumNz()
+        self._pivot(min(work - self._spent, _UNWATCHED), pivot, size)
+        if highs.getModelStatus().name == "kIterationLimit" and self._spent <= work:
+            highs.cbSimplexInterrupt.subscribe(self._heed)
+            self._pivot(work - self._spent, pivot, size)
+            highs.cbSimplexInterrupt.clear()
+        outcome = highs.getModelStatus().name
         status, solution = _STATUSES.get(outcome, UNFINISHED), highs.getSolution()
         x, y = np.array(solution.col_value), np.array(solution.row_dual)
         if (len(x), len(y)) != (highs.getNumCol(), rows):
@@ -162,6 +159,17 @@ class SimplexMaster:
         if status == SOLVED:
             self._idle = np.where(y == 0, self._idle + 1, 0)
         return status, x, np.array(highs.getDualRay()[2]) if status == INFEASIBLE else y
+
+    def _pivot(self, work: int, pivot: int, size: int) -> None:
+        """One call of HiGHS. Many short ones may never end, since each perturbs the costs anew."""
+        self._highs.setOptionValue("simplex_iteration_limit", min(1 + max(work, 0) // pivot, 2**31 - 1))
+        with self._lock:
+            self._highs.run()
+        pivots = self._highs.getInfoValue("simplex_iteration_count")[1]
+        self._spent += _CALL + _CALL_ENTRY * size + pivot * pivots
+
+    def _heed(self, event: Any) -> None:
+        event.interrupt(bool(self._stop[0]))
 
     def _purge(self) -> None:
         """Drop the tangents that have long been slack, once they are many."""
@@ -171,25 +179,25 @@ class SimplexMaster:
             slack[-1 - basic[basic < 0]] = True
             self._delete(idle & slack)
 
-    def _add_tangents(self, x: Vector, enough: float, lower: Vector, upper: Vector) -> bool:
-        cuts = tangents(self.program, self._squares, x, self._unit, enough, lower, upper)
-        if cuts.m:
+    def _add_tangents(self, wanted: Mask, x: Vector) -> None:
+        if len(k := np.flatnonzero(wanted)):
+            above, (lower, upper) = len(self.program.cost) + k, self._box
+            cuts = tangents(self.program, self._squares[k], above, x, self._unit, lower, upper)
             self._add(cuts, np.full(cuts.m, -1))
-        return cuts.m > 0
 
     def _add(self, rows: Linear, origin: Indices) -> None:
         A = rows.A
         self._highs.addRows(rows.m, rows.lower, rows.upper, len(A.value), A.start[:-1], A.column, A.value)
         self._origin, self._idle = np.append(self._origin, origin), np.append(self._idle, 0 * origin)
 
-    def _delete(self, gone: Any) -> None:
+    def _delete(self, gone: Mask) -> None:
         self._highs.deleteRows(np.count_nonzero(gone), np.flatnonzero(gone))
         self._origin, self._idle = self._origin[~gone], self._idle[~gone]
 
 
-def _all_on(program: Program, share: float, squares: int) -> Vector:
-    """A point of the LP at which each on/off variable is on, this far up its range, and all else is 0."""
-    pairs, x = program.switches, np.zeros(len(program.cost) + squares)
+def _all_on(program: Program, share: float) -> Vector:
+    """A point at which each on/off variable is on, this far up its range, and all else is 0."""
+    pairs, x = program.switches, np.zeros(len(program.cost))
     j = np.flatnonzero(pairs.switch >= 0)
     x[j] = pairs.lower[j] + share * (pairs.upper[j] - pairs.lower[j])
     x[pairs.switch[j]] = pairs.on[j]

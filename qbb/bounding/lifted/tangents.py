@@ -13,8 +13,6 @@ from qbb.standard.table import neighbours
 from qbb.support.jit import Indices, Vector, fast_kernel, fast_routine
 
 _OFF = 1e-9  # a switch that is on by less is off
-_UNSEEN = 5e-9  # a line that is violated by less is within the LP's tolerance
-_SLIGHT = 0.1  # of the mean violation: a smaller one can wait
 
 
 @fast_routine
@@ -36,45 +34,30 @@ def best_line(
 
 
 @fast_kernel
-def envelopes(program: Program, x: Vector) -> Vector:
-    """The convex envelope of each variable's square at x."""
-    values, box = np.zeros(len(program.square)), program.columns
+def envelopes(program: Program, x: Vector, lower: Vector, upper: Vector) -> Vector:
+    """The convex envelope of each variable's square at x, over a box."""
+    values = np.zeros(len(program.square))
     for j in range(len(values)):
-        constant, slope, by_switch = best_line(program, j, x, box.lower, box.upper)
+        constant, slope, by_switch = best_line(program, j, x, lower, upper)
         values[j] = constant + slope * x[j] + by_switch * x[program.switches.switch[j]]
     return values
 
 
 @fast_kernel
 def tangents(
-    program: Program, squares: Indices, x: Vector, unit: float, enough: float, lower: Vector, upper: Vector
+    program: Program, chosen: Indices, above: Indices, x: Vector, unit: float, lower: Vector, upper: Vector
 ) -> Linear:
-    """The lines that the last columns of x violate, unless that is by no more than `enough` in all.
-
-    Those columns stand for the terms of `squares`, over `unit`.
-    """
-    count, first, total, m = len(squares), len(program.cost), 0.0, 0
-    lines, violation = np.empty((count, 3)), np.empty(count)
-    for k in range(count):
-        j, weight = squares[k], program.square[squares[k]] / unit
-        constant, slope, by_switch = best_line(program, j, x, lower, upper)
-        lines[k, 0], lines[k, 1], lines[k, 2] = weight * constant, weight * slope, weight * by_switch
-        violation[k] = (
-            weight * (constant + slope * x[j] + by_switch * x[program.switches.switch[j]]) - x[first + k]
-        )
-        total += max(violation[k], 0.0)
+    """The best lines at x for some variables, under the columns `above`: their terms over `unit`."""
+    count = len(chosen)
     A = Sparse(np.zeros(count + 1, np.int64), np.empty(3 * count, np.int64), np.empty(3 * count))
-    sides = np.empty(count)
-    for k in range(count if total > enough else 0):
-        if violation[k] > max(_UNSEEN, _SLIGHT * total / count):
-            end, j = A.start[m], squares[k]
-            for column, value in (
-                (j, lines[k, 1]),
-                (program.switches.switch[j], lines[k, 2]),
-                (first + k, -1.0),
-            ):
-                if value != 0:
-                    A.column[end], A.value[end], end = column, value, end + 1
-            sides[m], A.start[m + 1], m = -lines[k, 0], end, m + 1
-    A = Sparse(A.start[: m + 1], A.column[: A.start[m]], A.value[: A.start[m]])
-    return Linear(A, np.full(m, -np.inf), sides[:m], np.zeros(m))
+    sides, end = np.empty(count), 0
+    for k, j in enumerate(chosen):
+        constant, slope, by_switch = best_line(program, j, x, lower, upper)
+        weight, switch = program.square[j] / unit, program.switches.switch[j]
+        for column, value in ((j, weight * slope), (switch, weight * by_switch), (above[k], -1.0)):
+            if value != 0:
+                A.column[end], A.value[end], end = column, value, end + 1
+        sides[k], A.start[k + 1] = -weight * constant, end
+    return Linear(
+        Sparse(A.start, A.column[:end], A.value[:end]), np.full(count, -np.inf), sides, np.zeros(count)
+    )

@@ -28,7 +28,7 @@ def test_no_proposal_proves_too_much(family, seed):
     case, rng = cases.enumerated(family(seed)), np.random.default_rng(seed)
     master, finite = strengthened(case), 0
     terms = new_separable(master.program)
-    for noise in (0, 0, 1e-9, 1e-3, 1, 1e9, 1e200, np.inf, np.nan) * 4:
+    for noise in (0, 0, 1e-9, 1e-3, 1, 1e9, 1e200, 1e308, np.inf, np.nan) * 4:
         box = cases.box_of(case.part.model, rng)
         answer = solved(master, *box)
         with np.errstate(all="ignore"):

@@ -10,6 +10,7 @@ from scipy.optimize import LinearConstraint, linprog, minimize
 
 import qbb
 from qbb.bounding.lifted import kkt
+from qbb.bounding.lifted.balance import balanced
 from qbb.bounding.lifted.lagrangian import bound_of, new_separable
 from qbb.bounding.lifted.master import (
     CUT_OFF,
@@ -194,3 +195,18 @@ time.sleep(0.1)
 """
     ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
     assert (ended.returncode, ended.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_balancing_solves_a_separable_program_from_any_start(seed):
+    """Five variables share a demand, and a second row limits the first three."""
+    rng = np.random.default_rng(seed)
+    d, q, rows = rng.uniform(1, 3, 5), rng.normal(size=5), ([[1] * 5, [1, 1, 1, 0, 0]], [2, -9], [2, 1.25])
+    model, master = master_of(qbb.Problem(np.diag(d), q, qbb.Interval(0, 1), constraints=rows), "simplex")
+    x, y = np.zeros(5), np.zeros(2)
+    for _ in range(20):
+        x, y, is_feasible, _ = balanced(master.program, x, y)
+    answer = master.answer._replace(x=x, y=y)
+    bound = bound_of(master.program, answer, model.lower, model.upper, new_separable(master.program))
+    assert is_feasible and x.sum() == pytest.approx(2) and x[:3].sum() <= 1.25 + 1e-9
+    assert bound == pytest.approx(d @ x**2 + q @ x)
