@@ -51,6 +51,7 @@ _FREE_TRIALS = 30  # that little, in nodes
 _COARSENESS = 0.03  # of the way to the cutoff: what a master may leave of a first attempt
 _OVERSHOOT = 1e-7  # of the cutoff: a master goes this much further, since the certificate costs a little
 _PATIENCE, _TRIAL_PATIENCE = 1000, 3  # mean nodes' work, for a node and for a trial
+_STEP, _COLUMN = 10_000, 60  # operations between two solves, and more for each column
 
 
 @kernel
@@ -238,7 +239,7 @@ def advance(model: Model, program: Program, run: Run, answer: Answer, stop: Flag
     counts = run.counts
     if counts[PENDING]:
         bound = bound_of(program, answer, run.lower, run.upper, run.terms)
-        spent = answer.counts[SPENT] + 60 * len(program.cost) + 2 * len(program.rows.A.value)
+        spent = answer.counts[SPENT] + _STEP + _COLUMN * len(program.cost) + 2 * len(program.rows.A.value)
         counts[PENDING], counts[WORK] = 0, counts[WORK] + spent
         if counts[TRIAL] >= 0:
             counts[TRIAL_WORK] += spent
