@@ -28,6 +28,11 @@ _DEPTH = 2_000  # entries that the propagation of one value may read, so that no
 _SHORT = 32  # entries: a longer row is not read again for the sake of one coefficient
 _PROGRESS = 0.05  # an interval that would shrink by less than this share is left as it is
 
+# Two exact rows can close in on 0 from both sides, by a rounding's share at a time. Where the products
+# underflow, the ends would cross. So each row gives this much at least, and no end that comes of it is kept.
+_LEAST_GIVE = 1e-200
+_LEAST_END = 1e-100
+
 
 class _Box(NamedTuple):
     lower: Vector
@@ -63,14 +68,15 @@ def probe(reduction: Reduction, stop: Flag) -> bool:
     if not len(chosen):
         return False
     model = model_over(table, sparse.empty(n), np.zeros(n), 0.0)
-    model = constrained(model, with_finite_sides(rows, lower, upper))
+    closed = with_finite_sides(rows, lower, upper)
+    model = constrained(model, closed._replace(give=np.maximum(rows.give, _LEAST_GIVE)))
     bench = _new_bench(rows, lower, upper)
     if not _probe_all(model, rows, bench, chosen[np.argsort(-counts[chosen], kind="stable")], stop):
         raise Infeasible
 
     before, after = np.array([lower, upper]), np.array(bench.box)
     kept = ~reduction.continuous | (after[1] - after[0] < (1 - _PROGRESS) * (upper - lower))
-    narrowed = (after != before) & kept
+    narrowed = (after != before) & kept & ((after == 0) | (np.abs(after) > _LEAST_END))
     reduction.lower, reduction.upper = np.where(narrowed, after, before)
     reduction.margins = np.where(narrowed, after, reduction.margins)
     return shrink(reduction, _one_for_each_row(rows, bench.overshoots)) or bool(narrowed.any())

@@ -62,3 +62,13 @@ def test_the_feasible_points_stay_the_same():
         kept &= ((reduction.lower <= points) & (points <= reduction.upper)).all(1)
         assert np.array_equal(kept, (points @ A.T <= upper).all(1))
     assert changed > 100
+
+
+@pytest.mark.parametrize("M", [1e6, 1e7, 1e9])
+def test_two_rows_that_close_in_on_zero_do_not_refute_it(M):
+    """z = y (1 - w), as four big-M rows write it, and t = |z|. At y = 0, propagation takes z to underflow."""
+    A = [[1, 0, 0, -M], [-1, 0, 0, -M], [1, 0, 1, M], [-1, 0, -1, M], [1, -1, 0, 0], [-1, -1, 0, 0]]
+    rows = [(A, None, [0, 0, M + 1, M - 1, 0, 0]), ([[0, 0, 1, 1], [0, 0, 1, -1]], [1, 0], [1, np.inf])]
+    domains = [qbb.Interval(None, M), qbb.Interval(0, None), qbb.Binary(), qbb.Binary()]
+    result = qbb.solve(qbb.Problem(np.zeros((4, 4)), [6, 1, 1, 2], domains, constraints=rows))
+    assert result.status == "optimal" and result.x == pytest.approx([0, 0, 1, 0])
