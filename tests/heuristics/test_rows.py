@@ -25,6 +25,12 @@ def rounded(part, x, discrete=None):
     return rounder.round(x, model.lower, model.upper, 0.0, 0.0)
 
 
+def unprobed_part(problem):
+    """Probing would settle what rounding is to meet. A presolve that is stopped skips it."""
+    (part,) = run_presolve(problem, stopped=True).parts
+    return part
+
+
 def least_value(part):
     table = part.model.table
     pieces = list(zip(*table[1:], strict=True))
@@ -92,16 +98,14 @@ def test_rounding_turns_on_the_switches_that_are_in_use():
 
 def test_rounding_goes_back_on_a_value_that_propagation_refutes():
     A = np.array([[1, -1, 0, 0], [1, 0, -1, 0], [0, 1, 1, 1]])
-    (part,) = parts_with_rows(
-        qbb.Problem(np.ones((4, 4)), [-9] * 4, qbb.Binary, constraints=(A, None, [0, 0, 1]))
-    )
+    part = unprobed_part(qbb.Problem(np.ones((4, 4)), [-9] * 4, qbb.Binary, constraints=(A, None, [0, 0, 1])))
     assert rounded(part, np.array([1.0, 0.6, 0.4, 0.4])).tolist() == [0, 1, 0, 0]
 
 
 def test_rounding_ends_in_the_domains_when_no_point_exists():
     cycle = rows_of([(j, (j + 1) % 5) for j in range(5)], 1, 5)
     rows = [(cycle, 1, None), (np.ones((1, 5)), None, 2)]
-    (part,) = parts_with_rows(qbb.Problem(np.ones((5, 5)), None, qbb.Binary, constraints=rows))
+    part = unprobed_part(qbb.Problem(np.ones((5, 5)), None, qbb.Binary, constraints=rows))
     assert np.isin(rounded(part, np.full(5, 0.4)), [0, 1]).all()
 
 

@@ -90,7 +90,8 @@ def test_an_inequality_far_from_zero_keeps_its_digits():
 
 def test_a_gap_that_rounding_leaves_wide_is_not_optimal():
     def problem(start):
-        domains = [qbb.Interval(start, start + 6)] * 2 + ["binary", qbb.Interval(0.5, 6.25)]
+        slack = qbb.Union(qbb.Interval(0.5, 3), qbb.Interval(4, 6.25))  # its gap keeps it in the model
+        domains = [qbb.Interval(start, start + 6)] * 2 + ["binary", slack]
         return cases.linear([1, -1, 1e-4, 0], domains, [[1, -1, 0.25, -1]], 0, 0)
 
     cases.assert_proves(qbb.solve(problem(1e6)), problem(1e6), 0.2501)
