@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Literal
 
 import numpy as np
@@ -31,6 +32,9 @@ _MAX_ROUNDS = 30  # of all reductions; each round feeds the next, and most probl
 _CHEAP = 3_000_000  # variables and entries that the rounds may visit in all, however little they change
 _STALLED = 0.01  # beyond that, a round must narrow this share of the variables, or of the wide ones
 _PROBING_ROUNDS = 2  # the second draws on what the first has fixed; more seldom find anything
+
+# Importing a module compiles its kernels. These serve only rows, and so are imported where they are used.
+_ROW_MODULES = ("big_m", "probing", "elimination.eliminate")
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +92,12 @@ class Verdict:
     status: Literal["infeasible", "unbounded", "time_limit"]
     x: Vector | None = None
     message: str = ""
+
+
+def load_kernels(problem: Problem) -> None:
+    """Import all that presolve may need for a problem, so that nothing compiles while it runs."""
+    for name in _ROW_MODULES if problem.m else ():
+        import_module(f"qbb.presolve.{name}")
 
 
 def presolve(

@@ -17,7 +17,7 @@ from qbb.model.arrays import as_vector
 from qbb.model.problem import Problem
 from qbb.model.result import Progress, Result, Status
 from qbb.model.settings import Settings, thread_count
-from qbb.presolve.presolve import Presolved, Verdict, presolve
+from qbb.presolve.presolve import Presolved, Verdict, load_kernels, presolve
 from qbb.search.forest import Forest, State
 from qbb.search.search import Limits, Processor, Search
 from qbb.search.toolkit import Toolkit
@@ -94,7 +94,7 @@ class _Solve:
         self._reporter: Reporter | None = None
 
     def open(self, client: Any, resources: ExitStack) -> None:
-        """Read the checkpoint and reach the cluster. The clock starts after that."""
+        """Read the checkpoint, reach the cluster and load presolve's kernels. The clock starts after that."""
         settings = self._settings
         if settings.checkpoint is not None:
             self._file = CheckpointFile(settings.checkpoint, self._problem, settings.checkpoint_interval)
@@ -103,6 +103,7 @@ class _Solve:
             from qbb.cluster.connection import connect
 
             self._client = resources.enter_context(connect(client, settings))
+        load_kernels(self._problem)
         resources.enter_context(single_threaded_blas())
         self._began = perf_counter()
 

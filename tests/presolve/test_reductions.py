@@ -176,3 +176,22 @@ presolve(qbb.Problem(np.random.default_rng(0).normal(size=(30, 30)), domains="sp
 print(sorted({"scipy.sparse", "networkx", "highspy"} & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize("rows", ["None", "([[1, -9, 0], [1, 1, 1]], [None, 1], [0, 1])"])
+def test_kernels_for_rows_load_before_the_clock_starts_and_only_for_rows(rows):
+    """The modules for open bounds have no kernels."""
+    script = f"""
+import sys, numpy as np, qbb
+from qbb.solving import driver
+def clock(real=driver.perf_counter):
+    seen.append({{name for name in sys.modules if "qbb.presolve" in name and "open_bounds" not in name}})
+    return real()
+seen, driver.perf_counter = [], clock
+domains = [qbb.Interval(0, 2), "binary", qbb.Interval(0, 2)]
+qbb.solve(qbb.Problem(-np.ones((3, 3)), [1, 1, 4], domains, constraints={rows}))
+print(sorted(seen[-1] - seen[0]), "qbb.presolve.big_m" in seen[-1])
+"""
+    assert (
+        subprocess.check_output([sys.executable, "-c", script], text=True).strip() == f"[] {rows != 'None'}"
+    )
