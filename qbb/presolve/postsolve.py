@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qbb.model.arrays import AnyMatrix
 from qbb.presolve.components import members
 from qbb.presolve.row_sums import NO_PRODUCTS, Products, row_sums
 from qbb.standard import sparse
@@ -15,6 +16,7 @@ from qbb.standard.sparse import Sparse
 from qbb.support.jit import Indices, Mask, Vector
 
 _SHARE = 0.5  # of a row's allowance, which a reconciled value may use: more than the search must cover
+_DRIFT = 1e-6  # of the least influence: the gap that is excused where the objective has intervals
 
 
 class Definitions(NamedTuple):
@@ -103,6 +105,21 @@ def postsolves(
     for chosen in members(part_of[terms.column[terms.start[:-1]]], count):
         j = definitions.variable[chosen]
         yield Postsolve(renumbered.take(chosen), lower[j], upper[j]) if len(j) else NO_POSTSOLVE
+
+
+def steepest_slopes(Q: AnyMatrix, q: Vector, lower: Vector, upper: Vector) -> Vector:
+    """A bound on each partial derivative of x'Qx + q'x over a finite box."""
+    magnitude, size = abs(Q), np.maximum(-lower, upper)
+    return magnitude @ size + size @ magnitude + np.abs(q)
+
+
+def excused_drift(slopes: Vector, lower: Vector, upper: Vector) -> float:
+    """By how much the objective at a restored point may exceed its model's, with no harm to a proof.
+
+    It does so where a definition misses its variable's range within the rows' give, and is clipped to it.
+    """
+    influence = slopes * np.minimum(upper - lower, 1.0)
+    return _DRIFT * float(influence.min(where=influence > 0, initial=np.inf))
 
 
 def reconciled(gate: Gate, x: Vector, loose: Indices) -> Vector:

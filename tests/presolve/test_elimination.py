@@ -129,9 +129,9 @@ def test_a_choice_that_needs_the_allowance_of_a_definition_is_kept():
 
 @pytest.mark.parametrize("family", ["slacks", "definitions", "buy_in", "helpers"])
 def test_the_stress_family_makes_variables_leave(family):
-    outcomes = [presolve_fully(generate(family, seed).problem()) for seed in range(40)]
+    outcomes = [presolve_fully(generate(family, seed).problem()) for seed in range(400)]
     parts = [part for outcome in outcomes for part in getattr(outcome, "parts", [])]
-    assert sum(len(part.postsolve.lower) > 0 for part in parts) >= 8
+    assert sum(len(part.postsolve.lower) > 0 for part in parts) >= 80
 
 
 def test_a_combined_row_allows_nothing_where_its_terms_are_zero():
@@ -141,3 +141,22 @@ def test_a_combined_row_allows_nothing_where_its_terms_are_zero():
     problem = qbb.Problem(np.diag([1.0, 5, 0]), domains=domains, constraints=rows)
     result = qbb.solve(problem, node_limit=20)
     assert result.status == "optimal" and result.x == pytest.approx([0.1, 1, 0])
+
+
+def overdrawn(penalty):
+    """s + 0.3333333334 k + w = 1. At k = 3 the slack is a hair below 0, which would earn a penalty's worth."""
+    domains, costs = [REAL, qbb.Integer(0, 3), qbb.Binary()], [penalty, 3e-11 * penalty, 0]
+    return qbb.Problem(np.zeros((3, 3)), costs, domains, constraints=([[1, 0.3333333334, 1]], 1, 1))
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e9])
+def test_a_slack_stays_if_its_penalty_would_magnify_the_give(penalty):
+    result = qbb.solve(overdrawn(penalty))
+    assert (result.status, result.objective, result.x.tolist()) == ("optimal", 0, [0, 0, 1])
+
+
+def test_a_restored_point_that_is_worse_than_in_the_model_is_not_optimal(monkeypatch):
+    monkeypatch.setattr("qbb.presolve.elimination.roles.excused_drift", lambda *_: np.inf)
+    result = qbb.solve(overdrawn(1e9))
+    assert result.status == "precision_limit" and "tolerance is worth 0.2" in result.message
+    assert result.bound <= 0 and result.objective == pytest.approx(0.09)

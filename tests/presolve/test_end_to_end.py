@@ -118,3 +118,14 @@ def test_recorded_optima(data, pattern):
     for path, value in recorded.items():
         result = solve(load(path))
         assert result.status == "optimal" and result.objective == pytest.approx(value, rel=1e-6), path
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_start_that_presolve_cuts_off_is_still_returned_at_a_limit(sign):
+    """The objective closes the open bounds, and the start clipped to them misses the row."""
+    domains, rows = [qbb.Interval(0, None), qbb.Interval(0, None), qbb.Integer(0, 5)], ([[3, -5, 1]], 2, 2)
+    sense = "min" if sign > 0 else "max"
+    problem = qbb.Problem(sign * np.eye(3), None, domains, sense=sense, constraints=rows)
+    result = solve(problem, start=[500, 300, 2], node_limit=0)
+    assert (result.status, result.x.tolist()) == ("node_limit", [500, 300, 2])
+    assert result.objective == result.history[-1].objective == sign * 340_004 and sign * result.bound <= 4 / 9

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qbb.presolve.postsolve import excused_drift, steepest_slopes
 from qbb.presolve.reduction import Reduction
 from qbb.standard.table import pieces_around
 from qbb.support.jit import Indices, Mask, Vector
@@ -18,7 +19,7 @@ class Roles(NamedTuple):
 
     Attributes:
         plain: Whether its range is one interval, and not wide.
-        sharp: Whether the give of each of its rows moves it by next to nothing.
+        sharp: Whether the give of each of its rows moves it, and the objective, by next to nothing.
         products: The entries in its row of Q.
     """
 
@@ -33,7 +34,9 @@ def roles_of(reduction: Reduction) -> Roles:
     plain = reduction.free & ~reduction.wide & (pieces_around(reduction.gate.table, lower)[1] >= upper)
     blur = np.zeros(len(lower))
     np.maximum.at(blur, rows.column, rows.give[rows.row] / np.abs(rows.value))
+    slopes = steepest_slopes(reduction.Q, reduction.q, lower, upper)
     sharp = blur <= _VAGUE * np.minimum(upper - lower, 1.0)
+    sharp &= blur * slopes <= excused_drift(slopes, lower, upper)
     return Roles(plain, sharp, np.asarray((reduction.Q != 0).sum(axis=1)))
 
 
