@@ -17,6 +17,7 @@ from qbb.model.arrays import as_vector
 from qbb.model.problem import Problem
 from qbb.model.result import Progress, Result, Status, relative_gap
 from qbb.model.settings import Settings, thread_count
+from qbb.presolve.part import Part
 from qbb.presolve.postsolve import excused_drift, steepest_slopes
 from qbb.presolve.presolve import Presolved, Verdict, load_kernels, presolve
 from qbb.search.forest import Forest, State
@@ -31,6 +32,7 @@ from qbb.solving.report import Reporter, result_without_search
 from qbb.solving.supervision import Abandoned, Supervisor
 from qbb.standard.gate import build_gate
 from qbb.standard.repair import admitted
+from qbb.standard.rows import excess
 from qbb.support.jit import EPSILON, Vector
 from qbb.support.threads import single_threaded_blas
 
@@ -192,7 +194,7 @@ class _Solve:
         presolved = presolve(self._problem, supervisor.stop, tolerance, supervisor.abandoned)
         if isinstance(presolved, Verdict):
             return presolved
-        points = [part.model.lower for part in presolved.parts] if x is None else presolved.project(x)
+        points = map(_corner, presolved.parts) if x is None else presolved.project(x)
         roots = []
         for part, point in zip(presolved.parts, points, strict=True):
             if supervisor.abandoned[0]:
@@ -243,6 +245,14 @@ class _Solve:
                 coordinator = Coordinator(self._client, search, settings)
                 stack.callback(coordinator.close)
             search.run(workers, observe, _PARTING if workers else math.inf)
+
+
+def _corner(part: Part) -> Vector | None:
+    """A first candidate, unless it would spend the tolerance: presolve leaves intervals a margin for that."""
+    x, rows = part.model.lower, part.rows
+    if rows.m and part.gate.width[: len(x)].any():
+        return None if any((excess(rows, x[rows.column], sign) > 0).any() for sign in (-1.0, 1.0)) else x
+    return x
 
 
 def _best_of(problem: Problem, points: list[Vector], tolerance: float) -> Result | None:

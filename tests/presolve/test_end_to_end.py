@@ -129,3 +129,11 @@ def test_a_start_that_presolve_cuts_off_is_still_returned_at_a_limit(sign):
     result = solve(problem, start=[500, 300, 2], node_limit=0)
     assert (result.status, result.x.tolist()) == ("node_limit", [500, 300, 2])
     assert result.objective == result.history[-1].objective == sign * 340_004 and sign * result.bound <= 4 / 9
+
+
+def test_the_margin_of_a_propagated_bound_is_not_spent_on_the_objective():
+    """t >= |0.3 y - 0.3| and t <= 0, so y = 1. The rows' give leaves t a range just below 0."""
+    rows = [[1, -0.3], [1, 0.3]], [-0.3, 0.3], None
+    problem = qbb.Problem(np.zeros((2, 2)), [2e6, 1], [qbb.Interval(None, 0), "binary"], constraints=rows)
+    result = solve(problem)
+    assert result.status == "optimal" and result.objective == pytest.approx(1, abs=1e-9)
