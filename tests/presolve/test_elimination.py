@@ -144,7 +144,7 @@ def test_a_combined_row_allows_nothing_where_its_terms_are_zero():
 
 
 def overdrawn(penalty):
-    """s + 0.3333333334 k + w = 1. At k = 3 the slack is a hair below 0, which would earn a penalty's worth."""
+    """s + 0.3333333334 k + w = 1. At k = 3 the slack is a hair below 0, where its penalty is a gain."""
     domains, costs = [REAL, qbb.Integer(0, 3), qbb.Binary()], [penalty, 3e-11 * penalty, 0]
     return qbb.Problem(np.zeros((3, 3)), costs, domains, constraints=([[1, 0.3333333334, 1]], 1, 1))
 

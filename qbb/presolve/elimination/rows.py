@@ -23,13 +23,13 @@ _OVERSTATED = 16  # a coefficient of which less than one part in this many is in
 
 
 class _Summands(NamedTuple):
-    """Products value * factor that add up to new entries. Each is inexact `count` times, up to `reach`."""
+    """Products value * factor that add up to new entries. Each is inexact so many `times`, up to `reach`."""
 
     row: Indices
     column: Indices
     value: Vector
     factor: Vector
-    count: Vector
+    times: Vector
     reach: Vector
 
 
@@ -119,7 +119,7 @@ def _summands(rows: Rows, stays: Mask, k: Indices, pivot: Indices) -> _Summands:
         column=rows.column[np.append(old, entry)],
         value=rows.value[np.append(old, k)],
         factor=np.append(np.ones(len(old)), -rows.value[entry] / rows.value[pivot]),
-        count=np.append(rows.reach[old] > 0, own + (rows.reach[entry] > 0)),
+        times=np.append(rows.reach[old] > 0, own + (rows.reach[entry] > 0)),
         reach=np.append(rows.reach[old], np.where(own > 0, np.inf, rows.reach[entry])),
     )
 
@@ -128,7 +128,7 @@ def _with_sums(rows: Rows, summands: _Summands, size: Vector) -> tuple[Rows, Mas
     """The rows with new entries, where |x| <= size; and which have one that cannot carry its allowance."""
     row, column, value, low, _ = summed(*summands[:4])
     place = np.searchsorted(row * len(size) + column, summands.row * len(size) + summands.column)
-    inexact = _sums(place, np.abs(summands.value * summands.factor) * summands.count, len(value))
+    inexact = _sums(place, np.abs(summands.value * summands.factor) * summands.times, len(value))
     unfit = (inexact > 0) & (
         (np.abs(value) < inexact * (1 - 4 * ROUNDING)) | (np.abs(value) > _OVERSTATED * inexact)
     )
