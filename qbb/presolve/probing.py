@@ -29,7 +29,7 @@ _SHORT = 32  # entries: a longer row is not read again for the sake of one coeff
 _PROGRESS = 0.05  # an interval that would shrink by less than this share is left as it is
 
 # Two exact rows can close in on 0 from both sides, by a rounding's share at a time. Where the products
-# underflow, the ends would cross. So each row gives this much at least, and no end that comes of it is kept.
+# underflow, the ends would cross. So each row gives this much at least, and nothing that comes of it is kept.
 _LEAST_GIVE = 1e-200
 _LEAST_END = 1e-100
 
@@ -157,7 +157,7 @@ def _note_overshoots(model: Model, rows: Rows, bench: _Bench, j: int, other: flo
             continue
         bench.effort[0] += rows.start[r + 1] - rows.start[r]
         most = overshoot(rows, r, 1.0 if weight > 0 else -1.0, lower, upper)
-        if 0 < most < (1 - _PROGRESS) * abs(weight):
+        if _LEAST_END < most < (1 - _PROGRESS) * abs(weight):
             found += 1
             for k in range(rows.start[r], rows.start[r + 1]):
                 if rows.column[k] == j:

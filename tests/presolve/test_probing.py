@@ -9,6 +9,7 @@ import qbb
 from qbb.presolve.probing import probe
 from qbb.presolve.reduction import Infeasible, Reduction
 from qbb.presolve.row_reductions import simplify_rows
+from tests.presolve.cases import run_presolve
 
 
 def prepared(domains, A, upper):
@@ -72,3 +73,12 @@ def test_two_rows_that_close_in_on_zero_do_not_refute_it(M):
     domains = [qbb.Interval(None, M), qbb.Interval(0, None), qbb.Binary(), qbb.Binary()]
     result = qbb.solve(qbb.Problem(np.zeros((4, 4)), [6, 1, 1, 2], domains, constraints=rows))
     assert result.status == "optimal" and result.x == pytest.approx([0, 0, 1, 0])
+
+
+def test_the_least_give_does_not_become_a_coefficient():
+    """z = -xy. At y = 0, the trial box leaves z only the least give to pass a side by."""
+    domains = [qbb.Binary(), qbb.Interval(0, 1), qbb.Interval(-1, 1)]
+    A = [[-1, 0, 1], [-1, 0, -1], [8, 1, 1], [8, -1, -1]]
+    problem = qbb.Problem(-np.ones((3, 3)), domains=domains, constraints=(A, None, [0, 0, 8, 8]))
+    (part,) = run_presolve(problem).parts
+    assert np.abs(part.rows.value).min() > 1e-100
