@@ -9,7 +9,7 @@ overshoot stays v, so all such entries of a row shrink at once.
 import numpy as np
 
 from qbb.presolve.reduction import Reduction
-from qbb.standard.feasibility import give_over
+from qbb.standard.feasibility import allowances, give_over
 from qbb.standard.form import add_product
 from qbb.standard.rows import Rows, finite_part
 from qbb.support.jit import EPSILON, Indices, Matrix, Vector, kernel, routine
@@ -18,6 +18,7 @@ _WORTHWHILE = 0.98  # a coefficient is replaced only by less than this share of 
 _SPLITTING = 0.25  # and a range becomes two rows only for this
 _BITS = 12  # of a new coefficient: short numbers keep the side exact, and the row clear of the box's corner
 _GIVES = 4  # a step outweighs this many gives, before and after, so that no allowance pays for it
+_ROUNDED = 0.1  # of its allowance, by which a new side may be rounded: the search does not cover all of it
 
 
 def tighten_coefficients(reduction: Reduction) -> bool:
@@ -42,10 +43,13 @@ def shrink(reduction: Reduction, overshoots: Matrix) -> bool:
     rows = rows.take(chosen)
     rows.lower[ranged], rows.lower_size[ranged], rows.upper[m:], rows.upper_size[m:] = -np.inf, 0, np.inf, 0
     magnitude = np.where(np.isinf(rows.lower)[rows.row], highs, lows)
-    rows = _replaced(rows, np.flatnonzero(magnitude), magnitude, reduction.lower, reduction.upper)
-    reduction.rows = rows._replace(
-        give=give_over(rows, reduction.lower, reduction.upper, reduction.gate.width)
-    )
+    new = _replaced(rows, np.flatnonzero(magnitude), magnitude, reduction.lower, reduction.upper)
+    rounded = new.lost - rows.lost > _ROUNDED * allowances(new, np.maximum(new.lower_size, new.upper_size))
+    if rounded.any():
+        if not len(k := np.flatnonzero(magnitude * ~rounded[rows.row])):
+            return False
+        new = _replaced(rows, k, magnitude, reduction.lower, reduction.upper)
+    reduction.rows = new._replace(give=give_over(new, reduction.lower, reduction.upper, reduction.gate.width))
     return True
 
 

@@ -90,3 +90,24 @@ def test_shrunk_rows_admit_the_same_points():
             ((rows.lower <= activity) & (activity <= rows.upper)).all(1), points @ a <= side
         )
     assert shrunk > 50
+
+
+def test_a_side_is_not_rounded_where_its_row_allows_nothing():
+    """Two products with y, in rows that hold one of them at 0. A side would lose a coefficient of 1e-18."""
+    M, real = 1e7, [qbb.Interval(None, 1e7), qbb.Binary(), qbb.Interval(-1e7, None)]
+    Q = np.zeros((6, 6))
+    Q[[0, 1, 1, 1, 3, 3, 5, 5, 5], [0, 0, 1, 5, 0, 3, 0, 3, 5]] = 4, -3, 4, 1, -4, -5, 1, -3, 6
+    rows = [
+        ([[0, 0, 0, -M, 1, 0]], None, 0),
+        ([[0, 0, 0, M, 1, 0]], 0, None),
+        ([[-5, 0, 0, M, 1, 0]], None, M + 4),
+        ([[-5, 0, 0, -M, 1, 0]], 4 - M, None),
+        ([[0, 0, 1, -M, 0, 0]], None, 0),
+        ([[0, 0, 0.1, M / 10, 0, 0]], 0, None),
+        ([[0, 1000, 1000, 1000 * M, 0, 0]], None, 1000 * (M + 3)),
+        ([[0, 1, 1, -M, 0, 0]], 3 - M, None),
+        ([[5, 0, 0, 3 - M, 1, 0], [0, 0, 1, M, 0, 0]], None, [-10, M]),
+    ]
+    domains = [qbb.Integer(-2, 2), qbb.Integer(0, 3), *real, qbb.Integer(0, 3)]
+    result = qbb.solve(qbb.Problem(Q, [3, 6, -3, -6, -5, 4], domains, sense="max", constraints=rows))
+    assert result.status == "optimal" and result.objective == pytest.approx(169)
