@@ -354,6 +354,7 @@ FAMILIES: dict[str, Callable[[Random], Case]] = {
     "flat": flat,
     "singular": singular,
     "switches": presolve.switches,
+    "big_m_product": presolve.big_m_product,
     "implications": presolve.implications,
     "best_subset": presolve.best_subset,
     "slacks": presolve.slacks,

@@ -27,6 +27,24 @@ def switches(random: Random) -> Case:
     return replace(case, rows=tuple(rows))
 
 
+def big_m_product(random: Random) -> Case:
+    """A variable that four big-M rows make the product of a binary and a linear term."""
+    M, number = 10.0 ** random.randint(3, 9), _number(random)
+    factor = random.choice((draw.interval(random), Integer(-2, 3), draw.broken_interval(random)))
+    case = draw.model(random, [factor, Interval(-M, M), Binary(), Binary()], number)
+    case.Q[1, 1] *= random.randint(0, 1)
+    a, b = random.choice((1, 1, number(random))), random.choice((0, number(random)))
+    rows = [
+        Row(np.array([0, 1, -M, 0]), -math.inf, 0),
+        Row(np.array([0, 1, M, 0]), 0, math.inf),
+        Row(np.array([-a, 1, M, -b]), -math.inf, M),
+        Row(np.array([-a, 1, -M, -b]), -M, math.inf),
+    ]
+    if random.random() < 0.5:
+        rows.append(Row(np.array([0, 0, 1.0, random.choice((-1, 1))]), random.choice((-math.inf, 0, 1)), 1))
+    return replace(case, rows=tuple(rows))
+
+
 def implications(random: Random) -> Case:
     """Short rows that pass the value of one binary on to others, and to a load."""
     load = random.choice((Integer(0, 5), Interval(0, 5), draw.interval(random)))

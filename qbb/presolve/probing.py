@@ -27,11 +27,7 @@ _MOST_EFFORT = 10_000_000
 _DEPTH = 2_000  # entries that the propagation of one value may read, so that no probe takes all the effort
 _SHORT = 32  # entries: a longer row is not read again for the sake of one coefficient
 _PROGRESS = 0.05  # an interval that would shrink by less than this share is left as it is
-
-# Two exact rows can close in on 0 from both sides, by a rounding's share at a time. Where the products
-# underflow, the ends would cross. So each row gives this much at least, and nothing that comes of it is kept.
-_LEAST_GIVE = 1e-200
-_LEAST_END = 1e-100
+_LEAST_END = 1e-100  # two exact rows can close in on 0 by a rounding's share at a time: that is not kept
 
 
 class _Box(NamedTuple):
@@ -68,8 +64,7 @@ def probe(reduction: Reduction, stop: Flag) -> bool:
     if not len(chosen):
         return False
     model = model_over(table, sparse.empty(n), np.zeros(n), 0.0)
-    closed = with_finite_sides(rows, lower, upper)
-    model = constrained(model, closed._replace(give=np.maximum(rows.give, _LEAST_GIVE)))
+    model = constrained(model, with_finite_sides(rows, lower, upper))
     bench = _new_bench(rows, lower, upper)
     if not _probe_all(model, rows, bench, chosen[np.argsort(-counts[chosen], kind="stable")], stop):
         raise Infeasible
@@ -210,11 +205,8 @@ def _probe_all(model: Model, rows: Rows, bench: _Bench, chosen: Indices, stop: F
     if not settle(model, agenda, lower, upper, stop):
         return False
     for r in range(len(rows.lower)):
-        agenda.waiting[r], bench.spare[r, 0], bench.spare[r, 1] = (
-            False,
-            agenda.spare[r, 0],
-            agenda.spare[r, 1],
-        )
+        agenda.waiting[r] = False
+        bench.spare[r, 0], bench.spare[r, 1] = agenda.spare[r, 0], agenda.spare[r, 1]
     for j in range(len(lower)):
         bench.trial.lower[j], bench.trial.upper[j] = lower[j], upper[j]
     allowed = _LEAST_EFFORT + _PASSES * entries

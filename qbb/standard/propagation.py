@@ -11,6 +11,7 @@ from qbb.support.jit import EPSILON, Flag, Indices, Mask, Matrix, Vector, kernel
 
 _MAX_PASSES = 20  # over all of the nonzeros, in all
 _PROGRESS = 0.05  # a change of less than this share of a range wakes no row: intervals can shrink for ever
+_UNDERFLOW = 1e-200  # a term that varies less is left as it is: no margin covers products that underflow
 
 
 class Agenda(NamedTuple):
@@ -112,7 +113,7 @@ def _through_row(model: Model, agenda: Agenda, r: int, lower: Vector, upper: Vec
         return False
     for k in range(len(values)):
         a, j = values[k], columns[k]
-        if abs(a) * (upper[j] - lower[j]) > min(room_above, room_below):
+        if abs(a) * (upper[j] - lower[j]) > max(min(room_above, room_below), _UNDERFLOW):
             up, down = (room_above, room_below) if a > 0 else (room_below, room_above)
             scale = (1 + 8 * EPSILON) / abs(a)
             low, high = upper[j] - (down + EPSILON * error) * scale, lower[j] + (up + EPSILON * error) * scale

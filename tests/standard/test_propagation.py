@@ -86,3 +86,14 @@ def test_a_point_within_the_give_stays(give, least):
     lower, upper = model.lower.copy(), model.upper.copy()
     assert propagate(model, lower, upper, None, GO)
     assert lower.tolist() == [least, 1]
+
+
+def test_two_rows_that_hold_a_variable_at_zero_do_not_underflow():
+    """z = y (x + 1.21 w), in big-M rows."""
+    M = 1e4
+    A = [[1, 0, -M, 0], [-1, 0, -M, 0], [1, -1, M, -1.21], [1, -1, -M, -1.21]]
+    domains = [qbb.Interval(-M, M), qbb.Union(qbb.Values(0), qbb.Interval(1, 2)), "binary", "binary"]
+    rows = A, [-np.inf] * 3 + [-M], [0, 0, M, np.inf]
+    problem = qbb.Problem(np.zeros((4, 4)), [-0.2, 0.8, 0.2, 4.5], domains, sense="max", constraints=rows)
+    result = qbb.solve(problem, threads=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(6.1))
