@@ -124,7 +124,8 @@ class Leeway:
                 return Standing.UNDECIDED
             self._remember(low, finding)
         if finding.x is None:
-            give = _COVERED * give_over(self._rows, lower, upper, self._width)
+            lost = self._rows.lost  # is no allowance, and counts in full
+            give = lost + _COVERED * (give_over(self._rows, lower, upper, self._width) - lost)
             is_refuted = finding.y is not None and refutes(self._rows, finding.y, lower, upper, give)
             return Standing.REFUTED if is_refuted else Standing.UNDECIDED
         if finding.completion is not None:

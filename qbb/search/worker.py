@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from qbb.search.contest import Contest
 from qbb.search.node import Node, Outcome
 from qbb.search.node_solver import NodeSolver
@@ -34,7 +36,8 @@ class Worker:
         self.stopwatch.restart()
         if tree not in self._solvers:
             self._solvers[tree] = self._new_solver(tree)
-        outcome = self._solvers[tree].solve(node)
+        with np.errstate(all="ignore"):  # a proposal may overflow, and then proves nothing
+            outcome = self._solvers[tree].solve(node)
         self.stopwatch.lap("branching")
         return outcome
 

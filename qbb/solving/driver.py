@@ -15,30 +15,24 @@ from qbb.checkpoint.file import CheckpointFile
 from qbb.checkpoint.log import Log
 from qbb.model.arrays import as_vector
 from qbb.model.problem import Problem
-from qbb.model.result import Progress, Result, Status, relative_gap
+from qbb.model.result import Progress, Result, Status
 from qbb.model.settings import Settings, thread_count
-from qbb.presolve.part import Part
-from qbb.presolve.postsolve import excused_drift, steepest_slopes
 from qbb.presolve.presolve import Presolved, Verdict, load_kernels, presolve
 from qbb.search.forest import Forest, State
-from qbb.search.gap import requested_gap
 from qbb.search.search import Limits, Processor, Search
 from qbb.search.toolkit import Toolkit
 from qbb.search.tree import Snapshot
 from qbb.search.worker import Worker
+from qbb.solving.amendments import best_of, no_worse_than, with_drift
 from qbb.solving.near_miss import with_near_miss
-from qbb.solving.planting import plant, root
+from qbb.solving.planting import corner, plant, root
 from qbb.solving.report import Reporter, result_without_search
 from qbb.solving.supervision import Abandoned, Supervisor
-from qbb.standard.gate import build_gate
-from qbb.standard.repair import admitted
-from qbb.standard.rows import excess
-from qbb.support.jit import EPSILON, Vector
+from qbb.support.jit import Vector
 from qbb.support.threads import single_threaded_blas
 
 _PARTING = 0.3  # seconds that a stopped thread is waited for: one call on a large matrix can take longer
 _PATIENCE = 3  # interrupts that the last save and the result outlast; a user who sends more means it
-_LAST_DIGITS = 4 * EPSILON  # of an objective: two ways to sum it may differ by this much
 
 T = TypeVar("T")
 
@@ -155,8 +149,8 @@ class _Solve:
     def result(self) -> Result:
         """The result, however far the solve has come."""
         if self._reporter is not None and self._search is not None and self._presolved is not None:
-            result = _with_drift(self._reporter.result(), self._presolved, self._search, self._settings)
-            return _no_worse_than(self._fallback, result, self._presolved.sign)
+            result = with_drift(self._reporter.result(), self._presolved, self._search.forest, self._settings)
+            return no_worse_than(self._fallback, result, self._presolved.sign)
         seconds = max(perf_counter() - self._began, 0.0)
         verdict = self._verdict
         status = self._reason if verdict is None else verdict.status
@@ -175,7 +169,7 @@ class _Solve:
         saved, tolerance = self._saved, self._settings.feasibility_tolerance
         if saved is not None and saved.is_worth_resuming():
             if saved.presolved.gate.rows.tolerance == tolerance or not self._problem.m:
-                self._fallback = None if start is None else _best_of(self._problem, [start], tolerance)
+                self._fallback = None if start is None else best_of(self._problem, [start], tolerance)
                 return saved
             warnings.warn(
                 f"{self._file}: it was searched with another feasibility tolerance, "
@@ -184,7 +178,7 @@ class _Solve:
             )
         known = None if saved is None else saved.point()
         if points := [x for x in (start, known) if x is not None]:
-            self._fallback = supervisor.run(lambda: _best_of(self._problem, points, tolerance))
+            self._fallback = supervisor.run(lambda: best_of(self._problem, points, tolerance))
         past = Log(0.0, [], {}) if saved is None else saved.log
         return supervisor.run(lambda: self._roots(supervisor, known, past))
 
@@ -194,7 +188,7 @@ class _Solve:
         presolved = presolve(self._problem, supervisor.stop, tolerance, supervisor.abandoned)
         if isinstance(presolved, Verdict):
             return presolved
-        points = map(_corner, presolved.parts) if x is None else presolved.project(x)
+        points = map(corner, presolved.parts) if x is None else presolved.project(x)
         roots = []
         for part, point in zip(presolved.parts, points, strict=True):
             if supervisor.abandoned[0]:
@@ -245,66 +239,6 @@ class _Solve:
                 coordinator = Coordinator(self._client, search, settings)
                 stack.callback(coordinator.close)
             search.run(workers, observe, _PARTING if workers else math.inf)
-
-
-def _corner(part: Part) -> Vector | None:
-    """A first candidate, unless it would spend the tolerance: presolve leaves intervals a margin for that."""
-    x, rows = part.model.lower, part.rows
-    if rows.m and part.gate.width[: len(x)].any():
-        return None if any((excess(rows, x[rows.column], sign) > 0).any() for sign in (-1.0, 1.0)) else x
-    return x
-
-
-def _best_of(problem: Problem, points: list[Vector], tolerance: float) -> Result | None:
-    """The result with the best feasible one of some points, for a solve that stops with none better."""
-    if not all(domain.pieces for domain in problem.domains):
-        return None
-    gate, far = build_gate(problem, tolerance), np.full(problem.n, np.inf)
-    feasible = [x for point in points if (x := admitted(gate, np.array(point), -far, far)) is not None]
-    results = [result_without_search(problem, "interrupted", x, 0.0) for x in feasible]
-    best = min if problem.sense == "min" else max
-    return best(results, key=lambda result: result.objective or 0.0, default=None)
-
-
-def _no_worse_than(known: Result | None, result: Result, sign: float) -> Result:
-    """Presolve may cut off a start that is not optimal, and a limit may come before a better point."""
-    if known is None or known.objective is None or result.status in ("optimal", "infeasible"):
-        return result
-    if result.objective is not None and sign * result.objective <= sign * known.objective:
-        return result
-    bound = sign * min(sign * result.bound, sign * known.objective)
-    return _with_figures(replace(result, x=known.x), known.objective, bound)
-
-
-def _with_drift(result: Result, presolved: Presolved, search: Search, settings: Settings) -> Result:
-    """Where variables have left the model, the restored point may be worse than the search took it for.
-
-    The search's bound still holds. The result stays optimal only if the gap or an excuse covers the rest.
-    """
-    if result.objective is None or not any(len(part.postsolve.lower) for part in presolved.parts):
-        return result
-    state, sign, problem = search.forest.state(), presolved.sign, presolved.problem
-    value, gap = sign * result.objective, requested_gap(settings)
-    if value - state.value <= _LAST_DIGITS * abs(value):
-        return result
-    result = _with_figures(result, result.objective, sign * state.bound + 0.0)
-    box = presolved.lower, presolved.upper
-    excused = 0.0 if gap.stated else excused_drift(steepest_slopes(problem.Q, problem.q, *box), *box)
-    covered = max(gap.allowed(value), state.value - state.bound) + excused
-    if result.status != "optimal" or value - state.bound <= covered:
-        return result
-    message = (
-        f"the rows' tolerance is worth {value - state.value:.2g} in the objective at the best point; "
-        "lower the feasibility tolerance, or allow that gap"
-    )
-    return replace(result, status="precision_limit", message=message)
-
-
-def _with_figures(result: Result, objective: float, bound: float) -> Result:
-    history = (*result.history[:-1], result.history[-1]._replace(objective=objective, bound=bound))
-    return replace(
-        result, objective=objective, bound=bound, gap=relative_gap(objective, bound), history=history
-    )
 
 
 def _gaps(settings: Settings) -> str:

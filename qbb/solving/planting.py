@@ -9,6 +9,7 @@ from qbb.search.node import Node, Outcome
 from qbb.search.precision import precisions
 from qbb.search.tree import Snapshot, Tree
 from qbb.standard.frame import frame_of
+from qbb.standard.rows import excess
 from qbb.support.jit import Vector
 
 
@@ -17,6 +18,14 @@ def root(part: Part) -> Outcome:
     model = part.model
     bound = max(frame_of(model, model.lower, model.upper).floor, sign_bound(model, model.lower, model.upper))
     return Outcome([Node(model.lower, model.upper, bound)], nodes=0)
+
+
+def corner(part: Part) -> Vector | None:
+    """A first candidate, unless it would spend the tolerance: presolve leaves intervals a margin for that."""
+    x, rows = part.model.lower, part.rows
+    if rows.m and part.gate.width[: len(x)].any():
+        return None if any((excess(rows, x[rows.column], sign) > 0).any() for sign in (-1.0, 1.0)) else x
+    return x
 
 
 def plant(
