@@ -100,6 +100,7 @@ SUITES = {
         choose=_binary_nonconvex,
     ),
     "minlplib": Suite("MINLPLib's QPs with linear constraints", 60, ("minlplib/**/*",)),
+    "meanvar": Suite("portfolios with buy-in thresholds, n = 200 to 400", 60, ("meanvar/*.json.gz",)),
     "applied": Suite(
         "applied models: the JSON files of --applied, or of DATA", 60, ("*.json",), accuracy=1e-5
     ),

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 # In operations:
 _RUN = 40_000_000  # a run, for whose end the queue and the other threads wait
-_LEAST_ROOT = 30_000_000  # what a program's root may cost in any case, with its dive
+_LEAST_ROOT = 30_000_000  # what a program's root may cost in any case, with its dive,
+_FAVOURED_ROOT = 80_000_000  # and where the runs begin
 _HEAD_START = 300_000_000  # what Algorithm 1 has to itself where it is likely to win,
 _LONGEST_DUEL = 1_000_000_000  # and the runs, where they are, before they must face so dear a node
 _EXPLORING = 20_000_000  # the runs', before the first search of the whole model for points
@@ -78,7 +79,8 @@ class Contest:
 
     def _duel(self, node: Node) -> Outcome:
         cost, is_first, rival = self._cost(node), self._favoured and not self._patience, replace(node)
-        preparation = max(cost * (1 + self._has_intervals) * is_first, _PREPARING * self._work, _LEAST_ROOT)
+        least = max(cost * (1 + self._has_intervals), _FAVOURED_ROOT) if is_first else _LEAST_ROOT
+        preparation = max(least, _PREPARING * self._work)
         is_postponed = is_first and cost > _LONGEST_DUEL
         ran = self._runs_below(node, preparation, _RUN if is_postponed else cost)
         if ran is None:
