@@ -100,7 +100,9 @@ SUITES = {
         choose=_binary_nonconvex,
     ),
     "minlplib": Suite("MINLPLib's QPs with linear constraints", 60, ("minlplib/**/*",)),
-    "meanvar": Suite("portfolios with buy-in thresholds, n = 200 to 400", 60, ("meanvar/*.json.gz",)),
+    "meanvar": Suite(
+        "portfolios with buy-in thresholds, n = 200 to 400", 60, ("meanvar/*.json.gz",), accuracy=2e-4
+    ),
     "applied": Suite(
         "applied models: the JSON files of --applied, or of DATA", 60, ("*.json",), accuracy=1e-5
     ),

@@ -30,6 +30,7 @@ _LONGEST_DUEL = 1_000_000_000  # and the runs, where they are, before they must 
 _EXPLORING = 20_000_000  # the runs', before the first search of the whole model for points
 
 _NEARLY_LINEAR = 2  # products for each variable: with more, and no interval, Algorithm 1 is likely to win
+_TRUST = 6  # dense nodes: what the first root may cost where there are intervals, and else one
 _PREPARING = 0.1  # of the work since the last duel: what the runs may spend on their root, to challenge
 _PATIENCE = 3  # a new leader works for so many duels' cost before the next,
 _CONFIRMED, _ROUTED = 2, 5  # and these factors longer after a win, and a win that left half the other's gap
@@ -56,6 +57,7 @@ class Contest:
         self._allowance, self._clock, model = allowance, clock, tree.part.model
         self._has_intervals = bool(has_interval(model.table).any())
         self._favoured = self._has_intervals or products_of(model) <= _NEARLY_LINEAR * model.n
+        self._trust = _TRUST if self._has_intervals else 1
         self._runs_lead, self._patience, self._explored, self._work = is_forced, 0.0, 0, 0.0
         self._next_duel = math.inf if is_forced else 0.0 if self._favoured else _HEAD_START
 
@@ -79,7 +81,7 @@ class Contest:
 
     def _duel(self, node: Node) -> Outcome:
         cost, is_first, rival = self._cost(node), self._favoured and not self._patience, replace(node)
-        least = max(cost * (1 + self._has_intervals), _FAVOURED_ROOT) if is_first else _LEAST_ROOT
+        least = max(cost * self._trust, _FAVOURED_ROOT) if is_first else _LEAST_ROOT
         preparation = max(least, _PREPARING * self._work)
         is_postponed = is_first and cost > _LONGEST_DUEL
         ran = self._runs_below(node, preparation, _RUN if is_postponed else cost)

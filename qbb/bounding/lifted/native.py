@@ -86,15 +86,25 @@ class ActiveSetMaster:
         return from_entries(row, folding.rows[members[active[k]] - state.pieces], -block[row, k], len(block))
 
     def exchange_cuts(self, kept: Indices, cuts: Linear) -> None:
+        self._reload(self.program.with_cuts(kept, cuts), kept)
+
+    def exchange_form(self, program: Program) -> None:
+        """Go on with a program that splits the same form in another way."""
+        self._reload(program, np.arange(program.rows.m))
+
+    def _reload(self, program: Program, kept: Indices) -> None:
+        """Take a program whose first rows are the `kept` ones. With the same pieces, keep the working set."""
         (old, before, multipliers, *_), m = self.folded, self.program.rows.m
-        self._load(self.program.with_cuts(kept, cuts))
+        added = program.rows.m - len(kept)
+        self._load(program)
         folding, state, *_ = self.folded
+        if not np.array_equal(folding.first, old.first):
+            return
         self.folded.multipliers[: len(kept)] = multipliers[kept]
-        element = np.full(m + cuts.m, -1)
+        element = np.full(m + added, -1)
         element[old.rows] = before.pieces + np.arange(len(old.rows))
-        origin = np.append(
-            np.arange(state.pieces), element[np.append(kept, m + np.arange(cuts.m))[folding.rows]]
-        )
+        rows = np.append(kept, m + np.arange(added))[folding.rows]
+        origin = np.append(np.arange(state.pieces), element[rows])
         known = np.flatnonzero(origin >= 0)
         state.u[known], state.side[known] = before.u[origin[known]], before.side[origin[known]]
         kkt.begin_with(state.inverse, known[before.inverse.slot[origin[known]] >= 0])

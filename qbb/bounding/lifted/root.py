@@ -13,6 +13,7 @@ from qbb.bounding.lifted.diagonal import Split
 from qbb.bounding.lifted.formulation import Formulation
 from qbb.bounding.lifted.lagrangian import bound_of, new_separable
 from qbb.bounding.lifted.master import ORPHAN, SOLVED, ProgramMaster, Request
+from qbb.bounding.lifted.native import ActiveSetMaster
 from qbb.bounding.lifted.tangents import envelopes
 from qbb.cuts.linear import NO_ROWS, Linear, Scene
 from qbb.cuts.rounds import separate
@@ -100,9 +101,10 @@ class Root:
 
     def improve_diagonal(self, gap: Callable[[], float]) -> Iterator[None]:
         """Move the diagonal toward the best for the last points, as Frank and Wolfe's method does."""
-        split, gain = self._split, np.zeros(self._part.model.n)
-        for turn in range(_DIAGONALS if split is not None else 0):
-            assert split is not None
+        split, master, gain = self._split, self.master, np.zeros(self._part.model.n)
+        if split is None or not isinstance(master, ActiveSetMaster):
+            return
+        for turn in range(_DIAGONALS):
             if (more := self._envelope_gains(split)) is None:
                 return
             gain, before = _MEMORY * gain + more, self.bound
@@ -110,7 +112,8 @@ class Root:
             self._clock.count("separator", _BARRIER_WORK * len(split.variables) ** 3)
             if program is None:
                 return
-            self._use(self._formulation.master(program, split))
+            master.exchange_form(program)
+            self._use(master)
             yield from self.solve()
             if self.bound - before < _DIAGONAL_GAIN * gap():
                 return
