@@ -109,6 +109,20 @@ class Leeway:
         elif (point := self._tree.part.admit(x)) is not None and self._meets(point, self._own_share):
             self._tree.offer(point)
 
+    def exact_give(self, x: Vector, lower: Vector, upper: Vector) -> Vector | None:
+        """The give that a node keeps if x, the optimum of its relaxation, meets the rows. Else None.
+
+        The relaxation's multipliers are then true prices, so a choice that needs more of the give gains no
+        more than that is worth. Rows without a continuous variable keep all of theirs.
+        """
+        point = self._tree.part.admit(x) if self._inexact and self._continuous else None
+        if point is None or not (np.all((lower <= point) & (point <= upper)) and self._meets(point)):
+            return None
+        rows, give = self._rows, self._model.give
+        kept = give_over(self._rounding, lower, upper, self._width) + np.abs(self._misses(point))
+        moves = (self._width > 0) & (lower < upper)
+        return np.where(rows.total(moves[rows.column]) > 0, np.minimum(kept, give), give)
+
     def examine(self, lower: Vector, upper: Vector, relaxed: Vector) -> Standing:
         """Look closer at a node that is about to be split, and offer the tree any points that this finds."""
         tree = self._tree

@@ -84,8 +84,8 @@ class Toolkit:
         """One worker's way to solve the nodes of a part cheaply, if there may be one."""
         if not self._needs_runner(tree.part.model):
             return None
-        offer = (self.leeway(tree, random, stop) or tree).offer
-        return _load(_RUNNER)(tree, offer, self.settings.relaxation, random, stop, stopwatch)
+        leeway = self.leeway(tree, random, stop)
+        return _load(_RUNNER)(tree, leeway, self.settings.relaxation, random, stop, stopwatch)
 
     def heuristics(self, tree: Tree, random: Random, stop: Flag) -> Heuristics:
         """One worker's way to find points of a part."""

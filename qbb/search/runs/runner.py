@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qbb.bounding.lifted.formulation import Formulation
 from qbb.bounding.lifted.root import Failed, Root
 from qbb.search.node import Node, Outcome
-from qbb.search.runs.engine import Engine, Offer
+from qbb.search.runs.engine import Engine
 from qbb.search.runs.excursions import Excursions
 from qbb.search.runs.pseudocosts import new_pseudocosts
 from qbb.search.runs.steps import trim
 from qbb.search.tree import Tree
 from qbb.support.jit import Flag, Random
 from qbb.support.stopwatch import Stopwatch
+
+if TYPE_CHECKING:
+    from qbb.search.leeway import Leeway
 
 _UNKNOWN_GAP = 0.03  # of the bound: what stands in for the gap until there is an incumbent
 _RESTART = 0.8  # a program is made anew once its root has left no more than this share of the choices,
@@ -33,9 +37,15 @@ class Runner:
     """
 
     def __init__(
-        self, tree: Tree, offer: Offer, relaxation: str, random: Random, stop: Flag, stopwatch: Stopwatch
+        self,
+        tree: Tree,
+        leeway: "Leeway | None",
+        relaxation: str,
+        random: Random,
+        stop: Flag,
+        stopwatch: Stopwatch,
     ) -> None:
-        model, self._offer = tree.part.model, offer
+        model, self._leeway = tree.part.model, leeway
         self._tree, self._relaxation, self._stop, self._clock = tree, relaxation, stop, stopwatch
         self._box = np.array([model.lower, model.upper])
         self._bound = -math.inf  # for the box
@@ -110,7 +120,7 @@ class Runner:
     def _start_engines(self) -> None:
         patience = _PATIENCE * self._cost + _LEAST_PATIENCE
         self._engine, self._scout = (
-            Engine(self._tree, self._offer, self._root.master, self._box, pseudocosts, patience, self._stop)
+            Engine(self._tree, self._leeway, self._root.master, self._box, pseudocosts, patience, self._stop)
             for pseudocosts in self._pseudocosts
         )
 

@@ -198,3 +198,25 @@ def test_a_point_that_leaves_a_big_m_open_is_not_offered():
     assert tree.x is None and tree.part.admit(borrowing) is not None
     leeway.offer(np.array([2.5, 1, 0]))
     assert tree.x.tolist() == [2.5, 1, 0]
+
+
+def detour(M, steps=6):
+    """A path of short steps that stays near 0, but keeps out of (-0.7, 0.6) after its start."""
+    eye, n = np.eye(steps), 3 * steps
+    rows = [
+        (np.hstack((eye, -M * eye, 0 * eye)), 0.6 - M, None),
+        (np.hstack((-eye, 0 * eye, -M * eye)), 0.7 - M, None),
+        (np.hstack((0 * eye, eye, eye)), 1, None),
+        (np.hstack((np.diff(eye, axis=0), np.zeros((steps - 1, 2 * steps)))), -1.5, 1.5),
+    ]
+    q = np.append(np.tile([-8, 0.1, 5], steps // 3), np.zeros(2 * steps))
+    domains = [qbb.Interval(-9, 9)] * steps + [qbb.Binary()] * (2 * steps)
+    return qbb.Problem(np.diag(np.arange(n) < steps), q, domains, constraints=rows)
+
+
+def test_the_give_of_a_large_inexact_side_holds_no_node_open(monkeypatch):
+    """At M = 1e6 each row may be off by 1e-3, which is worth far more than the gap."""
+    small = qbb.solve(detour(20), threads=1, relaxation="active-set")
+    monkeypatch.setattr("qbb.search.node_solver.NodeSolver.solve", None)
+    large = qbb.solve(detour(1e6), threads=1, relaxation="active-set")
+    assert (large.status, large.objective) == ("optimal", pytest.approx(small.objective, rel=1e-8))
