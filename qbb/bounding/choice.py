@@ -10,6 +10,8 @@ from qbb.bounding.certificate import Certificate
 from qbb.bounding.relaxation import Inheritance, Relaxation, Step, Task
 from qbb.standard.form import Model
 from qbb.standard.hints import Hints
+from qbb.standard.sparse import products
+from qbb.standard.structure.knapsacks import has_two_values
 from qbb.standard.table import has_interval
 
 if TYPE_CHECKING:
@@ -64,10 +66,16 @@ def has_few_products(model: Model) -> bool:
 
 def may_lift(model: Model) -> bool:
     """Whether the model may have a program, and a use for one."""
-    has_gap = (has_interval(model.table) & (np.diff(model.table.start) > 1)).any
-    if not (model.m or has_gap()) or len(model.A.value) + model.n > _LARGEST_PROGRAM:
+    table, diagonal = model.table, model.diagonal
+    if not (model.m or np.any(has_interval(table) & (np.diff(table.start) > 1))):
         return False
-    return has_few_products(model) or bool(model.diagonal.max() > 0)
+    if len(model.A.value) + model.n > _LARGEST_PROGRAM:
+        return False
+    wide = ~has_two_values(table)
+    needs_form = wide & (products(model.Q, wide.astype(np.float64))[1] > np.abs(diagonal))
+    if needs_form.any():  # a product that has no two-valued factor must be part of a convex form
+        return bool(diagonal[needs_form].min() > 0)
+    return has_few_products(model) or bool(diagonal.max() > 0)
 
 
 def _is_sparse(model: Model, N: int) -> bool:
