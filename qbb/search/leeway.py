@@ -23,6 +23,7 @@ from qbb.standard.feasibility import give_over
 from qbb.standard.form import Model
 from qbb.standard.frame import Frame
 from qbb.standard.rows import excess
+from qbb.standard.sparse import products
 from qbb.standard.table import pieces_around
 from qbb.support.jit import EPSILON, Flag, Random, Vector
 
@@ -30,6 +31,7 @@ _NOISE = 1e-13  # a row that is missed by this share of its terms is met, as wel
 _COVERED = 0.25  # of the give. A choice is refuted only with this to spare, and the gate admits all of it
 _BLUR = 16 * EPSILON  # of a row's terms: how well a node's bound knows where the row lies
 _THIN = 200  # a row that varies by fewer gives than this over a node may have no part in its bound
+_MODEST = 4  # times what the slopes suggest: prices may add up along a chain of rows
 _MEMORY = 2_000_000  # numbers that the findings may hold; they can be found again
 
 
@@ -109,19 +111,25 @@ class Leeway:
         elif (point := self._tree.part.admit(x)) is not None and self._meets(point, self._own_share):
             self._tree.offer(point)
 
-    def exact_give(self, x: Vector, lower: Vector, upper: Vector) -> Vector | None:
-        """The give that a node keeps if x, the optimum of its relaxation, meets the rows. Else None.
+    def exact_give(self, x: Vector, y: Vector, lower: Vector, upper: Vector) -> Vector | None:
+        """The give that a node keeps, if its relaxed point x meets the rows at modest prices y. Else None.
 
-        The relaxation's multipliers are then true prices, so a choice that needs more of the give gains no
-        more than that is worth. Rows without a continuous variable keep all of theirs.
+        A choice that needs more of the give then gains no more than moving the continuous variables by that
+        much would. Far greater prices show that the exact rows shut out a better choice by a hair.
         """
         point = self._tree.part.admit(x) if self._inexact and self._continuous else None
         if point is None or not (np.all((lower <= point) & (point <= upper)) and self._meets(point)):
             return None
-        rows, give = self._rows, self._model.give
+        model, moves = self._model, (self._width > 0) & (lower < upper)
         kept = give_over(self._rounding, lower, upper, self._width) + np.abs(self._misses(point))
-        moves = (self._width > 0) & (lower < upper)
-        return np.where(rows.total(moves[rows.column]) > 0, np.minimum(kept, give), give)
+        lever = model.A.largest(moves.astype(np.float64))
+        spared = np.where(lever > 0, np.maximum(model.give - kept, 0.0), 0.0)
+        move = (spared / np.where(lever * y != 0, lever, np.inf)).max()
+        is_inside = moves & (lower + move < point) & (point < upper - move)
+        slope = np.abs(2 * products(model.Q, point)[0] + model.q)[is_inside].sum()
+        return (
+            np.where(spared > 0, kept, model.give) if np.abs(y) @ spared <= _MODEST * move * slope else None
+        )
 
     def examine(self, lower: Vector, upper: Vector, relaxed: Vector) -> Standing:
         """Look closer at a node that is about to be split, and offer the tree any points that this finds."""

@@ -154,11 +154,14 @@ class SimplexMaster:
         outcome = highs.getModelStatus().name
         status, solution = _STATUSES.get(outcome, UNFINISHED), highs.getSolution()
         x, y = np.array(solution.col_value), np.array(solution.row_dual)
-        if (len(x), len(y)) != (highs.getNumCol(), rows):
-            return UNFINISHED, np.zeros(highs.getNumCol()), np.zeros(rows)
+        if status == INFEASIBLE:
+            y = np.array(highs.getDualRay()[2])
+        columns = len(self.answer.x) + len(self._squares)
+        if (len(x), len(y)) != (columns, rows):  # HiGHS has refused numbers that it takes for infinite
+            return UNFINISHED, np.zeros(columns), np.zeros(rows)
         if status == SOLVED:
             self._idle = np.where(y == 0, self._idle + 1, 0)
-        return status, x, np.array(highs.getDualRay()[2]) if status == INFEASIBLE else y
+        return status, x, y
 
     def _pivot(self, work: int, pivot: int, size: int) -> None:
         """One call of HiGHS. Many short ones may never end, since each perturbs the costs anew."""

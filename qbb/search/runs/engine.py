@@ -79,7 +79,8 @@ class Engine:
         run, program, answer = self.run, self.master.program, self.master.answer
         if self._leeway is None or answer.counts[STATUS] != SOLVED:
             return False
-        if (give := self._leeway.exact_give(run.point, run.lower, run.upper)) is None:
+        give = self._leeway.exact_give(run.point, answer.y[: self._model.m], run.lower, run.upper)
+        if give is None:
             return False
         rows = program.rows._replace(give=np.append(give, program.rows.give[len(give) :]))
         bound = bound_of(program._replace(rows=rows), answer, run.lower, run.upper, run.terms)

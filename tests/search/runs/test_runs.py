@@ -220,3 +220,29 @@ def test_the_give_of_a_large_inexact_side_holds_no_node_open(monkeypatch):
     monkeypatch.setattr("qbb.search.node_solver.NodeSolver.solve", None)
     large = qbb.solve(detour(1e6), threads=1, relaxation="active-set")
     assert (large.status, large.objective) == ("optimal", pytest.approx(small.objective, rel=1e-8))
+
+
+@MASTERS
+@pytest.mark.parametrize("seed", range(12))
+def test_a_cheap_size_that_falls_short_in_its_last_digits_is_not_priced_out(relaxation, seed):
+    """Each plant is built in one of two sizes, and together they must meet a demand with nothing to spare."""
+    rng, eye, tolerance = np.random.default_rng(seed), np.eye(3), 1e-5
+    size, cost = rng.integers(100, 900, 3) / 100 + 0.013, rng.integers(10, 100, 3)
+    rows = [
+        (np.hstack((eye, -np.diag(size * (1 - tolerance / 20)), -np.diag(size))), None, 0),
+        (np.hstack((0 * eye, eye, eye)), 1, 1),
+        ([[1] * 3 + [0] * 6], size.sum(), None),
+    ]
+    q, domains = np.concatenate((np.ones(3), cost, cost + 50)), [qbb.Interval(0, 20)] * 3 + [qbb.Binary()] * 6
+    problem = qbb.Problem(np.zeros((9, 9)), q, domains, constraints=rows)
+    result = qbb.solve(problem, threads=1, relaxation=relaxation, feasibility_tolerance=tolerance)
+    assert result.objective == pytest.approx(size.sum() + cost.sum(), rel=1e-4)
+
+
+def test_a_program_that_highs_refuses_goes_to_the_surfaces():
+    """The column of x_0 x_1 begins at 1e22."""
+    domains = [qbb.Values(1e11, 2e11), qbb.Values(1e11, 3e11), qbb.Binary(), qbb.Binary()]
+    Q, rows = np.diag([1e-22, 0, 0], k=1), ([[1e-11, 1e-11, 1, 1], [1e-11, 0, -1, 1]], [3.5, 1], None)
+    problem = qbb.Problem(Q, [0, 0, 0.7, 0.6], domains, constraints=rows)
+    result, method = methods_of(problem, relaxation="simplex")
+    assert (result.objective, "surfaces" in method) == (pytest.approx(2.3), True)
