@@ -25,7 +25,8 @@ def convexifying_shift(sub: Subproblem, share: float, stop: Flag) -> float | Non
     shift is left to the certificate, which fits it to each variable's scale.
     """
     H = assemble(sub, Surface(np.zeros(sub.N)), stop).H
-    largest = float(np.abs(H[1:, 1:]).max()) or 1.0
+    largest = float(np.abs(H[1:, 1:]).max())
+    largest = largest if _EXACT * largest > 0 else 1.0
     if not _is_definite(H, share * largest, stop):
         return None
     low, high = _EXACT * largest, UP_TO_ROUNDING * largest
