@@ -133,12 +133,8 @@ def drop(inverse: Inverse, e: int) -> None:
 def sweep(inverse: Inverse, i: int, j: int) -> None:
     """Pivot on two slots at once, or on one if they are the same. One that leaves must then be dropped."""
     T, size = inverse.T, inverse.counts[SIZE]
-    first, second, by_first, by_second = (
-        inverse.spare[0],
-        inverse.spare[1],
-        inverse.spare[2],
-        inverse.spare[3],
-    )
+    first, second = inverse.spare[0], inverse.spare[1]
+    by_first, by_second = inverse.spare[2], inverse.spare[3]
     a, b, c = 1 / T[i, i], 0.0, 0.0  # the inverse of the pivot
     if i != j:
         determinant = T[i, i] * T[j, j] - T[i, j] * T[i, j]

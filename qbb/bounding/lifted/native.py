@@ -6,6 +6,7 @@ import numpy as np
 
 from qbb.bounding.lifted import active_set, kkt
 from qbb.bounding.lifted.active_set import ActiveSet
+from qbb.bounding.lifted.counts import dearest_count, next_multiplier
 from qbb.bounding.lifted.folding import Folding, fold, place, unfold
 from qbb.bounding.lifted.master import (
     CUT_OFF,
@@ -28,8 +29,6 @@ from qbb.support.jit import Flag, Indices, Vector, fast_kernel, fast_routine
 
 _TRIES = 30  # multipliers of the counts, in one solve
 _COUNTS = 4  # no cut is added to so many: their multipliers are sought one at a time
-_MET = 1e-9  # of its largest entry: a count that is missed by less is met
-_BOLDER = 4.0  # the most by which one step of a multiplier exceeds the last
 _DAMPING = 1e-6  # of P's diagonal, where its eigenvalues fade into rounding
 _NOISE = 1e-11  # of the largest: a smaller multiplier in a row of the tableau is 0
 
@@ -151,65 +150,6 @@ def _links(A: Sparse, columns: int) -> Sparse:
 
 
 @fast_routine
-def _miss(program: Program, r: int, y: float, x: Vector) -> tuple[float, float, float]:
-    """How far a count lies above where its multiplier y wants it, its largest entry, and its open part."""
-    rows, box, activity, largest, undecided = program.rows, program.columns, 0.0, 0.0, 0.0
-    for k in range(rows.A.start[r], rows.A.start[r + 1]):
-        j, a = rows.A.column[k], rows.A.value[k]
-        activity, largest = activity + a * x[j], max(largest, abs(a) * (box.upper[j] - box.lower[j]))
-        undecided += abs(a) * (x[j] - box.lower[j]) * (x[j] < box.upper[j])
-    aim = min(max(activity, rows.lower[r]), rows.upper[r])
-    miss = activity - (aim if y == 0 else rows.upper[r] if y > 0 else rows.lower[r])
-    return miss if abs(miss) > _MET * largest else 0.0, largest, undecided
-
-
-@fast_routine
-def _usual_fee(folded: Folded, program: Program, x: Vector) -> float:
-    """About the fee at which the variables that are on would begin to think again."""
-    pairs, total, count = folded.folding.pairs, 0.0, 1
-    for j in range(len(pairs.switch)):
-        if pairs.switch[j] >= 0 and x[j] != pairs.rest[j]:
-            total, count = total + max(program.square[j], 0.0) * (x[j] - pairs.rest[j]) ** 2, count + 1
-    return total / count + 1e-6 * folded.state.system.unit
-
-
-@fast_routine
-def _dearest_count(program: Program, folded: Folded, x: Vector) -> tuple[int, float, float, bool]:
-    """The count that promises most, or -1; its miss; its multiplier's step for each unit of that; and
-    whether any of its switches is undecided, without which that step is only a guess.
-    """
-    best, most, result = -1, 0.0, (0.0, 0.0, False)
-    for r in folded.folding.counts:
-        y = folded.multipliers[r]
-        miss, largest, undecided = _miss(program, r, y, x)
-        if miss != 0:
-            rate = (abs(y) or _usual_fee(folded, program, x) / largest) / (largest + undecided)
-            if rate * miss * miss > most:
-                best, most, result = r, rate * miss * miss, (miss, rate, undecided > 0)
-    return best, result[0], result[1], result[2]
-
-
-@fast_routine
-def _next_multiplier(search: Vector, r: int, y: float, miss: float, rate: float) -> float:
-    """A step of the secant method, within what is known to bracket its aim, and not across 0.
-
-    `search` holds the last step's row, multiplier, miss and rate, and the bracket.
-    """
-    last, last_y, last_miss, last_rate, below, above = search
-    if r == last:
-        secant = (y - last_y) / (last_miss - miss)
-        rate = min(secant, _BOLDER * last_rate) if secant > 0 else _BOLDER * last_rate
-    else:
-        below, above = -np.inf, np.inf
-    below, above = (y, above) if miss > 0 else (below, y)
-    search[0], search[1], search[2], search[3], search[4], search[5] = r, y, miss, rate, below, above
-    target = y + rate * miss
-    if not below <= target <= above:
-        target = 0.5 * (below + above)
-    return 0.0 if target * y < 0 else target
-
-
-@fast_routine
 def _anchor(folded: Folded, anchor: Vector) -> float:
     """Centre the proximal term at the current point, and return its constant."""
     state, constant = folded.state, 0.0
@@ -248,8 +188,8 @@ def solve(program: Program, folded: Folded, request: Request, answer: Answer, st
         if status != SOLVED or tries == _TRIES:
             break
         slight = enough(request, constant + active_set.value(state))
-        r, miss, rate, is_known = _dearest_count(program, folded, answer.x)
-        target = _next_multiplier(search, r, y[r], miss, rate) if r >= 0 else 0.0
+        r, miss, rate, is_known = dearest_count(program, folding, y, answer.x, state.system.unit)
+        target = next_multiplier(search, r, y[r], miss, rate) if r >= 0 else 0.0
         if r >= 0 and (miss * (target - y[r]) > slight or not is_known):
             y[r] = target
         elif _drag(folded, anchor) <= slight:

@@ -23,10 +23,8 @@ def summed(row: Indices, column: Indices, value: Vector, factor: Vector) -> Sums
     key = row * (column.max(initial=0) + 1) + column
     order = np.argsort(key, kind="stable")
     first = np.flatnonzero(np.diff(key[order], prepend=-1))
-    terms, taken = (
-        Products(np.append(first, len(key)), value[order], factor[order]),
-        np.zeros((len(first), 3)),
-    )
+    terms = Products(np.append(first, len(key)), value[order], factor[order])
+    taken = np.zeros((len(first), 3))
     for level in range(3):
         taken[:, level] = -row_sums(taken, terms, NO_PRODUCTS)
     return Sums(row[order[first]], column[order[first]], *(0.0 - taken.T))

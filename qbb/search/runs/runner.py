@@ -53,10 +53,7 @@ class Runner:
         self._pseudocosts = new_pseudocosts(model), new_pseudocosts(model)  # excursions would mislead
         self._excursions = Excursions(tree, self._box, np.random.default_rng(random), stop)
         self._preparation: Iterator[None] | None = self._prepare(None)
-        self._ran, self._credit = (
-            0,
-            0.0,
-        )  # the operations of this program's runs, and those left to excursions
+        self._ran, self._credit = 0, 0.0  # the operations of this program's runs; those due to excursions
         self.has_failed, self.name = False, ""
 
     def run(self, node: Node, preparation: float, work: float, nodes: float) -> Outcome | None:
