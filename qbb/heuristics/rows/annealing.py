@@ -38,7 +38,7 @@ class Annealer:
         walk, best = self._walker.walk, x.copy()
         if not self._walker.place(x):
             return None
-        work = max(effort, self._work // _GROWTH, 1)
+        work, began = max(effort, self._work // _GROWTH, 1), int(walk.counts[WORK])
         if not self._rises.any():
             _anneal(walk, best, 0.0, 0.0, work // 4 + 1, self._rises, self._random, self._stop)
         rises = self._rises[self._rises > 0]
@@ -47,7 +47,7 @@ class Annealer:
         _anneal(
             walk, best, heat * typical, np.log(heat / _COLDEST), work, self._rises, self._random, self._stop
         )
-        self._runs, self._work = self._runs + 1, self._work + work
+        self._runs, self._work = self._runs + 1, self._work + min(work, int(walk.counts[WORK]) - began)
         if not walk.counts[VIOLATED]:
             cross(self._model, best, walk.x)
         return best
