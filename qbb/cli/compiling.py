@@ -19,6 +19,8 @@ _SECOND_SHARE = (
     "qbb.standard.propagation",
     "qbb.heuristics.rows",
     "qbb.bounding.masters.interior_point",
+    "qbb.cuts.rounds",
+    "qbb.search.runs.steps",
 )
 
 
