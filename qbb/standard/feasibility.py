@@ -23,6 +23,7 @@ from qbb.standard.table import DomainTable, piece_at
 from qbb.support.jit import Vector, kernel, routine
 
 _STEP_SHARE = 0.25  # so that no two values of a variable both come near to one side
+_UNDERFLOW = 1e-290  # inexact terms below this are rounding as a whole: scaling their row can take them to 0
 
 # Far enough out, any two rows that differ in their last digits meet. The give covers continuous values up
 # to this size, or up to twice the box's distance from 0; and those of open integers up to its square.
@@ -104,7 +105,9 @@ def is_violated(rows: Rows, r: int, table: DomainTable, width: Vector, x: Vector
         (below, rows.lower[r], rows.lower_size[r]),
     ):
         summed = max(abs(side) - size, 0.0) if size > 0 else 0.0
-        if not beyond <= allowance(rows, r, terms + size) + ROUNDING * (more + summed):
+        if not beyond <= allowance(rows, r, terms + size) + ROUNDING * (more + summed) + min(
+            terms, _UNDERFLOW
+        ):
             return True
     return False
 

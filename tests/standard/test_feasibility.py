@@ -107,3 +107,10 @@ def test_a_start_with_the_noise_of_a_linear_solve_is_cleaned(tolerance):
     result = qbb.solve(problem, start=start, node_limit=0, feasibility_tolerance=tolerance)
     assert result.x.tolist() == [0.25, 0, 0]
     assert start[1] == 1e-17
+
+
+def test_a_term_that_underflows_makes_no_model_infeasible():
+    domains = [qbb.Interval(-1e-199, 1e-199), qbb.Union(qbb.Values(0), qbb.Interval(5e5, 1e6)), qbb.Binary()]
+    rows = [[-1e-120, -1, -1e6], [0, 3, 0]], None, 0
+    result = qbb.solve(qbb.Problem(np.zeros((3, 3)), [2, 0, 2], domains, constraints=rows))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-198))
