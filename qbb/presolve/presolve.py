@@ -105,10 +105,11 @@ def presolve(
     stop: Flag,
     tolerance: float = Settings.feasibility_tolerance,
     abandoned: Flag | None = None,
+    eliminating: bool = False,
 ) -> Presolved | Verdict:
     """Reduce the problem. Once `stop` is set, skip whatever is optional; once `abandoned` is too, give up.
 
-    Without `abandoned`, as for a bound in the user's own variables, none of them is substituted out.
+    Only if `eliminating` are variables substituted out, which a bound in the user's own cannot have.
 
     Raises:
         InputError: Some variables have no finite bounds, and none can be derived.
@@ -128,7 +129,7 @@ def presolve(
             _close_bounds(reduction, stop)
         if reduction.rows.m > 1:
             _probe(reduction, stop)
-        return _assemble(reduction, keep_variables=abandoned is None or bool(stop[0]))
+        return _assemble(reduction, eliminating and not stop[0])
     except Infeasible as proof:
         if proof.row < 0:
             return Verdict("infeasible")
@@ -211,7 +212,7 @@ def _sides(reduction: Reduction) -> Matrix:
     return np.array([reduction.rows.lower, reduction.rows.upper])
 
 
-def _assemble(reduction: Reduction, keep_variables: bool) -> Presolved:
+def _assemble(reduction: Reduction, eliminating: bool) -> Presolved:
     """Solve the isolated variables, and build a part for each group of the others.
 
     Variables leave only once the groups are known, so that each stays with those that define it.
@@ -225,7 +226,7 @@ def _assemble(reduction: Reduction, keep_variables: bool) -> Presolved:
     heed(reduction.abandoned)
     owners, count = components.owners(gate.rows, groups), int(groups.max(initial=-1)) + 1
     settled, *own_rows = components.members(owners + 1, count + 1)
-    eliminated = NOTHING_ELIMINATED if keep_variables else _eliminate(reduction)
+    eliminated = _eliminate(reduction) if eliminating else NOTHING_ELIMINATED
     groups[eliminated.definitions.variable] = -1
     if eliminated.constant is not None:
         q, q_low = _linear_terms(reduction)

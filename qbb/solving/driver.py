@@ -185,7 +185,9 @@ class _Solve:
     def _roots(self, supervisor: Supervisor, x: Vector | None, past: Log) -> Checkpoint | Verdict:
         """The presolved problem before its first node, with x as a candidate."""
         tolerance = self._settings.feasibility_tolerance
-        presolved = presolve(self._problem, supervisor.stop, tolerance, supervisor.abandoned)
+        presolved = presolve(
+            self._problem, supervisor.stop, tolerance, supervisor.abandoned, eliminating=True
+        )
         if isinstance(presolved, Verdict):
             return presolved
         points = map(corner, presolved.parts) if x is None else presolved.project(x)

@@ -30,7 +30,7 @@ def run_presolve(problem, stopped=False):
 
 def presolve_fully(problem):
     """As for a search, where variables may leave the model."""
-    return presolve(problem, np.zeros(1, bool), abandoned=np.zeros(1, bool))
+    return presolve(problem, np.zeros(1, bool), eliminating=True)
 
 
 def values_of(pieces):
