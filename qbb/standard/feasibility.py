@@ -105,9 +105,8 @@ def is_violated(rows: Rows, r: int, table: DomainTable, width: Vector, x: Vector
         (below, rows.lower[r], rows.lower_size[r]),
     ):
         summed = max(abs(side) - size, 0.0) if size > 0 else 0.0
-        if not beyond <= allowance(rows, r, terms + size) + ROUNDING * (more + summed) + min(
-            terms, _UNDERFLOW
-        ):
+        allowed = allowance(rows, r, terms + size) + ROUNDING * (more + summed) + min(terms, _UNDERFLOW)
+        if not beyond <= allowed:
             return True
     return False
 

@@ -32,6 +32,11 @@ def has_interval(table: DomainTable) -> Mask:
     return np.logical_or.reduceat(~table.integer & (table.lower < table.upper), table.start[:-1])
 
 
+def is_interval(table: DomainTable) -> Mask:
+    """Which domains are one interval, and so hold no discrete choice."""
+    return has_interval(table) & (np.diff(table.start) == 1)
+
+
 @routine
 def piece_at(table: DomainTable, i: int, t: float) -> int:
     """The last piece of S_i that starts at or below t, or the first piece if none does."""

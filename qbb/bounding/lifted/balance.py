@@ -6,6 +6,7 @@ Hildreth's coordinate ascent on the rows' multipliers shares it out, which often
 
 import numpy as np
 
+from qbb.bounding.lifted.master import miss_of
 from qbb.bounding.lifted.program import Program
 from qbb.support.jit import Matrix, Vector, fast_kernel, fast_routine
 
@@ -42,8 +43,7 @@ def _ascend(program: Program, terms: Matrix, r: int, y: Vector, point: Vector) -
             rate += a * a * _respond(program, terms, j, point)
             most += a * a * terms[j, _SHARE] / (2 * program.square[j])
         activity, size = activity + a * point[j], size + abs(a * point[j])
-    aim = min(max(activity, rows.lower[r]), rows.upper[r])
-    miss = activity - (aim if y[r] == 0 else rows.upper[r] if y[r] > 0 else rows.lower[r])
+    miss = miss_of(rows, r, y[r], activity)
     if most == 0 or abs(miss) <= _MET * size:
         return True
     step = miss / (rate or most)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from qbb.bounding.lifted.folding import Folding
+from qbb.bounding.lifted.master import miss_of
 from qbb.bounding.lifted.program import Program
 from qbb.support.jit import Vector, fast_routine
 
@@ -18,8 +19,7 @@ def _miss(program: Program, r: int, y: float, x: Vector) -> tuple[float, float, 
         j, a = rows.A.column[k], rows.A.value[k]
         activity, largest = activity + a * x[j], max(largest, abs(a) * (box.upper[j] - box.lower[j]))
         undecided += abs(a) * (x[j] - box.lower[j]) * (x[j] < box.upper[j])
-    aim = min(max(activity, rows.lower[r]), rows.upper[r])
-    miss = activity - (aim if y == 0 else rows.upper[r] if y > 0 else rows.lower[r])
+    miss = miss_of(rows, r, y, activity)
     return miss if abs(miss) > _MET * largest else 0.0, largest, undecided
 
 

@@ -54,11 +54,11 @@ class Formulation:
         if split is not None or self._relaxation == "active-set":
             is_flat = split is not None and split.is_flat
             return None if after else ActiveSetMaster(program, _ALONE, is_flat, self._stop)
-        is_convex = (program.square > 0) & ~program.columns.two_valued[: program.n]
-        capacity = min(_RIVALLED + _PER_SQUARE * int(is_convex.sum()), _ALONE)
+        is_curved = program.is_curved
+        capacity = min(_RIVALLED + _PER_SQUARE * int(is_curved.sum()), _ALONE)
         equalities = np.count_nonzero(program.rows.lower == program.rows.upper)
         if after is None and self._relaxation == "auto" and 2 * equalities < capacity:
             is_folded = np.diff(fold(program).first)[: program.n] > 1
-            if is_folded[is_convex & (program.switches.switch >= 0)].all():  # or it would lack a perspective
+            if is_folded[is_curved & (program.switches.switch >= 0)].all():  # or it would lack a perspective
                 return ActiveSetMaster(program, capacity, False, self._stop)
         return None if isinstance(after, SimplexMaster) else SimplexMaster(program, self._stop)

@@ -6,8 +6,8 @@ import numpy as np
 
 from qbb.bounding.lifted.program import Program
 from qbb.cuts.linear import Linear
-from qbb.standard.sparse import Sparse
-from qbb.support.jit import Indices, Vector, fast_routine
+from qbb.standard.sparse import Sparse, from_entries
+from qbb.support.jit import Indices, Matrix, Vector, fast_routine
 
 SOLVED, CUT_OFF, INFEASIBLE, UNFINISHED, TOO_LARGE = range(5)  # how a solve ends
 STATUS, SPENT, SERIAL = range(3)  # in an answer's `counts`; the last numbers the solves
@@ -15,6 +15,7 @@ ORPHAN = -1  # the parent of a request that has none
 
 _NO_CUTOFF = 0.01  # of the value: what stands in for its way to the cutoff
 _LAST_DIGITS = 2e-8  # of the value: a smaller gain is no reason to go on
+_NOISE = 1e-11  # of the largest: a smaller multiplier in a row of the tableau is 0
 
 
 class Request(NamedTuple):
@@ -53,6 +54,19 @@ class Answer(NamedTuple):
 def new_answer(program: Program) -> Answer:
     """Room for the answers about a program."""
     return Answer(np.zeros(len(program.cost)), np.zeros(program.rows.m), np.zeros(3, np.int64))
+
+
+@fast_routine
+def miss_of(rows: Linear, r: int, y: float, activity: float) -> float:
+    """How far an activity of row r lies above where its multiplier y wants it."""
+    aim = min(max(activity, rows.lower[r]), rows.upper[r])
+    return activity - (aim if y == 0 else rows.upper[r] if y > 0 else rows.lower[r])
+
+
+def tableau_of(block: Matrix, rows: Indices) -> Sparse:
+    """A `tableau` from a dense block, whose columns are the multipliers of these rows of the program."""
+    line, k = np.nonzero(np.abs(block) > _NOISE * np.abs(block).max(axis=1, initial=0.0, keepdims=True))
+    return from_entries(line, rows[k], block[line, k], len(block))
 
 
 class ProgramMaster(Protocol):

@@ -19,18 +19,18 @@ from qbb.bounding.lifted.master import (
     Request,
     enough,
     new_answer,
+    tableau_of,
 )
 from qbb.bounding.lifted.program import Program
 from qbb.bounding.lifted.scales import scales_of
 from qbb.bounding.lifted.trail import Trail, keep, new_trail, recall
 from qbb.cuts.linear import Linear
-from qbb.standard.sparse import Sparse, from_entries, products
+from qbb.standard.sparse import Sparse, products
 from qbb.support.jit import Flag, Indices, Vector, fast_kernel, fast_routine
 
 _TRIES = 30  # multipliers of the counts, in one solve
 _COUNTS = 4  # no cut is added to so many: their multipliers are sought one at a time
 _DAMPING = 1e-6  # of P's diagonal, where its eigenvalues fade into rounding
-_NOISE = 1e-11  # of the largest: a smaller multiplier in a row of the tableau is 0
 
 
 class Folded(NamedTuple):
@@ -81,8 +81,7 @@ class ActiveSetMaster:
         active = np.flatnonzero(members >= state.pieces)
         active = active[np.argsort(members[active])]
         block = inverse.T[np.ix_(slots[slots >= 0], active)]
-        row, k = np.nonzero(np.abs(block) > _NOISE * np.abs(block).max(axis=1, initial=0.0, keepdims=True))
-        return from_entries(row, folding.rows[members[active[k]] - state.pieces], -block[row, k], len(block))
+        return tableau_of(-block, folding.rows[members[active] - state.pieces])
 
     def exchange_cuts(self, kept: Indices, cuts: Linear) -> None:
         self._reload(self.program.with_cuts(kept, cuts), kept)
@@ -111,7 +110,7 @@ class ActiveSetMaster:
     def _load(self, program: Program) -> None:
         self.program, self.answer = program, new_answer(program)
         n, box = program.n, program.columns
-        square = np.where(box.two_valued[:n], 0.0, np.maximum(program.square, 0.0))
+        square = np.where(program.is_curved, program.square, 0.0)
         folding = fold(program)
         rows, columns, counts = program.rows.take(folding.rows), len(program.cost), np.diff(folding.first)
         owner = np.repeat(np.arange(columns), counts)

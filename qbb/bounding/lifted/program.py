@@ -17,7 +17,7 @@ from qbb.standard import sparse
 from qbb.standard.form import Model
 from qbb.standard.sparse import Sparse, from_entries, products
 from qbb.standard.structure.knapsacks import has_two_values
-from qbb.standard.table import DomainTable, has_interval
+from qbb.standard.table import DomainTable, is_interval
 from qbb.support.jit import EPSILON, Indices, Mask, Vector, routine
 
 
@@ -45,6 +45,11 @@ class Program(NamedTuple):
     def n(self) -> int:
         """The number of the model's variables."""
         return len(self.square)
+
+    @property
+    def is_curved(self) -> Mask:
+        """Which variables have a convex square that no single chord can stand for."""
+        return (self.square > 0) & ~self.columns.two_valued[: self.n]
 
     def with_cuts(self, kept: Indices, cuts: Linear) -> "Program":
         """The program with only some of its rows, and these after them."""
@@ -102,7 +107,7 @@ def separable_program(
     table, (_, q, left, right, weight) = model.table, terms
     is_whole = table.integer | ((table.lower == table.upper) & (table.lower % 1 == 0))
     whole = np.logical_and.reduceat(is_whole, table.start[:-1])
-    passive = has_interval(table) & (np.diff(table.start) == 1) & (model.diagonal >= 0) & (lower < upper)
+    passive = is_interval(table) & (model.diagonal >= 0) & (lower < upper)
     lower, upper = np.where(passive, model.lower, lower), np.where(passive, model.upper, upper)
     both = whole[left] & whole[right]
     corners = np.array([a[left] * b[right] for a in (lower, upper) for b in (lower, upper)])

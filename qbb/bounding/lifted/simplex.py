@@ -21,13 +21,14 @@ from qbb.bounding.lifted.master import (
     UNFINISHED,
     Request,
     new_answer,
+    tableau_of,
 )
 from qbb.bounding.lifted.program import Program
 from qbb.bounding.lifted.refinement import wanting
 from qbb.bounding.lifted.scales import scales_of
 from qbb.bounding.lifted.tangents import tangents
 from qbb.cuts.linear import Linear
-from qbb.standard.sparse import Sparse, from_entries
+from qbb.standard.sparse import Sparse
 from qbb.support.jit import Flag, Indices, Mask, Vector
 
 _OPTIONS = {
@@ -48,7 +49,6 @@ _UNWATCHED = 40_000_000  # after these, HiGHS asks Python at each iteration whet
 _SEEDS = (1 / 2, 1 / 8)  # of its range: the first tangents of an on/off variable, without which it is free
 _ROUNDS = 100  # of tangents, in one solve
 _IDLE = 5  # rounds in which a tangent may be slack before it is dropped
-_NOISE = 1e-11  # of the largest: a smaller multiplier in a row of the tableau is 0
 _PARTING = 10  # seconds that the interpreter's exit waits for a call of HiGHS
 
 _locks: WeakSet[threading.Lock] = WeakSet()  # one for each master, held while HiGHS runs
@@ -69,7 +69,7 @@ class SimplexMaster:
     def __init__(self, program: Program, stop: Flag) -> None:
         self.program, self.answer, self._stop = program, new_answer(program), stop
         n, box = program.n, program.columns
-        self._squares = np.flatnonzero((program.square > 0) & ~box.two_valued[:n])
+        self._squares = np.flatnonzero(program.is_curved)
         self._chord = program.square.copy()
         self._chord[self._squares] = 0.0
         self._unit = scales_of(program, program.rows.A)[2]
@@ -116,9 +116,7 @@ class SimplexMaster:
         rows = [
             self._highs.getBasisInverseRow(int(i))[1][own] for i in np.flatnonzero(np.isin(basic, columns))
         ]
-        block = np.array(rows).reshape(len(rows), len(own))
-        row, k = np.nonzero(np.abs(block) > _NOISE * np.abs(block).max(axis=1, initial=0.0, keepdims=True))
-        return from_entries(row, self._origin[own[k]], block[row, k], len(block))
+        return tableau_of(np.array(rows).reshape(len(rows), len(own)), self._origin[own])
 
     def usable(self, cuts: Linear) -> Linear:
         return cuts

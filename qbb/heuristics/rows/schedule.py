@@ -18,7 +18,7 @@ from qbb.presolve.part import Part
 from qbb.standard.form import objective
 from qbb.standard.frame import Frame
 from qbb.standard.hints import Hints
-from qbb.standard.table import has_interval
+from qbb.standard.table import has_interval, is_interval
 from qbb.support.jit import Flag, Random, Vector
 
 # Tabu runs take turns at these, whose lengths share no factor, so that every pair comes up.
@@ -59,7 +59,7 @@ class RowHeuristics(Heuristics):
         self._generator = np.random.default_rng(random)
         self._walker = Walker(model)
         real = has_interval(model.table)
-        self._discrete = np.flatnonzero(~real | (np.diff(model.table.start) > 1))
+        self._discrete = np.flatnonzero(~is_interval(model.table))
         self._completion = Completion(model, np.flatnonzero(real), random, stop) if real.any() else None
         self._rounder: Rounder | None = None
         self._annealer = Annealer(model, self._walker, random, stop)

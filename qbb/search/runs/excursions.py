@@ -7,7 +7,7 @@ import numpy as np
 from qbb.search.node import Node
 from qbb.search.runs.engine import Engine
 from qbb.search.tree import Tree
-from qbb.standard.table import has_interval, pieces_around
+from qbb.standard.table import is_interval, pieces_around
 from qbb.support.jit import Flag, Matrix, Vector
 
 _LEG = 20  # nodes of a dive between two looks at what it has found
@@ -21,8 +21,7 @@ class Excursions:
 
     def __init__(self, tree: Tree, box: Matrix, generator: np.random.Generator, stop: Flag) -> None:
         self._tree, self._box, self._generator, self._stop = tree, box, generator, stop
-        table = tree.part.model.table
-        self.choices = ~has_interval(table) | (np.diff(table.start) > 1)
+        self.choices = ~is_interval(tree.part.model.table)
         self._turn = 0
 
     def dive(self, engine: Engine, work: float) -> int:

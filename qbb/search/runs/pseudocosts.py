@@ -6,7 +6,7 @@ from qbb.bounding.lifted.program import Program
 from qbb.search.branching import split_near
 from qbb.search.runs.state import Candidates, Pseudocosts
 from qbb.standard.form import Model
-from qbb.standard.table import has_interval, neighbours
+from qbb.standard.table import is_interval, neighbours
 from qbb.support.jit import Vector, routine
 
 _RELIABLE = 4  # gains that have been seen of each branch of a variable
@@ -16,10 +16,8 @@ _SHALLOW = 1e-3  # of the deepest chord: a variable with less is not split yet
 
 def new_pseudocosts(model: Model) -> Pseudocosts:
     """Nothing known. The split of a chord gains no more than its depth, which is its distance."""
-    is_chord = has_interval(model.table) & (np.diff(model.table.start) == 1)
-    return Pseudocosts(
-        np.zeros(2 * model.n), np.zeros(2 * model.n), np.where(is_chord, 1.0, np.inf).repeat(2)
-    )
+    most = np.where(is_interval(model.table), 1.0, np.inf).repeat(2)
+    return Pseudocosts(np.zeros(2 * model.n), np.zeros(2 * model.n), most)
 
 
 @routine
