@@ -21,6 +21,13 @@ def two_product(a: Array, b: Array) -> tuple[Array, Array]:
     return product, ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
 
 
+def two_sum(a: Array, b: Array) -> tuple[Array, Array]:
+    """The rounded sums a + b and their rounding errors, which add up to the exact sums (Knuth)."""
+    total = a + b
+    taken = total - a
+    return total, (a - (total - taken)) + (b - taken)
+
+
 def dot(a: Array, b: Array, *constants: float) -> float:
     """a'b plus some constants, correctly rounded."""
     return math.fsum(chain(constants, *(part.data for part in two_product(a, b))))

@@ -1,6 +1,7 @@
 """The work on one node: reduce, bound, search for points, and branch."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from qbb.search import branching
 from qbb.search.finisher import Finisher
 from qbb.search.node import Node, Outcome, Standing
 from qbb.search.precision import bound_rounding
+from qbb.search.supports import Supports
 from qbb.search.toolkit import Toolkit
 from qbb.search.tree import Tree
 from qbb.standard.form import Model, objective
@@ -74,6 +76,7 @@ class NodeSolver:
         self._heuristics = toolkit.heuristics(tree, random, stop)
         self._finisher = Finisher(tree, random, stop)
         self._has_intervals = bool(has_interval(self._model.table).any())
+        self._supports = Supports(self._model)
 
     def explore(self) -> None:
         """Search the whole model for points."""
@@ -84,12 +87,29 @@ class NodeSolver:
         """Close the node, or replace it by smaller ones."""
         if self._tree.nodes or not self._relaxation.is_quick(self._model.n):
             self.explore()
+        if self._supports and node.share == 1:
+            return self._solve_probed(node)
         return self._solve(node, exactly=False)
+
+    def _solve_probed(self, node: Node) -> Outcome:
+        """First drop the variables of simplices that exclude too much to be of any use."""
+        model, cutoff, upper = self._model, self._tree.cutoff, node.upper.copy()
+
+        def is_closed(lower: Vector, upper: Vector) -> bool:
+            is_feasible = propagate(model, lower, upper, None, self._stop)
+            return not is_feasible or sign_bound(model, lower, upper) >= cutoff
+
+        if not self._supports.probe(node.lower, upper, is_closed, self._stop):
+            return self._solve(node, exactly=False)
+        outcome = self._solve(replace(node, upper=upper, changed=None), exactly=False)
+        return outcome._replace(closed_bound=min(outcome.closed_bound, cutoff))
 
     def _solve(self, node: Node, exactly: bool) -> Outcome:
         """`exactly` says that the rows get no more of the tolerance than their witness needs."""
         stop, lower, upper = self._stop, node.lower.copy(), node.upper.copy()
-        model = self._narrow(lower, upper, node.changed, exactly)
+        if not self._supports.narrow(lower, upper):
+            return _EMPTY
+        model = self._narrow(lower, upper, None if self._supports else node.changed, exactly)
         if model is None:
             return _EMPTY
         if not (lower < upper).any():
@@ -216,13 +236,18 @@ class NodeSolver:
 
     def _search_near(self, frame: Frame, certificate: Certificate, lower: Vector, upper: Vector) -> Hints:
         hints = self._relaxation.hints(certificate)
-        self._heuristics.round(frame, hints._replace(z=certificate.w), lower, upper)
+        for z in (certificate.w, *hints.starts):
+            self._heuristics.round(frame, hints._replace(z=z), lower, upper)
         self._lap("heuristics")
         return hints
 
     def _split(self, bounded: _Bounded, hints: Hints, blurred: bool) -> list[tuple[Vector, Vector]]:
         """The boxes of the children, the more promising first. There are none if no split is left."""
         (_, model, frame, certificate), lower, upper = bounded, bounded.node.lower, bounded.node.upper
+        if self._supports and (
+            boxes := self._supports.split(frame.point(hints.z, lower, upper), lower, upper)
+        ):
+            return boxes
         score = branching.scores(self._settings.branching, frame, certificate.d, hints)
         if self._has_intervals:
             score = branching.without_futile(score, frame, certificate, blurred)

@@ -13,9 +13,11 @@ class Hints(NamedTuple):
         factor: V times 127, with a row for each z_i.
         variance: X_ii - z_i^2.
         blame: How much of the relaxation's error hangs on z_i, if it has a better measure than the variance.
+        starts: Points to round, beside the one at which the certificate was made.
     """
 
     z: Vector
     factor: Matrix8 | None = None
     variance: Vector | None = None
     blame: Vector | None = None
+    starts: tuple[Vector, ...] = ()

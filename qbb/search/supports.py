@@ -1,0 +1,67 @@
+"""Branching on the support of a point in a simplex: a variable is 0, or else all that it excludes are."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qbb.standard.form import Model
+from qbb.standard.simplices import find_simplices
+from qbb.support.jit import Flag, Indices, Vector
+
+_NOTABLE = 0.01  # a split must move this share of a simplex's mass in both children
+
+Box = tuple[Vector, Vector]
+
+
+class Supports:
+    """The simplices of one model. What they remove from a box, the rest of the tree matches or beats."""
+
+    def __init__(self, model: Model) -> None:
+        self._simplices = find_simplices(model)
+
+    def __bool__(self) -> bool:
+        return bool(self._simplices)
+
+    def narrow(self, lower: Vector, upper: Vector) -> bool:
+        """Set to 0, in place, what a positive variable excludes. Return False if nothing is left."""
+        for members, excludes in self._simplices:
+            excluded = members[excludes[lower[members] > 0].any(axis=0)]
+            if lower[excluded].any():
+                return False
+            upper[excluded] = 0.0
+        return True
+
+    def probe(
+        self, lower: Vector, upper: Vector, is_closed: Callable[[Vector, Vector], bool], stop: Flag
+    ) -> bool:
+        """Set to 0 each variable whose box `is_closed` without those that it excludes. Say if any was."""
+        before = np.count_nonzero(upper)
+        for members, excludes in self._simplices:
+            for j, row in zip(members, excludes, strict=True):
+                free = upper[members] > 0
+                is_promising = lower[j] == 0 < upper[j] and 2 * np.count_nonzero(row & free) > free.sum()
+                if is_promising and not stop[0] and is_closed(*_without(members[row], lower, upper)):
+                    upper[j] = 0.0
+        return np.count_nonzero(upper) < before
+
+    def split(self, x: Vector, lower: Vector, upper: Vector) -> list[Box]:
+        """The two children that move a relaxed point most, the nearer first; or none."""
+        best, boxes = _NOTABLE, []
+        for members, excludes in self._simplices:
+            mass = x[members] / (x[members].sum() or 1.0)
+            excluded = excludes @ mass
+            merit = np.minimum(mass, excluded) * (lower[members] == 0)
+            if merit[k := merit.argmax()] > best and not lower[members[excludes[k]]].any():
+                best = merit[k]
+                boxes = [
+                    _without(members[excludes[k]], lower, upper),
+                    _without(members[k : k + 1], lower, upper),
+                ]
+                boxes = boxes if mass[k] > excluded[k] else boxes[::-1]
+        return boxes
+
+
+def _without(variables: Indices, lower: Vector, upper: Vector) -> Box:
+    upper = upper.copy()
+    upper[variables] = 0.0
+    return lower.copy(), upper

@@ -1,0 +1,78 @@
+"""Pairs of variables in a simplex of which some optimal point has at most one above 0.
+
+Let x_i and x_j be intervals from 0 with the same coefficient in one row, and free to pass all of their sum to
+either of the two. If the objective is concave along that exchange, Q_ii + Q_jj <= 2 Q_ij, then one of its ends
+is no worse. So an optimal point with the fewest positive variables has x_i x_j = 0, for all such pairs at once.
+"""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from qbb.model.exact import two_sum
+from qbb.standard.form import Model
+from qbb.standard.sparse import row_of
+from qbb.standard.structure.knapsacks import has_two_values
+from qbb.standard.table import is_interval
+from qbb.support.jit import Indices, Mask
+
+_LARGEST = 3000  # variables in a simplex: its table has an entry for each pair
+
+
+class Simplex(NamedTuple):
+    """Some variables of one row. `excludes[a, b]` says that members a and b need not both be positive."""
+
+    members: Indices
+    excludes: Mask
+
+
+def find_simplices(model: Model) -> list[Simplex]:
+    """Those that have such a pair."""
+    candidate = is_interval(model.table) & (model.lower == 0)
+    if not (model.m and candidate.any()) or model.Q_low.value.any():
+        return []
+    row, column, _ = model.A.entries()
+    has_switch = np.bincount(row, has_two_values(model.table)[column], model.m) > 0
+    is_pair = has_switch & (np.diff(model.A.start) == 2)
+    candidate &= np.bincount(column[~is_pair[row]], minlength=model.n) == 1
+    counts = np.bincount(row[candidate[column]], minlength=model.m)
+    simplices = [_simplex(model, r, candidate) for r in np.flatnonzero((counts > 1) & (counts <= _LARGEST))]
+    return [simplex for simplex in simplices if simplex.excludes.any()]
+
+
+def _simplex(model: Model, r: int, candidate: Mask) -> Simplex:
+    """The candidates of a row that can each take all of its room."""
+    values, columns = row_of(model.A, r)
+    sign = np.sign(values[candidate[columns]][0])
+    a, side = sign * values, model.row_upper[r] if sign > 0 else -model.row_lower[r]
+    least = np.where(a > 0, model.lower[columns], model.upper[columns])
+    taken = sum(Fraction(a[k]) * Fraction(least[k]) for k in np.flatnonzero(least))
+    room = Fraction(side) + Fraction(model.give[r]) - taken
+    own = [
+        k
+        for k in np.flatnonzero(candidate[columns] & (a > 0))
+        if _is_free_up_to(model, columns[k], room / Fraction(a[k]), r)
+    ]
+    members, a = columns[own], a[own]
+    Q = model.Q.block(members, members)
+    high, low = two_sum(Q.diagonal()[:, None], Q.diagonal())
+    excludes = ((high < 2 * Q) | ((high == 2 * Q) & (low <= 0))) & (a[:, None] == a)
+    np.fill_diagonal(excludes, False)
+    return Simplex(members, excludes)
+
+
+def _is_free_up_to(model: Model, j: int, top: Fraction, own_row: int) -> bool:
+    """Whether x_j, if it is positive, may be anywhere from 0 to `top`. Its other rows each hold a switch."""
+    for a, r in zip(*row_of(model.At, j), strict=True):
+        if r == own_row:
+            continue
+        values, columns = row_of(model.A, r)
+        b, y = values[columns != j][0], columns[columns != j][0]
+        low, high = sorted(np.sign(a) * np.array([model.row_lower[r], model.row_upper[r]]))
+        for value in (model.lower[y], model.upper[y]):
+            at_zero = Fraction(np.sign(a) * b) * Fraction(value)
+            is_off = at_zero >= Fraction(high) and not model.give[r]
+            if not (is_off or Fraction(low) <= at_zero <= Fraction(high) - Fraction(abs(a)) * top):
+                return False
+    return top <= Fraction(model.upper[j])
