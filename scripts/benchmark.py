@@ -9,8 +9,9 @@
 
 Each contender takes each instance in a process of its own. Times leave out reading and compiling. A run
 that reaches the time limit, or fails, counts as the limit. Ratios are the first contender's time over each
-other's. The exit code is 1 if a run fails, returns more than a second after its limit, or contradicts a
-recorded value or another contender's point.
+other's. A * marks an unsolved run whose point is as good as the recorded value. The exit code is 1 if a run
+fails, returns more than a second after its limit, or contradicts a recorded value or another contender's
+point.
 """
 
 import argparse

@@ -9,11 +9,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from scripts.solvers import Run, finite
+from scripts.solvers import GAP, Run, finite
 
 SHIFT = 1.0  # seconds: the customary shift, which keeps the easiest instances from ruling a mean
 RESOLUTION = 1e-4  # seconds: no run counts as shorter, so that ratios stay finite
 FAILURES = ("error", "crash", "hang", "out_of_memory", "unreadable")
+TOLERANCE = 2 * GAP  # two values that are each within the gap of the optimum may differ by this
+_FOUND = "*"  # marks an unsolved run that has the recorded value
 _PROVEN = ("optimal", "infeasible", "unbounded")
 _GAP_CLASSES = (0.01, 0.1, 1.0)  # the upper ends of the classes in which open instances are counted
 _LABEL = 26
@@ -40,6 +42,17 @@ class Row(NamedTuple):
     def solved(self, name: str) -> bool:
         """Whether a contender finished within the time limit."""
         return self.runs[name].status in _PROVEN and self.runs[name].seconds <= self.time_limit
+
+    def found(self, name: str) -> bool | None:
+        """Whether a contender's point is as good as the record, proof or no proof. None without a record."""
+        value = self.runs[name].objective
+        if self.recorded is None:
+            return None
+        if value is None:
+            return False
+        shortfall = self.recorded - value if self.sense == "max" else value - self.recorded
+        size = min(abs(value), abs(self.recorded))
+        return shortfall <= TOLERANCE * max(1.0, size) + self.accuracy * size
 
     def seconds(self, name: str) -> float:
         """The time that counts: the limit for a run that passed it, ran out of memory or failed."""
@@ -102,6 +115,7 @@ def totals(rows: Sequence[Row]) -> Iterator[str]:
         )
     for name in names:
         yield from _open_gaps(rows, name)
+        yield from _records_found(rows, name)
     for name in names:
         peak, instance = max((row.runs[name].megabytes or 0.0, row.instance) for row in rows)
         if peak:
@@ -122,11 +136,11 @@ def save_csv(rows: Sequence[Row], path: Path) -> None:
     text = io.StringIO()
     lines = csv.writer(text, lineterminator="\n")
     shared = ("instance", "sense", "recorded", "record_proven", "time_limit")
-    lines.writerow([*shared, "contender", "solved", "gap", "overrun", *Run._fields])
+    lines.writerow([*shared, "contender", "solved", "found", "gap", "overrun", *Run._fields])
     for row in rows:
         proven = None if row.recorded is None else row.proven
         for name, run in row.runs.items():
-            derived = row.solved(name), finite(row.gap(name)), row.overrun(name)
+            derived = row.solved(name), row.found(name), finite(row.gap(name)), row.overrun(name)
             lines.writerow(
                 [row.instance, row.sense, row.recorded, proven, row.time_limit, name, *derived, *run]
             )
@@ -173,6 +187,12 @@ def _open_gaps(rows: Sequence[Row], name: str) -> Iterator[str]:
     )
 
 
+def _records_found(rows: Sequence[Row], name: str) -> Iterator[str]:
+    found = [row.found(name) for row in rows if row.recorded is not None and not row.solved(name)]
+    if found:
+        yield f"{name}: found the recorded value ({_FOUND}) on {found.count(True)} of {len(found)} unsolved"
+
+
 def _cell(row: Row, name: str) -> str:
     run = row.runs[name]
     if row.solved(name):
@@ -183,6 +203,8 @@ def _cell(row: Row, name: str) -> str:
         note = f"gap {_percent(row.gap(name))}"
     else:
         note = run.status
+    if row.found(name) and not row.solved(name):
+        note += _FOUND
     memory = f"{run.megabytes:.0f}" if run.megabytes else "-"
     return f"{row.seconds(name):.3f} {note:>{_NOTE}}{memory:>{_MEMORY}}"
 

@@ -6,6 +6,7 @@ A file's format and sense follow from the folder that it lies in:
 
     kcluster     Lambert's k-cluster graphs: the most edges among exactly k vertices
     qkp          Billionnet and Soutif's quadratic knapsacks
+    qaplib       QAPLIB's quadratic assignments, with a binary variable for each facility and site
     randqp       Chen and Burer's continuous QPs, as MATLAB files
     rudy, ising  Max-Cut graphs of the Biq Mac library
     sudoso_min   BoxQP files that are minimised
@@ -50,6 +51,16 @@ def read_knapsack(path: Path) -> qbb.Problem:
     )
 
 
+def read_assignment(path: Path) -> qbb.Problem:
+    """Read n, A and B, and minimise the sum of A_ij B_p(i)p(j). Variable i n + k says that p(i) = k."""
+    size, *words = path.read_text().split()
+    n = int(size)
+    A, B = np.array(words, np.float64).reshape(2, n, n)
+    eye, ones = np.eye(n), np.ones(n)
+    rows = np.vstack((np.kron(eye, ones), np.kron(ones, eye)))
+    return qbb.Problem(np.kron(A, B), domains="binary", constraints=(rows, 1, 1), name=path.stem)
+
+
 def read_randqp(path: Path) -> qbb.Problem:
     """Read a MATLAB file: minimise x'Hx / 2 + f'x subject to Ax <= b, Aeq x = beq and LB <= x <= UB."""
     from scipy.io import loadmat
@@ -64,6 +75,7 @@ def read_randqp(path: Path) -> qbb.Problem:
 _READERS: dict[str, Callable[[Path], qbb.Problem]] = {
     "kcluster": read_kcluster,
     "qkp": read_knapsack,
+    "qaplib": read_assignment,
     "randqp": read_randqp,
     "rudy": partial(qbb.read, format="maxcut"),
     "ising": partial(qbb.read, format="maxcut"),

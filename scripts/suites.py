@@ -92,6 +92,7 @@ SUITES = {
     ),
     "knapsack-100": Suite("quadratic knapsacks, n = 100", 60, ("constrained/qkp/jeu_100_*",)),
     "randqp-20-30": Suite("continuous QPs with rows, n = 20 and 30", 60, ("constrained/randqp/qp[23]0_*",)),
+    "qaplib": Suite("quadratic assignments, n = 12 to 20", 60, ("qaplib/*.dat",)),
     "qplib": Suite("QPLIB's instances with linear constraints or none", 60, ("qplib_linear/*",)),
     "mittelmann": Suite(
         "those of them in Mittelmann's nonconvex binary benchmark",

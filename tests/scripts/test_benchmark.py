@@ -248,6 +248,20 @@ def test_totals_give_the_open_gaps_and_the_largest_memory():
     ]
 
 
+@pytest.mark.parametrize(("sense", "sign"), [("min", 1), ("max", -1)])
+def test_an_unsolved_run_shows_whether_it_found_the_record(sense, sign, tmp_path):
+    runs = [Run("time_limit", 9, sign * value, sign * 50) for value in (100, 100.0001, 99, 101)]
+    runs += [Run("time_limit", 9), Run("optimal", 1, sign * 100, sign * 100)]
+    rows = [Row("x", sense, sign * 100, 9, {"a": run}) for run in runs] + [
+        Row("y", sense, None, 9, {"a": runs[0]})
+    ]
+    assert ["*" in comparison.table_line(row) for row in rows] == [True] * 3 + [False] * 4
+    assert "a: found the recorded value (*) on 3 of 5 unsolved" in comparison.totals(rows)
+    comparison.save_csv(rows, tmp_path / "rows.csv")
+    saved = csv.DictReader((tmp_path / "rows.csv").read_text().splitlines())
+    assert [row["found"] for row in saved] == ["True", "True", "True", "False", "False", "True", ""]
+
+
 def test_statistics_count_capped_runs_at_the_cap():
     pairs = [(Run("optimal", 3), Run("optimal", 1)), (Run("optimal", 1), Run("optimal", 500))]
     rows = [Row(f"x{k}", "min", None, 48, {"a": a, "b": b}) for k, (a, b) in enumerate(pairs)]
@@ -265,7 +279,7 @@ def test_a_stop_at_the_memory_limit_does_not_count_as_fast():
 def test_the_suites_find_their_files(data, tmp_path):
     names = [name for name, suite in suites.SUITES.items() if suite.patterns and name != "applied"]
     sizes = {name: len(suites.files(name, data, tmp_path)) for name in names}
-    assert sizes.items() >= {"qplib": 140, "mittelmann": 86, "minlplib": 223}.items()
+    assert sizes.items() >= {"qplib": 140, "mittelmann": 86, "minlplib": 223, "qaplib": 50}.items()
     assert sizes.items() >= {"small": 84, "dense": 31, "boxqp": 99, "kcluster-80": 45, "hard": 5}.items()
 
 
