@@ -42,7 +42,7 @@ _OVERHEAD = 30_000  # the work of a run outside its kernels
 
 
 @dataclass
-class _Method:
+class Method:
     """A way to search from the best point, with an effort. `charge` is its work so far, over its favour."""
 
     run: Callable[[Vector | None, int], Vector | None]
@@ -64,12 +64,12 @@ class RowHeuristics(Heuristics):
         self._rounder: Rounder | None = None
         self._annealer = Annealer(model, self._walker, random, stop)
         self._diver: Diver | None = None
-        self._methods = [_Method(self._walk, False)]
+        self._methods = [Method(self._walk, False)]
         if len(self._discrete):
-            self._methods.append(_Method(self._anneal, True))
+            self._methods.append(Method(self._anneal, True))
             if real.any():
-                self._methods.append(_Method(self._dive, False, _DIVE_WORK * model.size))
-        self._winner: _Method | None = None
+                self._methods.append(Method(self._dive, False, _DIVE_WORK * model.size))
+        self._winner: Method | None = None
         self._credit = self._work = self._walks = self._nodes = self._failures = 0
 
     def search(self, effort: int) -> None:
