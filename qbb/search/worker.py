@@ -8,6 +8,7 @@ import numpy as np
 from qbb.search.contest import Contest
 from qbb.search.node import Node, Outcome
 from qbb.search.node_solver import NodeSolver
+from qbb.search.orbital.brancher import OrbitalBrancher
 from qbb.search.toolkit import Toolkit
 from qbb.search.tree import Tree
 from qbb.support.jit import Flag, random_state
@@ -29,7 +30,7 @@ class Worker:
         self._toolkit = toolkit
         self._random = random_state(toolkit.settings.seed, number)
         self._stop = stop
-        self._solvers: dict[Tree, NodeSolver | Contest] = {}
+        self._solvers: dict[Tree, Callable[[Node], Outcome]] = {}
 
     def process(self, tree: Tree, node: Node) -> Outcome:
         """Solve a node, and perhaps some below it."""
@@ -37,15 +38,32 @@ class Worker:
         if tree not in self._solvers:
             self._solvers[tree] = self._new_solver(tree)
         with np.errstate(all="ignore"):  # a proposal may overflow, and then proves nothing
-            outcome = self._solvers[tree].solve(node)
+            outcome = self._solvers[tree](node)
         self.stopwatch.lap("branching")
         return outcome
 
-    def _new_solver(self, tree: Tree) -> NodeSolver | Contest:
+    def _new_solver(self, tree: Tree) -> Callable[[Node], Outcome]:
+        """The one place where symmetry enters the search. Without the brancher, every optimum is kept."""
+        brancher = OrbitalBrancher(tree, self._stop)
+        return partial(brancher.solve, solve=self._plain_solver(tree, lambda: brancher.wants_one_node).solve)
+
+    def _plain_solver(self, tree: Tree, wants_one_node: Callable[[], bool]) -> NodeSolver | Contest:
         tools = self._random, self._stop, self.stopwatch
         solver, runner = NodeSolver(tree, self._toolkit, *tools), self._toolkit.runner(tree, *tools)
         if runner is None:
             tree.method = solver.name
             return solver
+
+        def allowance(node: Node) -> float:
+            """A duel is exempt, since the runs would lose it if they had only one node."""
+            return 1 if wants_one_node() and not contest.is_duel_due else self._allowance(tree, node)
+
         is_forced = self._toolkit.settings.relaxation != "auto"
-        return Contest(tree, solver, runner, partial(self._allowance, tree), is_forced, self.stopwatch)
+        contest = _Contest(tree, solver, runner, allowance, is_forced, self.stopwatch)
+        return contest
+
+
+class _Contest(Contest):
+    @property
+    def is_duel_due(self) -> bool:
+        return self._work >= self._next_duel

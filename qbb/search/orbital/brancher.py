@@ -1,0 +1,96 @@
+"""When to look for symmetries, and when to take the tree one node at a time for their sake.
+
+A node is solved first, and its symmetries are sought only if it stays open. Its children inherit the orbits.
+Below a node that has none, nothing is sought again, and a model that has none is examined once.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+from qbb.bounding.relaxation import Inheritance
+from qbb.search.node import Node, Outcome
+from qbb.search.orbital.split import Brood
+from qbb.search.tree import Tree
+from qbb.standard.symmetry.graph import Graph, build_graph
+from qbb.standard.symmetry.orbits import Orbits, find_orbits
+from qbb.standard.symmetry.refinement import Budget
+from qbb.support.jit import Flag, Vector
+
+_LEAST_WORK, _PASSES = 20_000_000, 300  # a search for orbits may cost these operations, and passes on top
+_PATIENCE = 3  # nodes in a row that gain nothing from their orbits: after that, a run may have the subtree
+
+
+class Lineage(NamedTuple):
+    """The inheritance of a node whose parent had symmetries.
+
+    Attributes:
+        own: What the parent's solver left to it.
+        idle: How many of its nearest ancestors gained nothing from their orbits.
+    """
+
+    own: Inheritance | None
+    orbits: Orbits
+    idle: int
+
+    @property
+    def nbytes(self) -> int:
+        return self.orbits.first.nbytes + (self.own.nbytes if self.own else 0)
+
+
+class OrbitalBrancher:
+    """One worker's use of the symmetries of one tree.
+
+    Attributes:
+        wants_one_node: Whether the solver should now solve its node and none below it.
+    """
+
+    def __init__(self, tree: Tree, stop: Flag) -> None:
+        self._part, self._stop = tree.part, stop
+        self.wants_one_node = False
+
+    def solve(self, node: Node, solve: Callable[[Node], Outcome]) -> Outcome:
+        """Let a solver work on a node, and keep of its children only what no symmetry repeats."""
+        lineage = node.inheritance if isinstance(node.inheritance, Lineage) else None
+        is_orphan = node.inheritance is None  # a root, or a node from a checkpoint
+        self.wants_one_node = lineage is not None and lineage.idle < _PATIENCE
+        if lineage is not None:
+            node.inheritance = lineage.own
+        outcome = solve(node)
+        if not outcome.children or self._stop[0] or not (lineage or is_orphan):
+            return outcome
+        orbits = self._orbits_in(node, lineage.orbits if lineage else self._whole)
+        return outcome if orbits is None else self._reduced(outcome, orbits, lineage.idle if lineage else 0)
+
+    def _reduced(self, outcome: Outcome, orbits: Orbits, idle: int) -> Outcome:
+        brood = Brood(outcome.children)
+        if (split := brood.split_on_an_orbit(self._part.model.table, orbits)) is not None:
+            children, idle = brood.divided(orbits, split), 0
+        elif outcome.nodes > 1:  # a run has found the symmetric variables unimportant
+            return outcome
+        else:
+            children, idle = brood.narrowed(orbits), idle + (len(outcome.children) > 1)
+        for child in children:
+            child.inheritance = Lineage(child.inheritance, orbits, idle)
+        return outcome._replace(children=children)
+
+    def _orbits_in(self, node: Node, outer: Orbits | None) -> Orbits | None:
+        """The orbits in a node's box, given those of a box around it."""
+        if outer is None or not (outer.sizes()[node.lower < node.upper] > 1).any():
+            return None
+        return outer if outer.keep(node.lower, node.upper) else self._find(node.lower, node.upper, outer)
+
+    def _find(self, lower: Vector, upper: Vector, within: Orbits | None) -> Orbits | None:
+        if (graph := self._graph) is None:
+            return None
+        budget = Budget(_LEAST_WORK + _PASSES * graph.size, self._stop)
+        return find_orbits(graph, lower, upper, within, budget)
+
+    @cached_property
+    def _whole(self) -> Orbits | None:
+        return self._find(self._part.model.lower, self._part.model.upper, None)
+
+    @cached_property
+    def _graph(self) -> Graph | None:
+        part, model = self._part, self._part.model
+        return build_graph(model, part.rows, part.gate, *part.gate_box(model.lower, model.upper))
