@@ -2,6 +2,10 @@
 
 A node is solved first, and its symmetries are sought only if it stays open. Its children inherit the orbits.
 Below a node that has none, nothing is sought again, and a model that has none is examined once.
+
+Where rows have give, a witness sets it once a node's discrete choices are made (see `leeway`). A witness may
+miss one row and not its image, so the points that are searched are then no symmetric set. Such a model's
+symmetries therefore decide only between discrete choices.
 """
 
 from collections.abc import Callable
@@ -14,10 +18,9 @@ from qbb.search.orbital.split import Brood
 from qbb.search.tree import Tree
 from qbb.standard.symmetry.graph import Graph, build_graph
 from qbb.standard.symmetry.orbits import Orbits, find_orbits
-from qbb.standard.symmetry.refinement import Budget
+from qbb.standard.table import pieces_around
 from qbb.support.jit import Flag, Vector
 
-_LEAST_WORK, _PASSES = 20_000_000, 300  # a search for orbits may cost these operations, and passes on top
 _PATIENCE = 3  # nodes in a row that gain nothing from their orbits: after that, a run may have the subtree
 
 
@@ -47,7 +50,7 @@ class OrbitalBrancher:
 
     def __init__(self, tree: Tree, stop: Flag) -> None:
         self._part, self._stop = tree.part, stop
-        self.wants_one_node = False
+        self._has_give, self.wants_one_node = bool(tree.part.model.give.any()), False
 
     def solve(self, node: Node, solve: Callable[[Node], Outcome]) -> Outcome:
         """Let a solver work on a node, and keep of its children only what no symmetry repeats."""
@@ -63,8 +66,11 @@ class OrbitalBrancher:
         return outcome if orbits is None else self._reduced(outcome, orbits, lineage.idle if lineage else 0)
 
     def _reduced(self, outcome: Outcome, orbits: Orbits, idle: int) -> Outcome:
-        brood = Brood(outcome.children)
-        if (split := brood.split_on_an_orbit(self._part.model.table, orbits)) is not None:
+        brood, table = Brood(outcome.children), self._part.model.table
+        if self._has_give and (brood.hull[1] <= pieces_around(table, brood.hull[0])[1]).all():
+            return outcome
+        split = brood.split_on_an_orbit(table, orbits)
+        if split is not None and (split.below < split.above or not self._has_give):
             children, idle = brood.divided(orbits, split), 0
         elif outcome.nodes > 1:  # a run has found the symmetric variables unimportant
             return outcome
@@ -81,10 +87,7 @@ class OrbitalBrancher:
         return outer if outer.keep(node.lower, node.upper) else self._find(node.lower, node.upper, outer)
 
     def _find(self, lower: Vector, upper: Vector, within: Orbits | None) -> Orbits | None:
-        if (graph := self._graph) is None:
-            return None
-        budget = Budget(_LEAST_WORK + _PASSES * graph.size, self._stop)
-        return find_orbits(graph, lower, upper, within, budget)
+        return None if self._graph is None else find_orbits(self._graph, lower, upper, within, self._stop)
 
     @cached_property
     def _whole(self) -> Orbits | None:

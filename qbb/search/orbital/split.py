@@ -107,7 +107,7 @@ def _beside(table: DomainTable, j: int, value: float, toward: float) -> float:
 
 
 def _changes(children: list[Node], narrowed: Mask) -> Indices | None:
-    """The variables that are narrowed here or have changed in any of the children, if all of that is known."""
+    """The variables that are narrowed here or have changed in any of the children, if that is known."""
     for child in children:
         if child.changed is None:
             return None

@@ -66,6 +66,7 @@ def build_graph(model: Model, rows: Rows, gate: Gate, lower: Vector, upper: Vect
     kind = classes(kind, _domain_classes(gate.table), lower, upper)
     stated = gate.rows.with_entries(((lower != 0) | (upper != 0))[gate.rows.column])
     reduced = rows.take(np.flatnonzero(~_restates_an_equality(rows, stated)))
+    stated, reduced = _oriented(stated), _oriented(reduced)
     labels = [np.append(getattr(stated, name), getattr(reduced, name)) for name in _ROW_LABELS]
     row_kind = classes(np.arange(stated.m + reduced.m) < stated.m, *labels)
     return Graph(n, np.append(kind, count + row_kind), (*layers, _incidence(stated, reduced, count)))
@@ -90,7 +91,7 @@ def _domain_classes(table: DomainTable) -> Indices:
 
 
 def _restates_an_equality(rows: Rows, stated: Rows) -> Mask:
-    """Which rows are equalities of the user's, entry for entry.
+    """Which rows are equalities of the user's, entry for entry but for their sign.
 
     They say nothing new, and would hide the symmetry of an assignment: the model lacks one of its equalities,
     which the others imply.
@@ -99,9 +100,30 @@ def _restates_an_equality(rows: Rows, stated: Rows) -> Mask:
     _, own, theirs = np.intersect1d(rows.origin, stated.origin, return_indices=True)
     alike = (np.diff(rows.start)[own] == np.diff(stated.start)[theirs]) & (rows.lower == rows.upper)[own]
     ours, users = rows.take(own[alike]), stated.take(theirs[alike])
+    users = _signed(users, np.where(ours.total(ours.value != users.value) > 0, -1.0, 1.0))
     differences = ours.total((ours.column != users.column) | (ours.value != users.value))
     restates[own[alike]] = (differences == 0) & (ours.lower == users.lower) & (ours.upper == users.upper)
     return restates
+
+
+def _oriented(rows: Rows) -> Rows:
+    """The rows, each with the sign that its own numbers choose, or with both if they choose none."""
+    by_sides = [rows.upper > -rows.lower, rows.upper < -rows.lower]
+    lean = np.select(by_sides, [1.0, -1.0], rows.total(np.sign(rows.value)))
+    kept, negated = np.flatnonzero(lean >= 0), np.flatnonzero(lean <= 0)
+    return _signed(rows.take(np.append(kept, negated)), np.repeat([1.0, -1.0], [len(kept), len(negated)]))
+
+
+def _signed(rows: Rows, sign: Vector) -> Rows:
+    """The rows, each multiplied by 1 or -1."""
+    is_kept = sign > 0
+    return rows._replace(
+        value=rows.value * sign[rows.row],
+        lower=np.where(is_kept, rows.lower, -rows.upper),
+        upper=np.where(is_kept, rows.upper, -rows.lower),
+        lower_size=np.where(is_kept, rows.lower_size, rows.upper_size),
+        upper_size=np.where(is_kept, rows.upper_size, rows.lower_size),
+    )
 
 
 def _incidence(stated: Rows, reduced: Rows, variables: int) -> Sparse:
@@ -118,7 +140,7 @@ def _incidence(stated: Rows, reduced: Rows, variables: int) -> Sparse:
 def _first_unmatched(M: Sparse, image: Indices, zeros: Vector) -> int:
     """The first row with an entry that differs from its image, or -1.
 
-    In that case the permutation maps the nonzeros into themselves, and so onto themselves.
+    With none, the permutation maps the nonzeros into themselves, and so onto themselves.
     """
     for i in range(len(M.start) - 1):
         (values, columns), (targets, places) = row_of(M, i), row_of(M, image[i])

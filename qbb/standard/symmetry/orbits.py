@@ -11,7 +11,7 @@ import numpy as np
 
 from qbb.standard.symmetry.graph import Graph, classes
 from qbb.standard.symmetry.refinement import Budget, Colouring, Exhausted, refined, singled_out
-from qbb.support.jit import Indices, Vector
+from qbb.support.jit import Flag, Indices, Vector
 
 _MISSES = 4  # tries in a row that may fail: in a regular graph all vertices look alike, and few are
 
@@ -44,7 +44,7 @@ class Orbits(NamedTuple):
 
 
 def find_orbits(
-    graph: Graph, lower: Vector, upper: Vector, within: Orbits | None, budget: Budget
+    graph: Graph, lower: Vector, upper: Vector, within: Orbits | None, stop: Flag
 ) -> Orbits | None:
     """The orbits in a box, or None if no free variable is found to have a like.
 
@@ -53,7 +53,7 @@ def find_orbits(
     """
     colour = (graph.kind if within is None else within.first).copy()
     colour[: graph.n] = -1 - classes(colour[: graph.n], lower, upper)
-    search = _Search(graph, colour, np.flatnonzero(lower < upper), budget)
+    search = _Search(graph, colour, np.flatnonzero(lower < upper), Budget(graph, stop))
     with suppress(Exhausted):
         search.run()
     return Orbits(search.first, graph.n) if (search.first[search.free] != search.free).any() else None
@@ -83,16 +83,20 @@ class _Search:
                 apart, misses = apart[self.first[apart] != self.first[target]], misses + 1
             else:
                 self._join(image)
+                self._budget.renew()
                 apart, misses = apart[self.first[apart] != head[apart]], 0
 
     def _match(self, left: Colouring, right: Colouring) -> Indices | None:
         """An automorphism that takes one colouring to the other, if one is found.
 
-        The cells are paired in order. Where that breaks an edge, a vertex is singled out on both sides.
+        Pairing the cells in order serves a model that was written by loops, and moving few vertices serves a
+        swap of two groups. Where both break an edge, a vertex there is singled out on each side.
         """
         if not left.resembles(right):
             return None
-        while (fault := self._fault(image := left.onto(right))) >= 0:
+        while self._fault(image := left.onto(right)) >= 0:
+            if (fault := self._fault(image := left.sparingly_onto(right))) < 0:
+                break
             if len(targets := right.cell_of(image[fault])) == 1:
                 return None
             left = self._single(left, fault)

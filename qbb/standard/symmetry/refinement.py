@@ -12,6 +12,8 @@ from qbb.standard.sparse import Sparse, column_at, row_of
 from qbb.standard.symmetry.graph import Graph
 from qbb.support.jit import Flag, Indices, kernel, routine
 
+_LEAST_WORK, _PASSES = 20_000_000, 100  # to find one symmetry: operations, and passes over the graph on top
+_RENEWALS = 16  # so many finds renew that, which limits what a large group may cost
 _ROUND = 10_000  # operations of Python in a round or a check,
 _SORTING = 20  # and more for each vertex
 
@@ -21,10 +23,16 @@ class Exhausted(Exception):
 
 
 class Budget:
-    """The operations that a search has left."""
+    """The operations that a search of a graph has left."""
 
-    def __init__(self, work: float, stop: Flag) -> None:
-        self.left, self._stop = work, stop
+    def __init__(self, graph: Graph, stop: Flag) -> None:
+        self.left = self._grant = _LEAST_WORK + _PASSES * graph.size
+        self._renewals, self._stop = _RENEWALS, stop
+
+    def renew(self) -> None:
+        """Reward a find."""
+        if self._renewals:
+            self.left, self._renewals = self._grant, self._renewals - 1
 
     def spend(self, entries: int, vertices: int) -> None:
         """Pay for a pass over so many entries and vertices.
@@ -41,7 +49,7 @@ class Colouring(NamedTuple):
     """Colours of the vertices. Those of one colour are a *cell*.
 
     Attributes:
-        order: The vertices by colour, and by number within a cell.
+        order: The vertices by colour. Once refined, they are in order of their numbers within a cell.
         start: Where each cell begins in that order, and where the last ends.
     """
 
@@ -51,7 +59,7 @@ class Colouring(NamedTuple):
 
     @classmethod
     def of(cls, colour: Indices) -> "Colouring":
-        order = colour.argsort(kind="stable")
+        order = colour.argsort()
         ranked, is_edge = colour[order], np.ones(len(order) + 1, bool)
         is_edge[1:-1] = ranked[1:] != ranked[:-1]
         return cls(colour, order, is_edge.nonzero()[0])
@@ -68,6 +76,12 @@ class Colouring(NamedTuple):
         """The permutation that maps each cell to the other's cell of that colour, in order."""
         image = np.empty_like(self.order)
         image[self.order] = other.order
+        return image
+
+    def sparingly_onto(self, other: "Colouring") -> Indices:
+        """Like `onto`, but a vertex that has the same colour in both stays where it is."""
+        image, differs = np.arange(len(self.order)), self.colour != other.colour
+        image[self.order[differs[self.order]]] = other.order[differs[other.order]]
         return image
 
     def rotation(self) -> Indices:
@@ -87,7 +101,7 @@ def refined(graph: Graph, colour: Indices, budget: Budget) -> Colouring:
             read += _absorb(layer, layer.value.view(np.int64), colouring, colour)
         budget.spend(read, len(colour))
         colouring = Colouring.of(colour)
-    return colouring
+    return colouring._replace(order=colour.argsort(kind="stable"))  # too slow a sort for every round
 
 
 def singled_out(graph: Graph, colouring: Colouring, vertex: int, budget: Budget) -> Colouring:
