@@ -58,6 +58,16 @@ def machines(random: Random) -> Case:
     return replace(case, rows=(*limits, Row(np.array([1.0, 1, 0, 0, 0, 0]), demand, math.inf)))
 
 
+def loads(random: Random) -> Case:
+    """Two continuous loads, which presolve may eliminate: each equals or tops a sum of choices."""
+    case = _invariant(random, [Interval(-9, 9)] * 2 + [Binary()] * 4, _moves(random, 2, 3), rows=0)
+    case.Q[:2] = case.Q[:, :2] = 0
+    case.Q[:2, :2] = random.choice((0, 1)) * np.eye(2)
+    a = np.append([1, 0], draw.vector(random, 4, random.choice((draw.whole, draw.decimal))))
+    upper = random.choice((0, math.inf))
+    return replace(case, rows=tuple(Row(b, 0, upper) for b in _images(a, _moves(random, 2, 3))))
+
+
 def nearly(random: Random) -> Case:
     """A group that one coefficient, side or domain breaks, by a step or in its last digits."""
     case = random.choice((planted, planted, colours))(random)
@@ -82,6 +92,7 @@ FAMILIES: dict[str, Callable[[Random], Case]] = {
     "planted_intervals": planted_intervals,
     "colours": colours,
     "machines": machines,
+    "loads": loads,
     "nearly_symmetric": nearly,
 }
 
@@ -98,7 +109,8 @@ def _invariant(random: Random, sets: Sequence[Domain], moves: list[Indices], row
     n, number = len(sets), random.choice((draw.whole, draw.whole, draw.decimal))
     pairs = [(n * move[:, None] + move).ravel() for move in moves]
     Q = draw.vector(random, n * n, number, random.choice((0.3, 1)))[_leaders(pairs)].reshape(n, n)
-    case = replace(draw.blank(sets), Q=Q, q=draw.vector(random, n, number)[_leaders(moves)])
+    q = draw.vector(random, n, number, random.choice((0, 1, 1)))  # with none, signs may be symmetric too
+    case = replace(draw.blank(sets), Q=Q, q=q[_leaders(moves)])
     x, chosen = draw.point(random, sets), list[Row]()
     for _ in range(random.randint(0, rows)):
         images = _images(draw.vector(random, n, random.choice((draw.unit, number)), 2.5 / n), moves)
