@@ -71,7 +71,7 @@ class NodeSolver:
         self._stop = stop
         self.name = f"cutting surfaces, {self._settings.master} master, {self._settings.separator} separator"
         self._lap = stopwatch.lap
-        self._relaxation = toolkit.relaxation(self._model, random, stop, stopwatch)
+        self._relaxation = toolkit.relaxation(tree, random, stop, stopwatch)
         self._leeway = toolkit.leeway(tree, random, stop)
         self._heuristics = toolkit.heuristics(tree, random, stop)
         self._finisher = Finisher(tree, random, stop)

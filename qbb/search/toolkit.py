@@ -12,8 +12,11 @@ from qbb.bounding.choice import ALWAYS_DENSE, Choice, dense_limit, may_lift, wan
 from qbb.bounding.convexity import may_be_convex
 from qbb.bounding.cutting_surfaces import CuttingSurfaces, Master, Separator
 from qbb.bounding.dense import DenseRelaxation
+from qbb.bounding.escalation import Escalation
 from qbb.bounding.relaxation import Relaxation
 from qbb.bounding.separators.lowrank.separator import is_coarse
+from qbb.bounding.separators.nonnegative.separator import NonnegativeSeparator
+from qbb.heuristics.choices import suits_choices
 from qbb.heuristics.schedule import Heuristics
 from qbb.model.settings import Settings
 from qbb.presolve.part import Part
@@ -40,6 +43,7 @@ _SPARSE = "qbb.bounding.sparse:SparseRelaxation"
 _RUNNER = "qbb.search.runs.runner:Runner"
 _LEEWAY = "qbb.search.leeway:Leeway"
 _ROW_HEURISTICS = "qbb.heuristics.rows:RowHeuristics"
+_CHOICE_HEURISTICS = "qbb.heuristics.choices.schedule:ChoiceHeuristics"
 _DENSE_HEURISTICS = "qbb.heuristics.unconstrained:UnconstrainedHeuristics"
 _SPARSE_HEURISTICS = "qbb.heuristics.annealing:SparseHeuristics"
 
@@ -64,18 +68,25 @@ class Toolkit:
         self._is_default = (settings.master, settings.separator) == ("native", "lowrank")
         self._needed = {SEPARATORS[settings.separator]}
         for part in parts:
-            self._needed.update(self._needs(part.model))
+            self._needed.update((_heuristics_for(part), *self._needs(part.model)))
 
     def load(self) -> None:
         """Import all that the parts need, so that nothing compiles during the search."""
         for name in sorted(self._needed):
             _load(name)
 
-    def relaxation(self, model: Model, random: Random, stop: Flag, stopwatch: Stopwatch) -> Relaxation:
+    def relaxation(self, tree: Tree, random: Random, stop: Flag, stopwatch: Stopwatch) -> Relaxation:
         """One worker's way to bound the nodes of a part."""
+        model = tree.part.model
+
+        def surfaces(master: Master | None, separator: Separator) -> Relaxation:
+            return DenseRelaxation(CuttingSurfaces(master, separator, stop, stopwatch), stop)
+
         master = new_master(self.settings, stop) if self._needs_master(model) else None
-        algorithm = CuttingSurfaces(master, new_separator(self.settings, random, stop), stop, stopwatch)
-        dense = DenseRelaxation(algorithm, stop)
+        dense = surfaces(master, new_separator(self.settings, random, stop))
+        if self._is_default and model.m:
+            nonnegative = NonnegativeSeparator(lambda: tree.cutoff, stop, stopwatch)
+            dense = Escalation(dense, surfaces(None, nonnegative), lambda: tree.cutoff)
         if not self._needs_sparse(model):
             return dense
         return Choice(dense, _load(_SPARSE)(stop, stopwatch), model, dense_limit(model, self._room))
@@ -89,14 +100,13 @@ class Toolkit:
 
     def heuristics(self, tree: Tree, random: Random, stop: Flag) -> Heuristics:
         """One worker's way to find points of a part."""
-        return _load(_heuristics_for(tree.part.model))(tree.part, tree, random, stop)
+        return _load(_heuristics_for(tree.part))(tree.part, tree, random, stop)
 
     def leeway(self, tree: Tree, random: Random, stop: Flag) -> "Leeway | None":
         """One worker's way to fit the rows of a part to its nodes, if it has any."""
         return _load(_LEEWAY)(tree, random, stop) if tree.part.model.m else None
 
     def _needs(self, model: Model) -> Iterator[str]:
-        yield _heuristics_for(model)
         if model.m:
             yield _LEEWAY
         if self._needs_master(model):
@@ -117,10 +127,10 @@ class Toolkit:
         return wants_sparse(model, dense_limit(model, self._room))
 
 
-def _heuristics_for(model: Model) -> str:
-    if model.m:
-        return _ROW_HEURISTICS
-    return _DENSE_HEURISTICS if is_full(model.Q) else _SPARSE_HEURISTICS
+def _heuristics_for(part: Part) -> str:
+    if part.model.m:
+        return _CHOICE_HEURISTICS if suits_choices(part) else _ROW_HEURISTICS
+    return _DENSE_HEURISTICS if is_full(part.model.Q) else _SPARSE_HEURISTICS
 
 
 def _load(name: str) -> Any:

@@ -22,7 +22,7 @@ class Snapshot(NamedTuple):
 
 
 class Tree:
-    """Every optimal point of the part is in an open node, in a node in flight, or no better than `bound`.
+    """Some optimal point of the part is in an open node, in a node in flight, or no better than `bound`.
 
     Workers read `cutoff` and `x`, and call `offer`, at any time. All else is called under `lock`.
 

@@ -1,8 +1,9 @@
 """Pairs of variables in a simplex of which some optimal point has at most one above 0.
 
 Let x_i and x_j be intervals from 0 with the same coefficient in one row, and free to pass all of their sum to
-either of the two. If the objective is concave along that exchange, Q_ii + Q_jj <= 2 Q_ij, then one of its ends
-is no worse. So an optimal point with the fewest positive variables has x_i x_j = 0, for all such pairs at once.
+either of the two. If the objective is concave along that exchange, Q_ii + Q_jj <= 2 Q_ij, then one of its
+ends is no worse. So every optimal point with the fewest positive variables has x_i x_j = 0. No symmetry of
+the model changes that number.
 """
 
 from fractions import Fraction
