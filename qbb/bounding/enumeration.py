@@ -1,182 +1,158 @@
-"""Finish a small or convex subtree by enumeration in a fixed order, at O(n) a node.
+"""Finish a small or convex subtree by enumeration in the order of a plan, at O(n) a node.
 
-A certificate says that the objective is at least
-
-    bound + |R(z - w)|^2 + sum_i (2 slope_i z_i - d_i z_i^2 - least_i),   with B = R'R.
-
-R is triangular, so fixing the variables from the last to the first settles one square and one term of the
-sum at a time, and none of the rest is negative (Fincke and Pohst; Buchheim, Caprara and Lodi). The size of
-that tree is estimated first, by a small random population of its nodes (Knuth; Rubinstein).
+The walk is depth first, but over batches of nodes. One node at a time would wait for a square root and
+mispredict a branch at each step. A batch's children are listed, priced and sifted by loops that do neither,
+and only those that have children in turn get their offsets. Each level holds one batch, whose members point
+to their parents in the batch above.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qbb.bounding.certificate import Certificate
 from qbb.bounding.cholesky import padded
+from qbb.bounding.enumeration_plan import Plan, candidates, cost_of, descend, level_of, room_below, skew_of
 from qbb.bounding.subproblem import Equalities, Subproblem
 from qbb.standard.frame import Frame
 from qbb.standard.sides import Sides
-from qbb.support.jit import EPSILON, Flag, Indices, Matrix, Random, Vector, kernel, routine, uniform
-from qbb.support.lanes import WIDE_LANES, axpy, entry, load, store
+from qbb.support.jit import EPSILON, Flag, Indices, Matrix, Vector, int64, kernel, routine
+from qbb.support.lanes import WIDE_LANES, axpy, entry, load, splat, store
 
 EXHAUSTED, FOUND, GAVE_UP = range(3)
 
-_POPULATION = 24
-_MAX_VALUES = 64  # a variable with more candidates than this at one node is better branched on
+_BATCH = 136  # nodes: enough to pay for each loop's start. A power of two would alias in the cache
+_NODES_PER_SORT = 5e5  # so many of a tree's nodes pay for sorting one batch of each level
 _OFF_GRID = 1e-9  # far more than rounding moves a row at a point of the grid, against its entries
-_W, _SLOPE, _D, _LEAST, _SPACING, _STEPS, _REACH = range(7)
+
+# The rows of a batch, with a column for each node: its parent's rank, its own step, the sum of its levels'
+# costs, and the next and last step of its children. Until it is priced, those two hold its parent's offsets
+# at its own level and at the next.
+_PARENT, _STEP, _SPENT, _NEXT, _LAST = range(5)
+_FIELDS = 5
 
 
-class Plan(NamedTuple):
-    """An order of the variables, with the certificate in that order. Level k fixes z[order[k]].
+class Walk(NamedTuple):
+    """An enumeration under way. The nodes of batch k have k variables left, so batch 0 holds points.
 
     Attributes:
-        columns: Row k is column k of R.
-        terms: Row k holds level k's w, slope, d, least, spacing, number of steps, and 1 / (R_kk spacing).
-        bound: The certificate's, less the rounding errors of R and of the enumeration.
-        size: The estimated number of nodes: infinite if beyond the budget.
+        batches: Their rows, one batch after another.
+        kept: Entry k _BATCH + i is the column of the i-th node of batch k that has children: i is its rank.
+        offsets: Row k _BATCH + i is R(z - w) so far, for that node.
+        size, cursor: For each batch, how many such nodes it has, and how many of them are done.
+        filled: How often it has been filled.
     """
 
-    order: Indices
-    columns: Matrix
-    terms: Matrix
-    bound: float
-    size: float
-
-
-@routine
-def _skew(frame: Frame, i: int) -> float:
-    """How far off the grid a centre that was rounded puts the values of z_i."""
-    return abs((frame.centre[i] - frame.lower[i]) - (frame.upper[i] - frame.centre[i])) / frame.radius[i]
-
-
-@routine
-def _factorise_sorted(frame: Frame, B: Matrix, order: Indices, columns: Matrix, row: Matrix) -> bool:
-    """Cholesky's method on B, taking the smallest pivot first. That leaves large ones for the top levels."""
-    n = len(order)
-    for k in range(n):
-        best, least = k, np.inf
-        for level in range(k, n):
-            i = order[level]
-            if B[i, i] * frame.spacing[i + 1] ** 2 < least:
-                best, least = level, B[i, i] * frame.spacing[i + 1] ** 2
-        order[k], order[best] = order[best], order[k]
-        pivot = order[k]
-        if not 0 < B[pivot, pivot] < np.inf:
-            return False
-        root = np.sqrt(B[pivot, pivot])
-        for j in range(n):
-            row[0, j] = B[pivot, j] / root
-        for level in range(k + 1, n):
-            i = order[level]
-            columns[i, k] = row[0, i]
-            for column in range(0, n, WIDE_LANES):
-                store(B, i, column, axpy(-row[0, i], load(row, 0, column), load(B, i, column)))
-        columns[pivot, k] = root
-    return True
-
-
-@routine
-def _candidates(terms: Matrix, k: int, pivot: float, offset: float, room: float) -> tuple[float, float]:
-    """The first and last step of level k at which (pivot (z - w) + offset)^2 may be below `room`."""
-    reach = entry(terms, k, _REACH)
-    centre, radius = ((entry(terms, k, _W) + 1) * pivot - offset) * reach, np.sqrt(room) * reach
-    radius += 1e-9 * (radius + abs(centre) + abs(offset) * reach + entry(terms, k, _STEPS))
-    return max(np.ceil(centre - radius), 0.0), min(np.floor(centre + radius), entry(terms, k, _STEPS))
-
-
-@routine
-def _cost(terms: Matrix, k: int, pivot: float, offset: float, step: float) -> tuple[float, float]:
-    """What level k adds to the bound at this step of its variable, and z - w there."""
-    z = step * entry(terms, k, _SPACING) - 1
-    move = z - entry(terms, k, _W)
-    own = z * (2 * entry(terms, k, _SLOPE) - entry(terms, k, _D) * z) - entry(terms, k, _LEAST)
-    return (pivot * move + offset) ** 2 + own, move
-
-
-@routine
-def _descend(columns: Matrix, k: int, move: float, offsets: Matrix, source: int, target: int) -> None:
-    """Carry the offsets R(z - w) of the levels below k from a node to its child."""
-    for column in range(0, k, WIDE_LANES):
-        store(offsets, target, column, axpy(move, load(columns, k, column), load(offsets, source, column)))
-
-
-@routine
-def _estimate(
-    columns: Matrix, terms: Matrix, room: float, budget: float, offsets: Matrix, rooms: Matrix, random: Random
-) -> float:
-    """The size of the tree, from a population that is thinned to a random sample at each level."""
-    offsets[0, :], rooms[0, 0] = 0.0, room
-    alive, weight, size, base = 1, 1.0, 0.0, 0
-    for k in range(len(terms) - 1, -1, -1):
-        pivot, born, other = columns[k, k], 0, _POPULATION - base
-        for member in range(base, base + alive):
-            offset, left = offsets[member, k], rooms[member, 0]
-            step, last = _candidates(terms, k, pivot, offset, left)
-            if last - step > _MAX_VALUES:
-                return np.inf
-            while step <= last:
-                cost, move = _cost(terms, k, pivot, offset, step)
-                step += 1
-                if cost < left:
-                    slot = born if born < _POPULATION else int(uniform(random) * (born + 1))
-                    born += 1
-                    if slot < _POPULATION:
-                        rooms[other + slot, 0], rooms[other + slot, 1] = left - cost, move
-                        rooms[other + slot, 2] = member
-        size += weight * born
-        if size > budget:
-            return np.inf
-        if born == 0:
-            break
-        alive, base = min(born, _POPULATION), other
-        weight *= born / alive
-        for member in range(base, base + alive):
-            _descend(columns, k, rooms[member, 1], offsets, int(rooms[member, 2]), member)
-    return size
+    batches: Matrix
+    kept: Indices
+    offsets: Matrix
+    size: Indices
+    cursor: Indices
+    filled: Indices
 
 
 @kernel
-def plan_enumeration(
-    frame: Frame, certificate: Certificate, cutoff: float, budget: float, random: Random
-) -> Plan:
-    """Prepare to enumerate a node whose variables all have a regular spacing."""
-    n = len(frame.variable) - 1
-    width = padded(n)
-    B, unsorted, columns = np.empty((n, width)), np.empty((n, width)), np.empty((n, width))
-    order, terms, offsets = np.empty(n, np.int64), np.empty((n, 7)), np.empty((2 * _POPULATION, width))
-    offsets[0, :] = 0.0
-    for i in range(n):
-        order[i] = i
-        for j in range(width):
-            B[i, j], unsorted[i, j] = certificate.H[i + 1, j + 1] if j < n else 0.0, 0.0
-    if not (certificate.bound > -np.inf and _factorise_sorted(frame, B, order, unsorted, offsets)):
-        return Plan(order, columns, terms, -np.inf, np.inf)
-    scale, drift, span, off_grid = 0.0, 0.0, 0.0, 0.0
-    for k in range(n):
-        i = order[k] + 1
-        for j in range(width):
-            columns[k, j] = unsorted[i - 1, j]
-        w, slope, d, spacing = (
-            certificate.w[i],
-            certificate.slope[i],
-            certificate.d[i],
-            frame.spacing[i],
-        )
-        terms[k, _W], terms[k, _SLOPE], terms[k, _D], terms[k, _LEAST] = w, slope, d, certificate.least[i]
-        terms[k, _SPACING], terms[k, _STEPS] = spacing, np.rint(2 / spacing)
-        terms[k, _REACH] = 1 / (columns[k, k] * spacing)
-        scale += n * certificate.H[i, i] * (1 + abs(w)) ** 2 + 2 * abs(slope) + abs(d)
-        # On the grid, |R(z - w)| is at most `span`. The skews move it by at most `drift`.
-        skew, length = _skew(frame, i), np.sqrt(certificate.H[i, i])
-        drift, span = drift + skew * length, span + (1 + abs(w)) * length
-        off_grid += 2 * skew * (abs(slope) + abs(d))
-    bound = certificate.bound - 8 * (n + 4) * EPSILON * scale - 2 * drift * span - off_grid
-    room = (cutoff - bound) * (1 + 2 * (n + 2) * EPSILON)
-    size = _estimate(columns, terms, room, budget, offsets, np.empty((2 * _POPULATION, 3)), random)
-    return Plan(order, columns, terms, bound, size)
+def start_walk(plan: Plan, cutoff: float) -> Walk:
+    """A walk that is at the root."""
+    n, width = plan.columns.shape
+    batches, kept = np.empty(((n + 1) * _FIELDS, _BATCH)), np.empty((n + 1) * _BATCH, np.int64)
+    length = (n * _BATCH + 1) * width
+    raw = np.empty(length + WIDE_LANES)
+    skipped = -int64(raw.ctypes.data) // raw.itemsize % WIDE_LANES  # so that no vector straddles cache lines
+    offsets = raw[skipped : skipped + length].reshape(-1, width)
+    size, root, room = np.zeros(n + 1, np.int64), n * _FIELDS, room_below(plan.bound, cutoff, n)
+    first, last = candidates(level_of(plan.terms, n - 1), 0.0, room)
+    batches[root + _SPENT, 0], batches[root + _NEXT, 0], batches[root + _LAST, 0] = 0.0, first, last
+    offsets[n * _BATCH, :], kept[n * _BATCH], size[n] = 0.0, 0, first <= last
+    return Walk(batches, kept, offsets, size, np.zeros(n + 1, np.int64), np.zeros(n + 1, np.int64))
+
+
+@routine
+def _list_children(walk: Walk, k: int, ramp: Matrix) -> int:
+    """Begin batch k - 1 with the next children of batch k, a vector of them at a time. Return how many."""
+    batches, own, below, count = walk.batches, k * _FIELDS, (k - 1) * _FIELDS, int64(0)
+    rank, size, lanes = walk.cursor[k], walk.size[k], load(ramp, 0, 0)
+    while rank < size and count <= _BATCH - WIDE_LANES:
+        row = k * _BATCH + rank
+        i = walk.kept[np.uint64(row)]
+        step = entry(batches, own + _NEXT, i)
+        left = entry(batches, own + _LAST, i) - step + 1
+        store(batches, below + _PARENT, count, splat(np.float64(rank)))
+        store(batches, below + _STEP, count, axpy(1.0, lanes, splat(step)))
+        store(batches, below + _SPENT, count, splat(entry(batches, own + _SPENT, i)))
+        store(batches, below + _NEXT, count, splat(entry(walk.offsets, row, k - 1)))
+        store(batches, below + _LAST, count, splat(entry(walk.offsets, row, max(k - 2, 0))))
+        if left > WIDE_LANES:
+            count, batches[own + _NEXT, i] = count + WIDE_LANES, step + WIDE_LANES
+        else:
+            count, rank = count + int64(left), rank + 1
+    walk.cursor[k] = rank
+    return count
+
+
+@routine
+def _price(plan: Plan, batches: Matrix, k: int, count: int, room: float, moves: Vector) -> None:
+    """Add the cost of level k to its nodes, and find their own children. One that is too dear has none."""
+    level, below = level_of(plan.terms, k), level_of(plan.terms, max(k - 1, 0))
+    own, link = k * _FIELDS, plan.columns[k, max(k - 1, 0)]
+    step, spent, first, last = (
+        batches[own + _STEP],
+        batches[own + _SPENT],
+        batches[own + _NEXT],
+        batches[own + _LAST],
+    )
+    for i in range(count):
+        cost, moves[i] = cost_of(level, first[i], step[i])
+        spent[i] += cost
+    for i in range(count):
+        left = room - spent[i]
+        low, high = candidates(below, last[i] + moves[i] * link, abs(left))
+        first[i], last[i] = low if k else 0.0, -1.0 if left <= 0 else high if k else 0.0
+
+
+@routine
+def _sift(batches: Matrix, k: int, count: int, kept: Indices) -> int:
+    """List the nodes of batch k that have children, and return how many."""
+    size = int64(0)
+    for i in range(count):
+        kept[np.uint64(size)] = i
+        size += entry(batches, k * _FIELDS + _NEXT, i) <= entry(batches, k * _FIELDS + _LAST, i)
+    return size
+
+
+@routine
+def _sort(spent: Vector, kept: Indices, size: int) -> None:
+    """Put the cheapest first, as Schnorr and Euchner do: a better point shrinks all of the tree after it."""
+    for rank in range(1, size):
+        i, place = kept[rank], rank
+        while place and spent[kept[place - 1]] > spent[i]:
+            kept[place], place = kept[place - 1], place - 1
+        kept[place] = i
+
+
+@routine
+def _refill(plan: Plan, walk: Walk, k: int, room: float, ramp: Matrix, moves: Vector) -> int:
+    """Make batch k anew from the batch above it. Return how many nodes that has priced."""
+    batches, kept, count = walk.batches, walk.kept[k * _BATCH :], _list_children(walk, k + 1, ramp)
+    _price(plan, batches, k, padded(count), room, moves)
+    size = _sift(batches, k, count, kept)
+    walk.size[k], walk.cursor[k], walk.filled[k] = size, 0, walk.filled[k] + 1
+    if walk.filled[k] * _NODES_PER_SORT < plan.size:
+        _sort(batches[k * _FIELDS + _SPENT], kept, size)
+    for rank in range(size):
+        i = kept[rank]
+        parent = (k + 1) * _BATCH + int64(entry(batches, k * _FIELDS + _PARENT, i))
+        descend(plan.columns, k, moves[np.uint64(i)], walk.offsets, parent, k * _BATCH + rank)
+    return count
+
+
+@routine
+def _trace(plan: Plan, walk: Walk, rank: int, z: Vector) -> None:
+    """Write a point of batch 0 into z."""
+    z[0] = 1.0
+    for k in range(len(plan.order)):
+        i = walk.kept[k * _BATCH + rank]
+        z[plan.order[k] + 1] = walk.batches[k * _FIELDS + _STEP, i] * level_of(plan.terms, k).spacing - 1
+        rank = int64(walk.batches[k * _FIELDS + _PARENT, i])
 
 
 @routine
@@ -186,7 +162,7 @@ def _may_be_feasible(frame: Frame, equalities: Equalities, sides: Sides, z: Vect
         activity, doubt = 0.0, sides.error[r]
         for k in range(sides.start[r], sides.start[r + 1]):
             activity += sides.value[k] * z[sides.member[k]]
-            doubt += abs(sides.value[k]) * (_OFF_GRID + _skew(frame, sides.member[k]))
+            doubt += abs(sides.value[k]) * (_OFF_GRID + skew_of(frame, sides.member[k]))
         if min(sides.room[2 * r] + activity, sides.room[2 * r + 1] - activity) < -doubt:
             return False
     for r in range(len(equalities.rows)):
@@ -203,7 +179,7 @@ def _may_improve(frame: Frame, C: Matrix, z: Vector, cutoff: float) -> bool:
     """Whether the objective at z is below the cutoff, for all that rounding lets one tell."""
     N, value, size = len(z), 0.0, 0.0
     for i in range(N):
-        skew = _skew(frame, i) if i else 0.0
+        skew = skew_of(frame, i) if i else 0.0
         for j in range(N if skew else 0):
             value -= 2 * skew * abs(C[i, j])
         for j in range(i + 1):
@@ -214,46 +190,34 @@ def _may_improve(frame: Frame, C: Matrix, z: Vector, cutoff: float) -> bool:
 
 @kernel
 def enumerate_points(
-    sub: Subproblem, plan: Plan, cutoff: float, budget: float, z: Vector, stop: Flag
+    sub: Subproblem, plan: Plan, walk: Walk, cutoff: float, budget: float, z: Vector, stop: Flag
 ) -> tuple[int, float]:
-    """Look for a point below the cutoff, in at most `budget` nodes. FOUND leaves it in z.
+    """Walk on to a point below the cutoff, in at most `budget` nodes. FOUND leaves it in z.
 
-    EXHAUSTED proves that there is none. Also returns what is left of the budget.
+    EXHAUSTED proves that there is none but those already found, if the cutoff has never risen since the
+    start. Also returns what is left of the budget.
     """
     frame, C, equalities, sides = sub
-    columns, terms, n = plan.columns, plan.terms, len(plan.order)
-    offsets, levels = np.empty((n + 1, columns.shape[1])), np.empty((n + 1, 3))  # next step, last step, room
-    offsets[n, :] = 0.0
-    z[0] = 1.0
-    k, room = n - 1, max(cutoff - plan.bound, 0.0) * (1 + 2 * (n + 2) * EPSILON)
-    step, last = _candidates(terms, k, columns[k, k], 0.0, room)
-    while True:
-        if step > last:
+    n, k = len(plan.order), int64(0)
+    room, ramp, moves = room_below(plan.bound, cutoff, n), np.empty((1, WIDE_LANES)), np.empty(_BATCH)
+    for lane in range(WIDE_LANES):
+        ramp[0, lane] = lane
+    while k <= n:
+        rank = walk.cursor[k]
+        if rank == walk.size[k]:
             k += 1
-            if k == n:
-                return EXHAUSTED, budget
-            step, last, room = entry(levels, k, 0), entry(levels, k, 1), entry(levels, k, 2)
-            continue
-        cost, move = _cost(terms, k, entry(columns, k, k), entry(offsets, k + 1, k), step)
-        step += 1
-        if cost >= room and last - step < _MAX_VALUES:  # only a short run of failures is free
-            continue
-        budget -= 1
-        if budget < 0 or stop[0]:
+        elif budget < 0 or stop[0]:
             return GAVE_UP, budget
-        if cost >= room:
-            continue
-        level = np.uint64(k)
-        levels[level, 0], levels[level, 1], levels[level, 2] = step, last, room
-        if k > 0:
-            _descend(columns, k, move, offsets, k + 1, k)
-            k, room = k - 1, room - cost
-            step, last = _candidates(terms, k, entry(columns, k, k), entry(offsets, k + 1, k), room)
-            continue
-        for above in range(n):
-            z[plan.order[above] + 1] = (levels[above, 0] - 1) * terms[above, _SPACING] - 1
-        budget -= (n + len(sides.value)) / 4
-        if _may_be_feasible(frame, equalities, sides, z):
-            if _may_improve(frame, C, z, cutoff):
-                return FOUND, budget
-            budget -= n * n / 16
+        elif k:
+            k -= 1
+            budget -= _refill(plan, walk, k, room, ramp, moves)
+        else:
+            walk.cursor[0] += 1
+            if walk.batches[_SPENT, walk.kept[rank]] < room:
+                _trace(plan, walk, rank, z)
+                budget -= (n + len(sides.value)) / 2
+                if _may_be_feasible(frame, equalities, sides, z):
+                    if _may_improve(frame, C, z, cutoff):
+                        return FOUND, budget
+                    budget -= n * n / 8
+    return EXHAUSTED, budget

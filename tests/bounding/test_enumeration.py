@@ -5,7 +5,8 @@ import pytest
 
 import qbb
 from qbb.bounding.certificate import certify
-from qbb.bounding.enumeration import EXHAUSTED, FOUND, GAVE_UP, enumerate_points, plan_enumeration
+from qbb.bounding.enumeration import EXHAUSTED, FOUND, GAVE_UP, enumerate_points, start_walk
+from qbb.bounding.enumeration_plan import plan_enumeration
 from qbb.bounding.surface import Proposal, Surface
 from qbb.support.jit import random_state
 from tests.bounding import cases
@@ -16,7 +17,7 @@ from tests.solving.cases import grid
 def search(sub, certificate, cutoff, budget=1e6, stop=GO):
     plan, z = plan_enumeration(sub.frame, certificate, cutoff, 1e6, random_state(0)), np.empty(len(sub.C))
     assert plan.bound > -np.inf
-    return enumerate_points(sub, plan, cutoff, budget, z, stop)[0], z
+    return enumerate_points(sub, plan, start_walk(plan, cutoff), cutoff, budget, z, stop)[0], z
 
 
 def test_the_optimum_is_found_and_nothing_below_it():
@@ -71,3 +72,22 @@ def test_a_failed_certificate_gives_no_plan():
     sub = cases.random_node(1, regular=True).sub
     failed = certify(sub, cases.convex_proposal(sub, np.random.default_rng(0)), 0.0, STOP)
     assert plan_enumeration(sub.frame, failed, 0.0, 1e6, random_state(0)).size == np.inf
+
+
+@pytest.mark.parametrize("size", [0.0, 1e9], ids=["unsorted", "sorted"])
+def test_a_walk_goes_on_to_each_point_below_the_cutoff_once(size):
+    """The levels have more nodes than a batch holds, and a node more children than a vector."""
+    rng, values = np.random.default_rng(0), [range(-15, 16), range(-2, 3), [0, 1], range(-9, 10), range(4)]
+    G = rng.normal(size=(5, 5)) * [0.1, 1, 1, 0.2, 1]
+    domains = [qbb.Integer(min(each), max(each)) for each in values]
+    sub = cases.with_constant(cases.subproblem(cases.model_of(G.T @ G, rng.normal(size=5), domains)), 0.0)
+    points = cases.in_z(sub.frame, grid(values)).astype(np.float64)
+    objective = np.einsum("pi,pi->p", points @ sub.C, points)
+    cutoff = float(np.sort(objective)[3000:3002].mean())
+    certificate = certify(sub, Proposal(Surface(np.zeros(6)), np.zeros(6), np.zeros(0)), cutoff, GO)
+    plan = plan_enumeration(sub.frame, certificate, cutoff, 1e6, random_state(0))._replace(size=size)
+    walk, z, found = start_walk(plan, cutoff), np.empty(6), []
+    while (outcome := enumerate_points(sub, plan, walk, cutoff, 1e6, z, GO)[0]) == FOUND:
+        found.append(tuple(z.round(9)))
+    assert outcome == EXHAUSTED
+    assert sorted(found) == sorted(map(tuple, points[objective < cutoff].round(9)))
