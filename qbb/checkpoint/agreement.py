@@ -8,8 +8,11 @@ import math
 import numpy as np
 
 from qbb.checkpoint.fields import require
+from qbb.model.domains import LARGEST_INTEGER
+from qbb.presolve.basis import Basis, is_range
 from qbb.presolve.part import Part
 from qbb.presolve.presolve import Presolved
+from qbb.presolve.rebasing.exact_form import MAX_ORDER, are_inverses
 from qbb.standard.sparse import products
 from qbb.standard.table import DomainTable, pieces_around, pieces_at
 from qbb.support.jit import Indices, Mask, Vector
@@ -32,8 +35,12 @@ def check_domains(
     variables: Indices,
     table: DomainTable,
     defined: Indices,
+    rebased: Mask,
 ) -> None:
-    """Each variable is fixed, defined, or in one part with its domain in `table`; and stays in the user's."""
+    """Each variable is fixed, defined, or in one part with its domain in `table`; and stays in the user's.
+
+    Those of `variables` that are `rebased` have only the box, which must be within a range of integers.
+    """
     owners = np.bincount(np.append(variables, defined), minlength=len(lower))
     require(owners <= 1, "a variable is in two parts")
     fixed = np.flatnonzero(owners == 0)
@@ -48,7 +55,23 @@ def check_domains(
     inside = (lower[j] <= table.lower) & (table.upper <= upper[j])
     inside &= holds(stated, j, table.lower) & holds(stated, j, table.upper)
     inside &= ~is_interval | (~stated.integer[k] & (table.upper <= stated.upper[k]))
+    inside |= np.repeat(rebased, np.diff(table.start))
     require(inside, "a domain is not within the instance's")
+    j = variables[rebased]
+    k = pieces_at(stated, j, lower[j])
+    inside = holds(stated, j, lower[j]) & stated.integer[k] & (upper[j] <= stated.upper[k])
+    require(inside, "the box of a basis is not within the instance's")
+
+
+def check_basis(part: Part, basis: Basis) -> None:
+    """The basis maps the model's integers onto the user's, exactly, and its origin is feasible."""
+    model, numbers = part.model, np.vstack((basis.origin, basis.U, basis.inverse))
+    require(is_range(model.table).all() and not len(part.postsolve.lower), "a basis is not for integers")
+    require((numbers % 1 == 0) & (np.abs(numbers) <= LARGEST_INTEGER), "a basis is not of whole numbers")
+    require(model.n <= MAX_ORDER and are_inverses(basis.U, basis.inverse), "a basis is not unimodular")
+    reach = np.abs(basis.origin) + np.abs(basis.U) @ np.maximum(-model.lower, model.upper)
+    require(reach <= LARGEST_INTEGER, "a basis is out of range")
+    require(basis.covers(np.zeros(model.n)), "the origin of a basis is not feasible")
 
 
 def check_objective(presolved: Presolved) -> None:
@@ -63,6 +86,8 @@ def check_objective(presolved: Presolved) -> None:
             point = model.lower + weight[own] * (model.upper - model.lower)
             half = products(model.Q, point)[0]
             x[own], gradient[own], free[own] = point, 2 * half + model.q, True
+            if part.basis is not None:
+                x[own] = part.basis.point(point)
             if len(part.postsolve.lower):
                 x[part.postsolve.definitions.variable] = part.postsolve.definitions.values(point)
             low[own] = products(model.Q_low, point)[1] + np.abs(model.q_low)
@@ -74,6 +99,9 @@ def check_objective(presolved: Presolved) -> None:
         for part in presolved.parts:
             if len(part.postsolve.lower):
                 _pass_on(part, slopes, terms)
+            if part.basis is not None:
+                own, U = part.variables, part.basis.U
+                slopes[own], terms[own] = slopes[own] @ U, terms[own] @ np.abs(U)
         miss = np.abs(gradient - slopes) + low
         agrees = (miss <= _ROUNDING * terms + _UNDERFLOW)[free].all()
         # The constants are the objective at another point of the box, and have that point's rounding.

@@ -1,12 +1,13 @@
-"""Read formats 2 and 3. Kernels check no index, so all that they rely on is checked here."""
+"""Read formats 2 to 4. Kernels check no index, so all that they rely on is checked here."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from qbb.checkpoint.agreement import check_domains, check_objective, holds
+from qbb.checkpoint.agreement import check_basis, check_domains, check_objective, holds
 from qbb.checkpoint.archive import Arrays
 from qbb.checkpoint.contents import Checkpoint
 from qbb.checkpoint.fields import MAX_COUNT, Fields, entry, number, require, starts_of
@@ -15,6 +16,7 @@ from qbb.checkpoint.writer import ALLOWANCES
 from qbb.model.arrays import MAX_MAGNITUDE
 from qbb.model.problem import Problem
 from qbb.model.result import Sample
+from qbb.presolve.basis import Basis, own_gate
 from qbb.presolve.components import members, owners
 from qbb.presolve.finite_rows import constrained
 from qbb.presolve.part import Part, part_gate
@@ -51,9 +53,14 @@ def decode(header: dict[str, Any], arrays: Arrays, problem: Problem) -> Checkpoi
     table = _table(fields, len(variables))
     postsolves = _postsolves(fields, first, lower, upper)
     defined = np.concatenate([variables[:0], *(own.definitions.variable for own in postsolves)])
-    check_domains(gate.table, lower, upper, variables, table, defined)
+    bases = _bases(fields, first, lower[variables], upper[variables])
+    rebased = np.repeat([basis is not None for basis in bases], np.diff(first)).astype(bool)
+    check_domains(gate.table, lower, upper, variables, table, defined, rebased)
 
     parts = _parts(fields, first, variables, table, problem, gate, lower, postsolves)
+    parts = [
+        part if basis is None else _rebased(part, basis) for part, basis in zip(parts, bases, strict=True)
+    ]
     sign = 1.0 if problem.sense == "min" else -1.0
     offset, rounding = number(header, "offset"), number(header, "rounding", 0.0)
     presolved = Presolved(parts, sign, offset, rounding, problem, lower, upper, gate)
@@ -201,6 +208,27 @@ def _postsolves(fields: Fields, first: Indices, lower: Vector, upper: Vector) ->
         Postsolve(definitions.take(np.arange(a, b)), lower[j[a:b]], upper[j[a:b]]) if a < b else NO_POSTSOLVE
         for a, b in pairwise(first_defined.tolist())
     ]
+
+
+def _bases(fields: Fields, first: Indices, lower: Vector, upper: Vector) -> list[Basis | None]:
+    bases: list[Basis | None] = [None] * (len(first) - 1)
+    if not fields.has("has_basis"):
+        return bases
+    owner = np.flatnonzero(fields.flags("has_basis", len(bases)))
+    sizes = np.diff(first)[owner]
+    origin = fields.floats("basis_origin", sizes.sum())
+    U, inverse = (fields.floats(f"basis_{name}", int(sizes @ sizes)) for name in ("U", "inverse"))
+    for k, n, own, square in zip(
+        owner, sizes, _runs(starts_of(sizes)), _runs(starts_of(sizes**2)), strict=True
+    ):
+        box = lower[first[k] : first[k + 1]], upper[first[k] : first[k + 1]]
+        bases[k] = Basis(origin[own], U[square].reshape(n, n), inverse[square].reshape(n, n), *box)
+    return bases
+
+
+def _rebased(part: Part, basis: Basis) -> Part:
+    check_basis(part, basis)
+    return replace(part, gate=own_gate(part.model.table, part.rows), fixed=np.zeros(0), basis=basis)
 
 
 def _stated_rows(

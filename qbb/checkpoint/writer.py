@@ -1,4 +1,4 @@
-"""Lay a checkpoint out in format 2 or 3, where each array holds the parts end to end.
+"""Lay a checkpoint out in format 2, 3 or 4, where each array holds the parts end to end.
 
 A stop waits for its save. So no NumPy call here is made once for each part, mirror or node.
 """
@@ -16,7 +16,9 @@ from qbb.search.tree import Snapshot
 from qbb.standard.sparse import Sparse, is_full
 from qbb.support.jit import Indices, Vector
 
-FORMAT = 3  # format 2 with a postsolve. A search that has none is saved in 2, which more versions can read
+# Format 3 adds a postsolve to 2, and 4 a basis. A search is saved in the first that holds it, which more
+# versions can read.
+FORMAT = 4
 
 ALLOWANCES = ("lower_size", "upper_size", "cap", "lost")  # of a row, beside the `reach` of its entries
 
@@ -27,9 +29,9 @@ _SAMPLE = 64  # numbers that are tried in a shorter type before all are
 def encode(checkpoint: Checkpoint) -> tuple[dict[str, Any], Arrays]:
     """The header's fields and the arrays."""
     presolved, snapshots, log, gaps, presolve_complete = checkpoint
-    postsolves = _postsolves(presolved.parts)
+    postsolves, bases = _postsolves(presolved.parts), _bases(presolved.parts)
     header = {
-        "format": FORMAT if postsolves else 2,
+        "format": 4 if bases else 3 if postsolves else 2,
         "offset": presolved.offset,
         "rounding": presolved.rounding,
         "feasibility_tolerance": presolved.gate.rows.tolerance,
@@ -43,7 +45,7 @@ def encode(checkpoint: Checkpoint) -> tuple[dict[str, Any], Arrays]:
         "upper": _shortened(presolved.upper),
         "history": np.array(log.history, np.float64).reshape(-1, 4),  # None becomes NaN
     }
-    return header, arrays | encode_parts(presolved.parts, snapshots) | postsolves
+    return header, arrays | encode_parts(presolved.parts, snapshots) | postsolves | bases
 
 
 def encode_parts(parts: list[Part], snapshots: list[Snapshot]) -> Arrays:
@@ -123,6 +125,18 @@ def _postsolves(parts: list[Part]) -> Arrays:
         "defined_terms": _sizes([each.terms.start for each in own]),
         "term_column": _joined([each.terms.column for each in own]),
         "term_value": _joined([each.terms.value for each in own]),
+    }
+
+
+def _bases(parts: list[Part]) -> Arrays:
+    own = [part.basis for part in parts if part.basis is not None]
+    if not own:
+        return {}
+    return {
+        "has_basis": _listed([part.basis is not None for part in parts]),
+        "basis_origin": _joined([basis.origin for basis in own]),
+        "basis_U": _joined([basis.U.ravel() for basis in own]),
+        "basis_inverse": _joined([basis.inverse.ravel() for basis in own]),
     }
 
 

@@ -9,6 +9,7 @@ from qbb.model.arrays import MAX_MAGNITUDE
 from qbb.model.domains import Domain, Values, clip
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
+from qbb.presolve.basis import Basis
 from qbb.presolve.components import Block
 from qbb.presolve.finite_rows import constrained, finite_rows
 from qbb.presolve.lattice import objective_step
@@ -37,6 +38,7 @@ class Part:
         fixed: The values of the fixed variables in those rows, which come last in the gate.
         mirrors: The symmetries that the model's domains break.
         postsolve: The variables that have left the model.
+        basis: If the model is in another basis: how it gives `variables`. The gate is then the model's own.
     """
 
     model: Model
@@ -48,6 +50,7 @@ class Part:
     fixed: Vector
     mirrors: list[Mirror]
     postsolve: Postsolve = NO_POSTSOLVE
+    basis: Basis | None = None
 
     @cached_property
     def structure(self) -> Structure:
@@ -65,6 +68,8 @@ class Part:
         if (point := self._completed(x)) is None:
             return None
         mended = point[: model.n]
+        if self.basis is not None and not self.basis.covers(mended):
+            return None
         if len(self.postsolve.lower) and (mended != x).any() and self._completed(mended) is None:
             return x  # `restore` has only the model's variables to go by, and mends these again
         return mended
@@ -76,7 +81,7 @@ class Part:
             completed = self._completed(point)
             point = self._extended(point) if completed is None else completed
             x[defined] = point[n : n + len(defined)]
-        x[self.variables] = point[:n]
+        x[self.variables] = point[:n] if self.basis is None else self.basis.point(point)
 
     def gate_box(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
         """A box of the model's variables, in all of the gate's."""
@@ -101,6 +106,8 @@ class Part:
     def project(self, x: Vector) -> Vector:
         """A candidate from a point in the reduced box, as feasible and as good."""
         model, point = self.model, x[self.variables]
+        if self.basis is not None:
+            return self.basis.coordinates(point, model.lower, model.upper)
         for mirror in self.mirrors:
             mirror.reflect(point)
         point = np.clip(point, model.lower, model.upper)

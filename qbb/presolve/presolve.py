@@ -14,6 +14,7 @@ from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.model.settings import Settings
 from qbb.presolve import components
+from qbb.presolve.basis import is_wide_range
 from qbb.presolve.dominance import Dominance
 from qbb.presolve.isolated import solve_isolated
 from qbb.presolve.lattice import decimal_step
@@ -24,8 +25,9 @@ from qbb.presolve.reduction import Infeasible, Reduction, Stopped, Unbounded, he
 from qbb.presolve.row_reductions import simplify_rows
 from qbb.presolve.switched_ranges import narrow_switched_ranges
 from qbb.standard.form import objective, objective_and_error
-from qbb.standard.gate import Gate, first_fault, objection, row_name, variable_name
+from qbb.standard.gate import Gate, distinct, first_fault, objection, row_name, variable_name
 from qbb.standard.repair import admitted
+from qbb.standard.table import tabulate
 from qbb.support.jit import Flag, Matrix, Vector
 
 _MAX_ROUNDS = 30  # of all reductions; each round feeds the next, and most problems need two or three
@@ -35,6 +37,7 @@ _PROBING_ROUNDS = 2  # the second draws on what the first has fixed; more seldom
 
 # Importing a module compiles its kernels. These serve only rows, and so are imported where they are used.
 _ROW_MODULES = ("big_m", "probing", "elimination.eliminate")
+_WIDE_MODULES = ("rebasing.rebase", "rebasing.closing", "open_bounds.closing")  # for wide ranges of integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +101,9 @@ def load_kernels(problem: Problem) -> None:
     """Import all that presolve may need for a problem, so that nothing compiles while it runs."""
     for name in _ROW_MODULES if problem.m else ():
         import_module(f"qbb.presolve.{name}")
+    kinds = [domain for domain in distinct(problem.domains)[0] if len(domain.pieces) == 1]
+    for name in _WIDE_MODULES if is_wide_range(tabulate(kinds)).any() else ():
+        import_module(f"qbb.presolve.{name}")
 
 
 def presolve(
@@ -109,7 +115,7 @@ def presolve(
 ) -> Presolved | Verdict:
     """Reduce the problem. Once `stop` is set, skip whatever is optional; once `abandoned` is too, give up.
 
-    Only if `eliminating` are variables substituted out, which a bound in the user's own cannot have.
+    Only if `eliminating` are variables substituted out or changed, which a bound in the user's cannot have.
 
     Raises:
         InputError: Some variables have no finite bounds, and none can be derived.
@@ -129,7 +135,7 @@ def presolve(
             _close_bounds(reduction, stop)
         if reduction.rows.m > 1:
             _probe(reduction, stop)
-        return _assemble(reduction, eliminating and not stop[0])
+        return _assemble(reduction, eliminating and not stop[0], stop)
     except Infeasible as proof:
         if proof.row < 0:
             return Verdict("infeasible")
@@ -200,6 +206,10 @@ def _close_bounds(reduction: Reduction, stop: Flag) -> None:
         if reduction.open.any():
             raise
         _reduce(reduction, stop)
+    if np.any(reduction.open & is_wide_range(reduction.gate.table)):
+        from qbb.presolve.rebasing.closing import close_in_reduced_basis
+
+        close_in_reduced_basis(reduction, stop)
     if reduction.open.any():
         refuse_open(reduction, stop)
 
@@ -212,7 +222,7 @@ def _sides(reduction: Reduction) -> Matrix:
     return np.array([reduction.rows.lower, reduction.rows.upper])
 
 
-def _assemble(reduction: Reduction, eliminating: bool) -> Presolved:
+def _assemble(reduction: Reduction, eliminating: bool, stop: Flag) -> Presolved:
     """Solve the isolated variables, and build a part for each group of the others.
 
     Variables leave only once the groups are known, so that each stays with those that define it.
@@ -238,6 +248,7 @@ def _assemble(reduction: Reduction, eliminating: bool) -> Presolved:
         heed(reduction.abandoned)
         parts.append(build_part(reduction, block, q_low, labels, rows, postsolve))
     heed(reduction.abandoned)
+    loss += _rebase(reduction, parts, inside, stop) if eliminating else 0.0
     if not all(part.step for part in parts):
         source = problem if eliminated.constant is None else reduction
         stated = np.concatenate((gate.table.lower, gate.table.upper, inside))
@@ -259,6 +270,22 @@ def _eliminate(reduction: Reduction) -> Eliminated:
     from qbb.presolve.elimination.eliminate import eliminate
 
     return eliminate(reduction)
+
+
+def _rebase(reduction: Reduction, parts: list[Part], x: Vector, stop: Flag) -> float:
+    """Replace the parts that gain from a reduced basis, and move x to their origins. Return the rounding."""
+    wide, rounding = is_wide_range(reduction.gate.table), 0.0
+    if not wide.any():
+        return rounding
+    from qbb.presolve.rebasing.rebase import rebase
+
+    in_rows = np.bincount(reduction.gate.rows.column, minlength=len(x)) > 0
+    for k, part in enumerate(parts):
+        if not stop[0] and (rebased := rebase(part, in_rows, stop)) is not None:
+            parts[k], basis, own = rebased.part, rebased.basis, part.variables
+            x[own], reduction.lower[own], reduction.upper[own] = basis.origin, basis.lower, basis.upper
+            rounding += rebased.rounding
+    return rounding
 
 
 def _objective_terms(reduction: Reduction, x: Vector, eliminated: Eliminated) -> Vector:
@@ -288,7 +315,7 @@ def _with_constants(
     remainders, finished, rounding = _objective_terms(reduction, x, eliminated).tolist(), [], 0.0
     for part in parts:
         heed(reduction.abandoned)
-        point = x[part.variables]
+        point = x[part.variables] if part.basis is None else np.zeros(part.model.n)
         high = objective(part.model, point)
         low, error = objective_and_error(part.model._replace(constant=-high), point)
         remainders += [-high, -low]

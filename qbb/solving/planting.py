@@ -1,6 +1,11 @@
 """The trees of a solve, as they stand before its first node."""
 
+import numpy as np
+
+from qbb.bounding.certificate import certify
 from qbb.bounding.signs import sign_bound
+from qbb.bounding.subproblem import restrict_model
+from qbb.bounding.surface import Proposal, Surface
 from qbb.model.settings import Settings
 from qbb.presolve.presolve import Part, Presolved
 from qbb.search.forest import Forest
@@ -8,6 +13,7 @@ from qbb.search.gap import requested_gap
 from qbb.search.node import Node, Outcome
 from qbb.search.precision import precisions
 from qbb.search.tree import Snapshot, Tree
+from qbb.standard.form import Model
 from qbb.standard.frame import frame_of
 from qbb.standard.rows import excess
 from qbb.support.jit import Vector
@@ -17,12 +23,26 @@ def root(part: Part) -> Outcome:
     """The root, with a crude bound: however soon the search stops, it has one."""
     model = part.model
     bound = max(frame_of(model, model.lower, model.upper).floor, sign_bound(model, model.lower, model.upper))
+    if part.basis is not None:
+        bound = max(bound, _convex_bound(model))
     return Outcome([Node(model.lower, model.upper, bound)], nodes=0)
+
+
+def _convex_bound(model: Model) -> float:
+    """About the least value of a convex objective, without domains or rows."""
+    frame, go = frame_of(model, model.lower, model.upper), np.zeros(1, bool)
+    if (sub := restrict_model(model, frame, model.lower, go)) is None or frame.N == 1:
+        return -np.inf
+    return certify(
+        sub, Proposal(Surface(np.zeros(frame.N)), np.zeros(frame.N), np.zeros(0)), -np.inf, go
+    ).bound
 
 
 def corner(part: Part) -> Vector | None:
     """A first candidate, unless it would spend the tolerance: presolve leaves intervals a margin for that."""
     x, rows = part.model.lower, part.rows
+    if part.basis is not None:
+        return np.zeros(len(x))
     if rows.m and part.gate.width[: len(x)].any():
         return None if any((excess(rows, x[rows.column], sign) > 0).any() for sign in (-1.0, 1.0)) else x
     return x

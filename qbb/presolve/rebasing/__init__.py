@@ -1,0 +1,1 @@
+"""A reduced basis for a convex objective over wide ranges of integers: a closest vector problem."""
