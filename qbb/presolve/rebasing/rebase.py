@@ -75,6 +75,7 @@ def _changed(part: Part, change: Change) -> Rebased:
     model = constrained(model._replace(Q_low=sparse.square(Q_low)) if Q_low.any() else model, rows)
     gate, reach = own_gate(table, rows), np.maximum(-lower, upper)
     step = 0.0 if Q_low.any() or q_low.any() else objective_step(model.Q, q, [_ALL_INTEGERS] * n)
+    step = step if part.step or step >= 1 else 0.0  # else it is the last digit that cancellation has left
     new = Part(model, rows, step, step, part.variables, gate, np.zeros(0), [], basis=basis)
     at_origin = objective_and_error(part.model, basis.origin)[1]  # the user's objective is summed likewise
     return Rebased(new, basis, at_origin + float(reach @ (Q_lost @ reach + q_lost)))

@@ -74,14 +74,21 @@ def test_a_form_that_is_nearly_singular(size):
     check(Case(problem, [[t, t] for t in range(12)]))
 
 
+def test_rounded_data_are_closed_only_where_their_doubt_leaves_them_convex():
+    def problem(size):
+        return qbb.Problem(np.array([[size + 1, -size], [-size, size]]) / 3, [-4.7, 0], OPEN)
+
+    check(Case(problem(1e12), [[t, t] for t in range(12)]))
+    with pytest.raises(qbb.InputError, match="finite bounds are needed"):
+        qbb.solve(problem(1e14))
+
+
 @pytest.mark.usefixtures("origin")
 def test_components_in_different_bases_beside_one_in_none():
-    cases = [closest(0, 5, far=1000), closest(1, 5, largest=1e5), closest(2, 5, whole=False)]
-    Q, q = block_diag(*(case.problem.Q for case in cases)), np.concatenate([case.problem.q for case in cases])
-    rng, padding = np.random.default_rng(0), 30 * np.eye(20) + 1  # a tiny component would share a tree
+    rng = np.random.default_rng(0)
     parts = [hard(24, seed) for seed in range(2)]
     problem = qbb.Problem(
-        block_diag(*(part.Q for part in parts), rng.integers(-3, 4, (20, 20)) - padding),
+        block_diag(*(part.Q for part in parts), rng.integers(-3, 4, (20, 20))),
         np.concatenate([*(part.q for part in parts), np.zeros(20)]),
         [OPEN] * 48 + [qbb.Spin()] * 20,
         constant=sum(part.constant for part in parts),
@@ -89,6 +96,12 @@ def test_components_in_different_bases_beside_one_in_none():
     spins = qbb.Problem(problem.Q[48:, 48:], None, qbb.Spin())
     assert len(rebased(problem)) == 2
     assert qbb.solve(problem, gap=0).objective == sum(qbb.solve(p, gap=0).objective for p in (*parts, spins))
+
+
+@pytest.mark.usefixtures("origin")
+def test_tiny_components_that_share_a_tree():
+    cases = [closest(0, 5, far=1000), closest(1, 5, largest=1e5), closest(2, 5, whole=False)]
+    Q, q = block_diag(*(case.problem.Q for case in cases)), np.concatenate([case.problem.q for case in cases])
     best = [case.points[np.argmin(exact_values(*case))] for case in cases]
     check(Case(qbb.Problem(Q, q, OPEN), [np.concatenate(best)]))
 
