@@ -198,9 +198,10 @@ def _probe(reduction: Reduction, stop: Flag) -> None:
 def _close_bounds(reduction: Reduction, stop: Flag) -> None:
     """Give every variable finite bounds, and narrow those that are very wide."""
     from qbb.presolve.open_bounds.closing import narrow_wide_ranges, refuse_open
+    from qbb.presolve.open_bounds.retreat import narrow_by_retreat
 
     try:
-        while narrow_wide_ranges(reduction, stop):
+        while narrow_wide_ranges(reduction, stop) or narrow_by_retreat(reduction, stop):
             _reduce(reduction, stop)
     except Stopped:
         if reduction.open.any():
