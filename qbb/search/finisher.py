@@ -29,7 +29,7 @@ _CUT_WEIGHT = 4.0  # with this multiple of the cuts' weight, which can stand in 
 _ROUNDING = 1e-12  # of the largest entry: an objective that needs no greater shift is convex
 _IDLE = 0.8  # surfaces that leave this share of the plain gap are idle: a split only shares out the nodes,
 _IDLE_OVERRUN = 10.0  # so it seldom pays to give up on them
-_LATTICE_BUDGET = 3e7  # in a reduced basis, splits serve only to give threads and checkpoints small pieces
+_LATTICE_BUDGET = 1e7  # in a reduced basis, splits serve only to give threads and checkpoints small pieces
 
 
 class _Attempt(NamedTuple):

@@ -90,6 +90,7 @@ def nothing_dense(monkeypatch):
     monkeypatch.setattr(sides, "_MAX_VARIABLES", 2)
     monkeypatch.setattr(sizes, "MAX_ORDER", 2)
     monkeypatch.setattr(closing, "MAX_ORDER", 2)
+    monkeypatch.setattr("qbb.presolve.rebasing.closing.MAX_VARIABLES", 2)
 
 
 @pytest.mark.parametrize("domain", [qbb.Integer(), qbb.Interval()])
