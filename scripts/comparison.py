@@ -14,7 +14,9 @@ from scripts.solvers import GAP, Run, finite
 SHIFT = 1.0  # seconds: the customary shift, which keeps the easiest instances from ruling a mean
 RESOLUTION = 1e-4  # seconds: no run counts as shorter, so that ratios stay finite
 FAILURES = ("error", "crash", "hang", "out_of_memory", "unreadable")
-TOLERANCE = 2 * GAP  # two values that are each within the gap of the optimum may differ by this
+# Two values that are each within the gap of the optimum may differ by this. It also covers a record's
+# rounding to seven digits. A record with fewer, such as 24.3, is taken as exact.
+TOLERANCE = 2 * GAP
 _FOUND = "*"  # marks an unsolved run that has the recorded value
 _PROVEN = ("optimal", "infeasible", "unbounded")
 _GAP_CLASSES = (0.01, 0.1, 1.0)  # the upper ends of the classes in which open instances are counted

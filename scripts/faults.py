@@ -2,12 +2,8 @@
 
 from collections.abc import Iterator
 
-from scripts.comparison import FAILURES, Row
-from scripts.solvers import GAP
+from scripts.comparison import FAILURES, TOLERANCE, Row
 
-# Two values that are each within the gap of the optimum may differ by this. It also covers a record's
-# rounding to seven digits. A record with fewer, such as 24.3, is taken as exact.
-TOLERANCE = 2 * GAP
 LATE = 1.0  # seconds after its limit by which a solve must have returned
 
 

@@ -49,6 +49,7 @@ class Case:
         full: Whether the solver's matrices may keep their zeros, as all small ones otherwise do.
         dense_limit: A node with this many free variables, or more, gets the sparse relaxation.
         cuts: Whether a program's root gets linear cuts, which leave most small models no tree.
+        nonnegative: Whether every dense node with rows tries that separator, and its children keep it.
     """
 
     Q: Array
@@ -69,6 +70,7 @@ class Case:
     dense_limit: int | None = None
     relaxation: str = "auto"
     cuts: bool = True
+    nonnegative: bool = False
 
     @property
     def n(self) -> int:

@@ -14,8 +14,10 @@ import numpy as np
 
 from qbb.model.domains import Binary, Domain, Integer, Interval, Spin, Union, Values, clip
 from scripts import stress_draws as draw
+from scripts import stress_packings as packings
 from scripts import stress_presolve as presolve
 from scripts import stress_programs as programs
+from scripts import stress_symmetry as symmetry
 from scripts.stress_case import DEFAULT_TOLERANCE, Case, Known, Row, corners, has_interval
 from scripts.stress_referee import witnesses
 from scripts.stress_rows import SHAPES
@@ -365,6 +367,8 @@ FAMILIES: dict[str, Callable[[Random], Case]] = {
     "facilities": programs.facilities,
     "projects": programs.projects,
     "economies": programs.economies,
+    **packings.FAMILIES,
+    **symmetry.FAMILIES,
 }
 
 
@@ -387,6 +391,7 @@ def generate(family: str, seed: int, tolerance: float | None = None) -> Case:
         dense_limit=random.choices((None, 0, 4), (7, 2, 1))[0],
         relaxation=random.choices(("auto", "surfaces", "active-set", "simplex"), (3, 3, 2, 2))[0],
         cuts=random.random() < 0.7,
+        nonnegative=random.random() < (0.5 if family in packings.FAMILIES else 0.1),
     )
     if tolerance == 0 and _has_twin_rows(case):
         return replace(case, extreme=True, node_limit=case.node_limit or TWIN_NODES)

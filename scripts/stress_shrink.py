@@ -50,6 +50,7 @@ def _settings(case: Case) -> Iterator[Case]:
         "dense_limit",
         "relaxation",
         "cuts",
+        "nonnegative",
     ):
         if getattr(case, name) != getattr(plain, name):
             yield replace(case, **{name: getattr(plain, name)})

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import qbb
+from qbb.bounding import escalation
 from qbb.bounding.lifted.root import Root
 from qbb.heuristics.schedule import Heuristics
 from qbb.search import toolkit
@@ -47,6 +48,7 @@ def describe_settings(case: Case) -> str:
     """How to solve the case's model again."""
     words = [f"{name}={value}" for name, value in _options(case).items()]
     words += [f"no {name}" for name in ("heuristics", "enumeration", "cuts") if not getattr(case, name)]
+    words += ["the nonnegative separator"] if case.nonnegative else []
     words += [] if case.full else ["no full matrices"]
     words += [] if case.dense_limit is None else [f"dense limit {case.dense_limit}"]
     return ", ".join(words)
@@ -94,6 +96,9 @@ def _solve(case: Case, time_limit: float) -> qbb.Result | Outcome:
             patches.enter_context(patch.object(Finisher, "finish", lambda *_: None))
         if not case.cuts:
             patches.enter_context(patch.object(Root, "cut", lambda *_: iter(())))
+        if case.nonnegative:
+            patches.enter_context(patch.object(escalation.Escalation, "_is_due", lambda *_: True))
+            patches.enter_context(patch.object(escalation, "_WIN", math.inf))
         if not case.full:
             patches.enter_context(patch.multiple(sparse, _SIMD_GAIN=0, _ROW_OVERHEAD=0))
         if case.dense_limit is not None:

@@ -249,6 +249,8 @@ class NodeSolver:
         ):
             return boxes
         score = branching.scores(self._settings.branching, frame, certificate.d, hints)
+        if self._finisher.top is not None and self._settings.branching == "auto":
+            score = 1.0 * (np.arange(frame.N) == self._finisher.top)
         if self._has_intervals:
             score = branching.without_futile(score, frame, certificate, blurred)
         if self._has_intervals and model.m:

@@ -42,7 +42,7 @@ class Supports:
                 is_promising = lower[j] == 0 < upper[j] and 2 * np.count_nonzero(row & free) > free.sum()
                 if is_promising and not stop[0] and is_closed(*_without(members[row], lower, upper)):
                     upper[j] = 0.0
-        return np.count_nonzero(upper) < before
+        return bool(np.count_nonzero(upper) < before)
 
     def split(self, x: Vector, lower: Vector, upper: Vector) -> list[Box]:
         """The two children that move a relaxed point most, the nearer first; or none."""

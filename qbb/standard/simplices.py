@@ -38,7 +38,8 @@ def find_simplices(model: Model) -> list[Simplex]:
     is_pair = has_switch & (np.diff(model.A.start) == 2)
     candidate &= np.bincount(column[~is_pair[row]], minlength=model.n) == 1
     counts = np.bincount(row[candidate[column]], minlength=model.m)
-    simplices = [_simplex(model, r, candidate) for r in np.flatnonzero((counts > 1) & (counts <= _LARGEST))]
+    rows = np.flatnonzero((counts > 1) & (counts <= _LARGEST)).tolist()
+    simplices = [_simplex(model, r, candidate) for r in rows]
     return [simplex for simplex in simplices if simplex.excludes.any()]
 
 

@@ -64,5 +64,5 @@ def lift(sub: Subproblem, inherited: Indices) -> Lifting:
     L[:, 0] += slope
     trace = 1 + packing.level[1:] @ share[1:] ** 2
     unit = float(np.linalg.norm(curvature[1:, 1:]) or np.linalg.norm(slope) or 1.0) / trace
-    constant = sub.frame.constant + centre @ sub.C @ centre
+    constant = float(sub.frame.constant + centre @ sub.C @ centre)
     return Lifting(factors, G, size, two_valued[1:], ellipsoid, V, L / unit, unit, constant)

@@ -1,7 +1,7 @@
 """Between a lifting's matrices and the node's own terms: surfaces, inherited factors and hints.
 
-The multipliers M of Y's entries are those of the factors' products, but for the chords f_i (size_i - f_i) >= 0.
-Those are a surface's diagonal d, and show in M_ii and M_0i.
+The multipliers M of Y's entries are those of the factors' products, but for the chords
+f_i (size_i - f_i) >= 0. Those are a surface's diagonal d, and show in M_ii and M_0i.
 """
 
 import numpy as np
