@@ -102,7 +102,7 @@ def test_a_cardinality_row_of_one_half_gets_no_trial(monkeypatch):
     monkeypatch.setattr(NonnegativeSeparator, "start", lambda *_: pytest.fail("a trial"))
     Q = np.random.default_rng(0).normal(size=(110, 110))
     result = qbb.solve(
-        qbb.Problem(Q, domains=qbb.Binary(), constraints=(np.ones((1, 110)), [55], [55])),
+        qbb.Problem(Q, domains=qbb.Spin(), constraints=(np.ones((1, 110)), [0], [0])),
         threads=1,
         node_limit=4,
     )

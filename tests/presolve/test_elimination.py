@@ -52,6 +52,15 @@ def test_a_slack_leaves_a_whole_row_and_passes_its_cost_on():
     assert (result.status, result.objective, result.x.tolist()) == ("optimal", -2, [0, 1, 0, 1, 0])
 
 
+@pytest.mark.parametrize(("partner", "left"), [(qbb.Integer(-2, 2), 5), (qbb.Interval(-2, 2), 6)])
+def test_a_sum_of_discrete_variables_goes_into_a_product_with_a_discrete_one(partner, left):
+    Q = np.zeros((6, 6))
+    Q[4, 5], Q[0, 1], domains = 1, -7, [qbb.Binary()] * 4 + [partner, qbb.Interval(-50, 50)]
+    problem = qbb.Problem(Q, domains=domains, constraints=([[3, -5, 7, -2, 0, -1]], [0], [0]))
+    assert only_part(problem).model.n == left
+    assert qbb.solve(problem).objective == pytest.approx(-20)
+
+
 def test_a_doubleton_hands_its_bounds_to_its_partner():
     domains = [qbb.Interval(1, 4), qbb.Interval(0, 9)]
     problem = qbb.Problem([[1, 0], [0, -3]], domains=domains, constraints=([[1, -2]], 0, 0))

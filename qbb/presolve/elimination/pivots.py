@@ -55,14 +55,17 @@ def _is_stable(reduction: Reduction, k: Indices) -> Mask:
 def _keeps_structure(reduction: Reduction, roles: Roles, counts: Indices, k: Indices) -> Mask:
     """Whether there is little fill, and a row on the variable and a switch keeps two variables.
 
-    A product of several variables that are not switches would spoil a separable objective.
+    A product of several variables that are not switches would spoil a separable objective. But a sum of
+    discrete variables may go into a few products with discrete ones, which then gain what its row loses.
     """
     rows, switch_in = reduction.rows, switch_in_rows(reduction)
     j, r, lengths = rows.column[k], rows.row[k], np.diff(rows.start)
     paired = np.flatnonzero(((lengths == 2) & (switch_in >= 0))[rows.row])
     own_switch = common(rows.column[paired], switch_in[rows.row[paired]], len(counts))[j]
     doubleton, shifted = lengths[r] == 2, (lengths[r] == 3) & (switch_in[r] >= 0)
-    products = doubleton | (shifted & (roles.products[j] <= _FEW_PRODUCTS))
+    real = reduction.continuous
+    is_sum = (rows.total(real[rows.column])[r] == 1) & ((abs(reduction.Q) @ real)[j] == 0)
+    products = doubleton | ((shifted | is_sum) & (roles.products[j] <= _FEW_PRODUCTS))
     products = (products & (reduction.Q.size <= _MAX_ENTRIES)) | (roles.products[j] == 0)
     pairs = doubleton | (own_switch == -1) | (shifted & (own_switch == switch_in[r]))
     return products & pairs & ((counts[j] - 1) * (lengths[r] - 2) <= _FILL)

@@ -37,6 +37,8 @@ class _Plan(NamedTuple):
 
 _COLD, _WARM = _Plan(150, 0.3, 4.0, 1.0), _Plan(40, 0.4, 1.0, 0.0)
 _ROUND = 10  # steps between looks at the bound, each of which costs about two
+_FINE = 1e-4  # of the lifting's unit: a smaller gap needs float64 throughout
+_WINDOW, _STALLED = 4, 0.5  # a discrete node branches if so many rounds gain less than this share of its gap
 _PAUSE = 4  # rounds of a cold node between searches for points
 _NOISE, _TRIES = 1e-12, 3  # so near the cutoff, for each entry of C, rounding decides: few rounds are tried
 # A warm node's multipliers need only move by about its gap, and a larger beta would spoil them.
@@ -77,18 +79,19 @@ class NonnegativeSeparator(Separator):
         """Surfaces that should prove the cutoff, as long as there is hope; then the best that there is."""
         plan = _COLD if self._inherited is None else _WARM
         (best, bound), bounds, tries = self._begin(sub, cutoff), [], 0
+        noise = _NOISE * sub.N**2 * np.abs(sub.C[1:, 1:]).max()
         for turn in range(1, 1 + plan.rounds):
-            self._splitting.run(_ROUND, self._stop)
+            self._splitting.run(_ROUND, cutoff - bound < _FINE * self._lifting.unit, self._stop)
             self._stopwatch.count("separator", round_work(len(self._lifting.G)))
             proposal, value = translation.proposal_of(sub, self._lifting, self._splitting.M)
             if value > bound:
                 best, bound = proposal, value
             bounds.append(bound)
-            hope = bound + max(self._doubt(bound, plan) / plan.settled, plan.pace * (bound - bounds[-3:][0]))
+            hope = self._hope(plan, bounds, cutoff)
             if bound >= cutoff or (plan is _COLD and (turn % _PAUSE == 0 or hope < cutoff)):
                 yield best._replace(interim=bound < cutoff)
             cutoff = min(cutoff, self._cutoff())
-            tries += cutoff - bound < _NOISE * sub.N**2 * np.abs(sub.C[1:, 1:]).max()
+            tries += cutoff - bound < noise
             if not hope >= cutoff or tries > _TRIES or self._stop[0]:
                 break
         yield best
@@ -111,12 +114,16 @@ class NonnegativeSeparator(Separator):
         self._splitting = Splitting(lifting, Y, M, _COLD_BETA if factor is None else float(beta))
         return proposal, bound
 
-    def _doubt(self, bound: float, plan: _Plan) -> float:
-        """About how far the relaxation's value is from a bound."""
-        lifting, Y, U = self._lifting, self._splitting.Y, self._splitting.U
+    def _hope(self, plan: _Plan, bounds: list[float], cutoff: float) -> float:
+        """The highest cutoff that is worth more rounds, after those that gave these bounds."""
+        lifting, Y, U, bound = self._lifting, self._splitting.Y, self._splitting.U, bounds[-1]
+        is_stalled = len(bounds) > _WINDOW and bound - bounds[-1 - _WINDOW] < _STALLED * (cutoff - bound)
+        if is_stalled and lifting.two_valued.all():
+            return bound
         value = np.vdot(lifting.L, Y)
-        discord = abs(np.vdot(U, lifting.L @ U) / max(U[0] @ U[0], EPSILON) - value)
-        return abs(lifting.constant + lifting.unit * value - bound) + plan.discord * lifting.unit * discord
+        discord = lifting.unit * abs(np.vdot(U, lifting.L @ U) / max(U[0] @ U[0], EPSILON) - value)
+        doubt = abs(lifting.constant + lifting.unit * value - bound) + plan.discord * discord
+        return bound + max(doubt / plan.settled, plan.pace * (bound - bounds[-3:][0]))
 
 
 def round_work(order: int) -> int:

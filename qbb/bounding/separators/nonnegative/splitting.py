@@ -4,6 +4,7 @@ Its state is one matrix, W = Y - (M - L) / beta, where M holds the multipliers o
 """
 
 import math
+from typing import cast
 
 import numpy as np
 from numpy.linalg import norm
@@ -34,10 +35,13 @@ class Splitting:
         self._W = Y - (M - lifting.L) / beta
         self._anderson = _Anderson(Y.size)
 
-    def run(self, steps: int, stop: Flag) -> None:
-        """Make some steps, and then move beta toward where Y and M would have travelled equally far."""
-        V, L, W, beta = self._lifting.V, self._lifting.L, self._W, self._beta
-        cost = L / beta
+    def run(self, steps: int, precise: bool, stop: Flag) -> None:
+        """Make some steps, and then move beta toward where Y and M would have travelled equally far.
+
+        Steps that need not be `precise` keep their matrices in float32.
+        """
+        L, beta, kind = self._lifting.L, self._beta, np.float64 if precise else np.float32
+        V, W, cost = (cast(Matrix, X.astype(kind)) for X in (self._lifting.V, self._W, L / beta))
         for _ in range(steps):
             Y = self._nearest(W - cost)
             values, vectors = np.linalg.eigh(V.T @ (2 * Y - W) @ V)
@@ -47,6 +51,7 @@ class Splitting:
             W = self._anderson.next(W + _RELAXED * residual, residual)
             if stop[0]:
                 break
+        W, cost = W.astype(np.float64), L / beta
         Y = self._nearest(W - cost)
         M = beta * (Y - W + cost)
         change = np.sqrt(norm(M - self.M) / (beta * norm(Y - self.Y)))
