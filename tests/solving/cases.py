@@ -135,9 +135,8 @@ def linear(q, domains, A, lower, upper, **fields):
 
 def between_floats():
     """(3a + 3b - 1)^2 + 2^-10, along whose flat valley no split sharpens the bound, and its optimum."""
-    problem = qbb.Problem(
-        np.full((2, 2), 9), [-6, -6], qbb.Interval(-2, 2), constant=1 + 2**-10, names=["a", "b"]
-    )
+    domains = [qbb.Interval(-2, 2), qbb.Interval(-2, 1.5)]  # a symmetry would halve the valley
+    problem = qbb.Problem(np.full((2, 2), 9), [-6, -6], domains, constant=1 + 2**-10, names=["a", "b"])
     return problem, Fraction(1, 1024)
 
 
