@@ -10,7 +10,7 @@ from typing import Any
 from qbb.model.errors import InputError, unknown
 
 CHOICES = {
-    "relaxation": ("auto", "surfaces", "active-set", "simplex"),
+    "relaxation": ("auto", "surfaces", "active-set", "network", "simplex"),
     "master": ("native", "gurobi"),
     "separator": ("lowrank", "barrier"),
     "branching": ("auto", "dual", "envelope", "fractional"),
@@ -37,8 +37,9 @@ class Settings:
         threads: Threads that search the tree. Default: the cores available. With 1, runs repeat exactly.
         relaxation: How nodes are bounded: by cutting "surfaces" (Algorithm 1 at every node), or under one
             program for the tree, with the "active-set" or the "simplex" master where the model has such a
-            program. "auto" chooses by measurement, unless a master or a separator is named: that asks for
-            "surfaces". The next two options, `branching`, `triangles` and `pool_reuse` apply only there.
+            program, or by message passing in a "network" where all variables have two values. "auto" chooses
+            by measurement, unless a master or a separator is named: that asks for "surfaces". The next two
+            options, `branching`, `triangles` and `pool_reuse` apply only there.
         master: Who solves DiagR: "native" or "gurobi".
         separator: Who finds cutting surfaces: "lowrank", or "barrier" (the paper's Algorithm 2).
         branching: "dual" (envelope gap weighted by the surface), "envelope" (envelope gap),

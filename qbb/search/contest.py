@@ -1,4 +1,4 @@
-"""Who solves a tree's nodes: Algorithm 1 on one node at a time, or runs of cheap nodes under a program.
+"""Who solves a tree's nodes: Algorithm 1 on one node at a time, or runs of cheap nodes by a `Runner`.
 
 In a *duel*, both get the same node and about the same operations. The one that leaves the better bound keeps
 its children, and leads until the next duel. Each time that it wins again, that is further off.
@@ -7,19 +7,16 @@ its children, and leads until the next duel. Each time that it wins again, that 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 
 from qbb.bounding.choice import dense_work, products_of
-from qbb.search.node import STUCK, Branch, Node, Outcome
+from qbb.search.node import STUCK, Branch, Messages, Node, Outcome, Runner
 from qbb.search.node_solver import NodeSolver
 from qbb.search.tree import Tree
 from qbb.standard.table import has_interval
 from qbb.support.stopwatch import Stopwatch
-
-if TYPE_CHECKING:
-    from qbb.search.runs.runner import Runner
 
 # In operations:
 _RUN = 40_000_000  # a run, for whose end the queue and the other threads wait
@@ -31,6 +28,7 @@ _EXPLORING = 20_000_000  # the runs', before the first search of the whole model
 
 _NEARLY_LINEAR = 2  # products for each variable: with more, and no interval, Algorithm 1 is likely to win
 _TRUST = 6  # dense nodes: what the first root may cost where there are intervals, and else one
+_HORIZON = 300  # dense roots: a specialist that should end within their cost faces no duel
 _PREPARING = 0.1  # of the work since the last duel: what the runs may spend on their root, to challenge
 _PATIENCE = 3  # a new leader works for so many duels' cost before the next,
 _CONFIRMED, _ROUTED = 2, 5  # and these factors longer after a win, and a win that left half the other's gap
@@ -48,7 +46,7 @@ class Contest:
         self,
         tree: Tree,
         solver: NodeSolver,
-        runner: "Runner",
+        runner: Runner,
         allowance: Callable[[Node], float],
         is_forced: bool,
         clock: Stopwatch,
@@ -56,9 +54,11 @@ class Contest:
         self._tree, self._solver, self._runner = tree, solver, runner
         self._allowance, self._clock, model = allowance, clock, tree.part.model
         self._has_intervals = bool(has_interval(model.table).any())
-        self._favoured = self._has_intervals or products_of(model) <= _NEARLY_LINEAR * model.n
+        is_nearly_linear = products_of(model) <= _NEARLY_LINEAR * model.n
+        self._favoured = runner.is_specialist or self._has_intervals or is_nearly_linear
         self._trust = _TRUST if self._has_intervals else 1
         self._runs_lead, self._patience, self._explored, self._work = is_forced, 0.0, 0, 0.0
+        self._ran, self._root_cost = 0, dense_work(model, model.n, self._has_intervals, False)
         self._next_duel = math.inf if is_forced else 0.0 if self._favoured else _HEAD_START
 
     def solve(self, node: Node) -> Outcome:
@@ -72,7 +72,9 @@ class Contest:
     def _solve(self, node: Node) -> Outcome:
         if node.inheritance is STUCK or self._runner.has_failed:
             return self._solver.solve(node)
-        if self._work >= self._next_duel:
+        if self._runner.is_specialist and not self._explored:  # its sweeps aim at the cutoff
+            self._explore()
+        if self._work >= self._next_duel and not self._is_end_in_sight():
             return self._duel(node)
         if self._runs_lead:
             return self._run(node, math.inf, _RUN, self._allowance(node)) or self._solver.solve(node)
@@ -83,7 +85,7 @@ class Contest:
         cost, is_first, rival = self._cost(node), self._favoured and not self._patience, replace(node)
         least = max(cost * self._trust, _FAVOURED_ROOT) if is_first else _LEAST_ROOT
         preparation = max(least, _PREPARING * self._work)
-        is_postponed = is_first and cost > _LONGEST_DUEL
+        is_postponed = is_first and (cost > _LONGEST_DUEL or self._runner.is_specialist)
         ran = self._runs_below(node, preparation, _RUN if is_postponed else cost)
         if ran is None:
             self._decide(False, False, cost)
@@ -92,7 +94,8 @@ class Contest:
             self._decide(True, False, cost / _PATIENCE if is_postponed else cost)
             return ran
         solved = self._solver.solve(rival)
-        ours, theirs = _least_bound(ran), _least_bound(solved)
+        judge = partial(_mean_bound, node, self._tree.cutoff) if self._runner.is_specialist else _least_bound
+        ours, theirs = judge(ran), judge(solved)
         gaps = sorted(max(self._tree.cutoff - bound, 0.0) for bound in (ours, theirs))
         self._decide(ours >= theirs, 2 * gaps[0] < gaps[1], cost)
         for child in solved.children:
@@ -126,16 +129,35 @@ class Contest:
         before = self._clock.work
         outcome = self._runner.run(node, preparation, work, nodes)
         self._work += self._clock.work - before
+        self._ran += self._clock.work - before
         if outcome and outcome.children and self._clock.work > _EXPLORING * (self._explored + 1) ** 2:
-            self._explored += 1
-            self._solver.explore()
+            self._explore()
         return outcome
 
+    def _explore(self) -> None:
+        self._explored += 1
+        self._solver.explore()
+
+    def _is_end_in_sight(self) -> bool:
+        """Whether a specialist leads, and at its pace ends sooner than a tree of Algorithm 1 is likely to."""
+        if not (self._runner.is_specialist and self._runs_lead):
+            return False
+        with self._tree.lock:
+            left = self._tree.open_share
+        return self._ran * left < _HORIZON * self._root_cost * (1 - left)
+
     def _cost(self, node: Node) -> float:
-        is_warm = node.inheritance is not None and not isinstance(node.inheritance, Branch)
+        is_warm = node.inheritance is not None and not isinstance(node.inheritance, Branch | Messages)
         free = int(np.count_nonzero(node.lower < node.upper))
         return dense_work(self._tree.part.model, free, self._has_intervals, is_warm)
 
 
 def _least_bound(outcome: Outcome) -> float:
     return min((child.bound for child in outcome.children), default=math.inf)
+
+
+def _mean_bound(node: Node, cutoff: float, outcome: Outcome) -> float:
+    """The mean over a node's share, in which what is closed counts as the cutoff."""
+    if math.isinf(cutoff) or not node.share:
+        return _least_bound(outcome)
+    return cutoff - sum(max(cutoff - child.bound, 0.0) * child.share for child in outcome.children) / node.share

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from qbb.bounding.relaxation import Inheritance
-from qbb.support.jit import Indices, Vector
+from qbb.support.jit import Indices, Vector, Vector32
 
 
 @dataclass(slots=True, eq=False)
@@ -50,6 +50,27 @@ class Outcome(NamedTuple):
     nodes: int = 1
 
 
+class Runner(Protocol):
+    """A way to solve many cheap nodes at a time.
+
+    Attributes:
+        name: The method, in words.
+        has_failed: Whether it has turned out not to apply.
+        is_specialist: Whether only models that suit it get it. It then begins, and since it goes depth first,
+            the share of a node that it closes tells more than the least bound that it leaves.
+    """
+
+    name: str
+    has_failed: bool
+    is_specialist: bool
+
+    def run(self, node: Node, preparation: float, work: float, nodes: float) -> Outcome | None:
+        """Search below a node for about this much work or this many nodes.
+
+        It may spend `preparation` operations on its root first, and returns None if that is still not ready.
+        """
+
+
 class Branch(NamedTuple):
     """The inheritance of a node from a run: how it came to be, for the pseudocosts and the master."""
 
@@ -60,6 +81,17 @@ class Branch(NamedTuple):
     @property
     def nbytes(self) -> int:
         return 0
+
+
+class Messages(NamedTuple):
+    """The inheritance of a node from a run over a network: its parent's multipliers, and their bound."""
+
+    multipliers: Vector32
+    reached: float
+
+    @property
+    def nbytes(self) -> int:
+        return self.multipliers.nbytes
 
 
 STUCK = Branch(-1.0, 0.0, -1.0)  # of a node that a run could neither close nor split

@@ -12,12 +12,15 @@ from qbb.bounding.choice import ALWAYS_DENSE, Choice, dense_limit, may_lift, wan
 from qbb.bounding.convexity import may_be_convex
 from qbb.bounding.cutting_surfaces import CuttingSurfaces, Master, Separator
 from qbb.bounding.dense import DenseRelaxation
+from qbb.bounding.network.choice import any_network, promising_network
+from qbb.bounding.network.groups import Groups
 from qbb.bounding.relaxation import Relaxation
 from qbb.bounding.separators.lowrank.separator import is_coarse
 from qbb.heuristics.schedule import Heuristics
 from qbb.model.settings import Settings
 from qbb.presolve.part import Part
 from qbb.search.memory import room
+from qbb.search.node import Runner
 from qbb.search.tree import Tree
 from qbb.standard.form import Model
 from qbb.standard.sparse import is_full
@@ -26,7 +29,6 @@ from qbb.support.stopwatch import Stopwatch
 
 if TYPE_CHECKING:
     from qbb.search.leeway import Leeway
-    from qbb.search.runs.runner import Runner
 
 MASTERS = {
     "native": "qbb.bounding.masters.native:NativeMaster",
@@ -37,7 +39,8 @@ SEPARATORS = {
     "barrier": "qbb.bounding.separators.barrier:for_settings",
 }
 _SPARSE = "qbb.bounding.sparse:SparseRelaxation"
-_RUNNER = "qbb.search.runs.runner:Runner"
+_PROGRAM_RUNNER = "qbb.search.runs.runner:Runner"
+_NETWORK_RUNNER = "qbb.search.network.runner:NetworkRunner"
 _LEEWAY = "qbb.search.leeway:Leeway"
 _ROW_HEURISTICS = "qbb.heuristics.rows:RowHeuristics"
 _DENSE_HEURISTICS = "qbb.heuristics.unconstrained:UnconstrainedHeuristics"
@@ -63,8 +66,14 @@ class Toolkit:
         self._room = room(settings.memory_limit) / workers if largest > ALWAYS_DENSE else 0.0
         self._is_default = (settings.master, settings.separator) == ("native", "lowrank")
         self._needed = {SEPARATORS[settings.separator]}
+        self._groups: dict[Part, Groups] = {}
         for part in parts:
             self._needed.update(self._needs(part.model))
+            if (groups := self._network_groups(part)) is not None:
+                self._groups[part] = groups
+                self._needed.add(_NETWORK_RUNNER)
+            elif self._needs_program(part.model):
+                self._needed.add(_PROGRAM_RUNNER)
 
     def load(self) -> None:
         """Import all that the parts need, so that nothing compiles during the search."""
@@ -80,12 +89,14 @@ class Toolkit:
             return dense
         return Choice(dense, _load(_SPARSE)(stop, stopwatch), model, dense_limit(model, self._room))
 
-    def runner(self, tree: Tree, random: Random, stop: Flag, stopwatch: Stopwatch) -> "Runner | None":
+    def runner(self, tree: Tree, random: Random, stop: Flag, stopwatch: Stopwatch) -> Runner | None:
         """One worker's way to solve the nodes of a part cheaply, if there may be one."""
-        if not self._needs_runner(tree.part.model):
+        if (groups := self._groups.get(tree.part)) is not None:
+            return _load(_NETWORK_RUNNER)(tree, groups, stop, stopwatch)
+        if not self._needs_program(tree.part.model):
             return None
         leeway = self.leeway(tree, random, stop)
-        return _load(_RUNNER)(tree, leeway, self.settings.relaxation, random, stop, stopwatch)
+        return _load(_PROGRAM_RUNNER)(tree, leeway, self.settings.relaxation, random, stop, stopwatch)
 
     def heuristics(self, tree: Tree, random: Random, stop: Flag) -> Heuristics:
         """One worker's way to find points of a part."""
@@ -103,15 +114,20 @@ class Toolkit:
             yield MASTERS[self.settings.master]
         if self._needs_sparse(model):
             yield _SPARSE
-        if self._needs_runner(model):
-            yield _RUNNER
 
     def _needs_master(self, model: Model) -> bool:
         return not (self._is_default and is_coarse(model.table)) or may_be_convex(model)
 
-    def _needs_runner(self, model: Model) -> bool:
+    def _needs_program(self, model: Model) -> bool:
         relaxation = self.settings.relaxation
-        return (self._is_default if relaxation == "auto" else relaxation != "surfaces") and may_lift(model)
+        is_wanted = self._is_default if relaxation == "auto" else relaxation in ("active-set", "simplex")
+        return is_wanted and may_lift(model)
+
+    def _network_groups(self, part: Part) -> Groups | None:
+        """The groups of a part, if it is to have a network."""
+        if self.settings.relaxation == "network":
+            return any_network(part)
+        return promising_network(part) if self.settings.relaxation == "auto" and self._is_default else None
 
     def _needs_sparse(self, model: Model) -> bool:
         return wants_sparse(model, dense_limit(model, self._room))

@@ -37,16 +37,18 @@ def aligned_zeros(size: int, dtype: DTypeLike) -> NDArray[Any]:
     return raw[start : start + len(raw) - 64].view(dtype)
 
 
-class _Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
+class Lanes(types.Type):
+    """The numba type of a vector. By default it has as many numbers as 64 bytes hold."""
+
+    def __init__(self, dtype: Any, count: int = 0) -> None:
         self.dtype = dtype
-        self.count = 512 // dtype.bitwidth
-        super().__init__(f"Lanes({dtype})")
+        self.count = count or 512 // dtype.bitwidth
+        super().__init__(f"Lanes({dtype}, {self.count})")
 
 
-@register_model(_Lanes)
+@register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
@@ -57,7 +59,7 @@ class _Cursor:
     def __init__(self, context: Any, builder: Any, kind: Any, matrix: Any, row: Any, column: Any) -> None:
         array = context.make_array(kind)(context, builder, matrix)
         self.builder = builder
-        self.vector = context.get_value_type(_Lanes(kind.dtype))
+        self.vector = context.get_value_type(Lanes(kind.dtype))
         self.width = builder.extract_value(array.shape, 1)
         self.origin = builder.gep(array.data, [builder.add(builder.mul(row, self.width), column)])
 
@@ -76,13 +78,14 @@ def _shuffle(builder: Any, u: Any, v: Any, picks: list[int]) -> Any:
     return builder.shuffle_vector(u, v, ir.Constant(ir.VectorType(_INT, len(picks)), picks))
 
 
-def _splat(builder: Any, scalar: Any, vector: Any) -> Any:
+def broadcast(builder: Any, scalar: Any, vector: Any) -> Any:
+    """Emit a vector of this LLVM type, with the scalar in every lane."""
     one = builder.insert_element(ir.Constant(vector, ir.Undefined), scalar, _INT(0))
     return _shuffle(builder, one, one, [0] * vector.count)
 
 
 def _times(builder: Any, scalar: Any, v: Any) -> Any:
-    return builder.fmul(_splat(builder, scalar, v.type), v, flags=_FUSE)
+    return builder.fmul(broadcast(builder, scalar, v.type), v, flags=_FUSE)
 
 
 @intrinsic
@@ -102,7 +105,7 @@ def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return _Cursor(context, builder, matrix, *args).load()
 
-    return _Lanes(matrix.dtype)(matrix, types.intp, types.intp), emit
+    return Lanes(matrix.dtype)(matrix, types.intp, types.intp), emit
 
 
 @intrinsic
@@ -112,13 +115,13 @@ def store(_: Any, matrix: Any, row: Any, column: Any, v: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
         _Cursor(context, builder, matrix, *args[:3]).store(args[3])
 
-    return types.void(matrix, types.intp, types.intp, _Lanes(matrix.dtype)), emit
+    return types.void(matrix, types.intp, types.intp, Lanes(matrix.dtype)), emit
 
 
 @intrinsic
 def zero(_: Any, matrix: Any) -> Any:
     """A vector of zeros of the matrix's precision."""
-    return _Lanes(matrix.dtype)(matrix), lambda context, _, s, __: context.get_constant_null(s.return_type)
+    return Lanes(matrix.dtype)(matrix), lambda context, _, s, __: context.get_constant_null(s.return_type)
 
 
 @intrinsic
@@ -164,7 +167,7 @@ def total(_: Any, v: Any) -> Any:
 @intrinsic
 def zero_tile(_: Any, matrix: Any) -> Any:
     """TILE vectors of zeros of the matrix's precision."""
-    tile = types.UniTuple(_Lanes(matrix.dtype), TILE)
+    tile = types.UniTuple(Lanes(matrix.dtype), TILE)
     return tile(matrix), lambda context, *_: context.get_constant_null(tile)
 
 
@@ -244,9 +247,9 @@ def splat(_: Any, a: Any) -> Any:
     """A vector with the number a in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _splat(builder, args[0], context.get_value_type(signature.return_type))
+        return broadcast(builder, args[0], context.get_value_type(signature.return_type))
 
-    return _Lanes(a)(a), emit
+    return Lanes(a)(a), emit
 
 
 @intrinsic
@@ -259,8 +262,8 @@ def tagged_max(_: Any, best: Any, v: Any, tag: Any, tags: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
         bits = ir.VectorType(_INT, LANES)
         keep = builder.and_(builder.neg(builder.trunc(args[3], _INT)), _INT(0x7FFFFFFF))
-        new = builder.and_(builder.bitcast(args[1], bits), _splat(builder, keep, bits))
-        new = builder.or_(new, _splat(builder, builder.trunc(args[2], _INT), bits))
+        new = builder.and_(builder.bitcast(args[1], bits), broadcast(builder, keep, bits))
+        new = builder.or_(new, broadcast(builder, builder.trunc(args[2], _INT), bits))
         old = builder.bitcast(args[0], bits)  # floats that are not negative sort as their bits do
         return builder.bitcast(builder.select(builder.icmp_signed(">", new, old), new, old), args[0].type)
 
@@ -297,5 +300,5 @@ def tag_of(_: Any, a: Any, tags: Any) -> Any:
 def lane_count(_: Any, matrix: Any) -> Any:
     """How many of the matrix's numbers a vector holds."""
     return types.intp(matrix), lambda context, *_: context.get_constant(
-        types.intp, _Lanes(matrix.dtype).count
+        types.intp, Lanes(matrix.dtype).count
     )

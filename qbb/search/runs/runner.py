@@ -36,6 +36,8 @@ class Runner:
         name: The method, in words.
     """
 
+    is_specialist = False
+
     def __init__(
         self,
         tree: Tree,

@@ -1,0 +1,156 @@
+"""A model as a cost function network: a cost for each value, and a table for each pair of groups.
+
+Each value has a *lane* in its group, which is its label's number if it has one. Where group g takes the value
+in lane a_g and the point is feasible, the model's objective is at least
+
+    constant + unit * (sum_g unary[g, a_g] + sum_{g < h} table_gh[a_g, a_h]).
+
+Costs and weights are rounded down to float32, and all other rounding is taken from the constant.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qbb.bounding.network.groups import Groups
+from qbb.bounding.network.limits import Labels, Limit, find_labels, find_limits, padded
+from qbb.presolve.part import Part
+from qbb.standard.form import Model, objective
+from qbb.support.jit import EPSILON, Indices, Matrix, Matrix32, Vector
+from qbb.support.lane_math import aligned_matrix
+
+_NEARLY_COMPLETE = 1 / 3  # an assignment with this share of all pairs gets the rest, which make it stronger
+
+
+class Arcs(NamedTuple):
+    """Each pair of groups, from both ends. Those of group g are start[g] to start[g + 1] - 1.
+
+    Attributes:
+        other, reverse: The group at an arc's far end, and the arc back from there.
+        table: costs[table[k] + b, a] is the cost of lane a here with lane b there. Equal tables are shared.
+    """
+
+    start: Indices
+    other: Indices
+    reverse: Indices
+    table: Indices
+    costs: Matrix32
+
+
+class Limits(NamedTuple):
+    """Every `Limit`. The entries of number r are start[r] to start[r + 1] - 1, by group and lane."""
+
+    start: Indices
+    group: Indices
+    lane: Indices
+    weight: Vector
+    room: Vector
+
+
+class Network(NamedTuple):
+    """The network of a model.
+
+    Attributes:
+        ceiling: No feasible point costs as much, in units and without the constant.
+        weight, capacity: Of each value on the label of its lane, and of each label.
+        fills_labels: Whether the groups always fill each label to its capacity.
+        stars_fill_labels: Whether each group does so with its neighbours alone.
+        stake: The sum of the magnitudes of each group's products.
+    """
+
+    constant: float
+    unit: float
+    ceiling: float
+    unary: Matrix
+    arcs: Arcs
+    limits: Limits
+    weight: Matrix32
+    capacity: Vector
+    fills_labels: bool
+    stars_fill_labels: bool
+    stake: Vector
+
+
+def build_network(part: Part, groups: Groups) -> tuple[Network, Indices]:
+    """The network of a part, and the lane of each value."""
+    limits = find_limits(part, groups)
+    labels, count, group = find_labels(groups, limits), groups.count, groups.group
+    width = padded(max(int(np.bincount(group).max()), len(labels.capacity)))
+    lane, pairs = _lanes(groups, labels, width), groups.pairs
+    is_complete = labels.are_exact and len(pairs) >= _NEARLY_COMPLETE * count * (count - 1) / 2
+    if is_complete:
+        pairs = np.flatnonzero(np.triu(np.ones((count, count), bool), 1))
+
+    constant, linear, (i, j, product) = _in_values(part.model, groups)
+    unit = 2.0 ** np.frexp(max(np.abs(linear).max(), np.abs(product).max(initial=0)))[1]
+    unary, weight = np.zeros((count, width)), np.zeros((count, width), np.float32)
+    unary[group[: len(linear)], lane[: len(linear)]] = linear / unit
+    weight[group, lane] = _rounded_down(labels.weight)
+    tables = np.zeros((len(pairs), width, width), np.float32)
+    tables[np.searchsorted(pairs, group[i] * count + group[j]), lane[i], lane[j]] = _rounded_down(product / unit)
+
+    size = np.abs(unary).max(axis=1).sum() + np.abs(tables).max(axis=(1, 2)).sum(dtype=float) + 1
+    ceiling = unary.max(axis=1).sum() + tables.max(axis=(1, 2)).sum(dtype=float) + size / 1024
+    first, second = np.divmod(pairs, count)
+    for b, capacity in enumerate(labels.capacity):  # a pair that overfills a label may have any cost
+        tables[weight[first, b].astype(float) + weight[second, b] > capacity, b, b] = 4 * size
+    arcs, flat = _arcs(count, first, second, tables), _flattened(limits, group, lane)
+    stake = np.bincount(group[np.append(i, j)], np.tile(np.abs(product / unit), 2), count).astype(float)
+    fills = labels.are_exact, is_complete
+    return Network(constant, unit, ceiling, unary, arcs, flat, weight, labels.capacity, *fills, stake), lane
+
+
+def _in_values(model: Model, groups: Groups) -> tuple[float, Vector, tuple[Indices, Indices, Vector]]:
+    """The objective in t, where x = rest + step t: its constant, its linear terms, and its products.
+
+    A product within a group is 0. The others are listed once, with the earlier group first. The constant is
+    lowered by a bound on all rounding here, and in any sum of one cost for each group and each pair.
+    """
+    n, (i, j, value) = model.n, model.Q.entries()
+    is_upper = groups.literal[:n] & 1 == 1
+    rest = np.where(is_upper, model.lower, model.upper)
+    step = np.where(is_upper, model.upper, model.lower) - rest
+    linear = step * (2 * np.bincount(i, value * rest[j], n) + model.q + model.diagonal * step)
+
+    reach, (k, m, low) = np.abs(rest) + np.abs(step), model.Q_low.entries()
+    size = np.abs(value * reach[i] * reach[j]).sum() + np.abs(model.q) @ reach + abs(model.constant)
+    left_out = np.abs(low * reach[k] * reach[m]).sum() + np.abs(model.q_low) @ reach
+    constant = objective(model, rest) - 4 * (n + 8) * EPSILON * size - 4 * left_out
+    kept = groups.group[i] < groups.group[j]
+    return constant, linear, (i[kept], j[kept], (2 * value * step[i] * step[j])[kept])
+
+
+def _lanes(groups: Groups, labels: Labels, width: int) -> Indices:
+    """Values with no label take the first lanes that are left in their group."""
+    lane, taken = labels.label.copy(), np.zeros((groups.count, width), bool)
+    taken[groups.group[lane >= 0], lane[lane >= 0]] = True
+    rest = np.flatnonzero(lane < 0)
+    rest = rest[np.argsort(groups.group[rest], kind="stable")]
+    group = groups.group[rest]
+    lane[rest] = np.argsort(taken, axis=1, kind="stable")[group, np.arange(len(rest)) - group.searchsorted(group)]
+    return lane
+
+
+def _arcs(count: int, first: Indices, second: Indices, tables: Matrix32) -> Arcs:
+    own, other = np.append(first, second), np.append(second, first)
+    order, width, known = np.argsort(own * count + other), tables.shape[1], dict[bytes, int]()
+    table = [known.setdefault(t.tobytes(), len(known)) for t in (*tables.transpose(0, 2, 1), *tables)]
+    costs = aligned_matrix(len(known) * width, width)
+    costs.ravel()[:] = np.frombuffer(b"".join(known), np.float32)
+    reverse = np.roll(np.argsort(order), len(first))[order]
+    start = np.searchsorted(own[order], np.arange(count + 1))
+    return Arcs(start, other[order], reverse, width * np.array(table, np.int64)[order], costs)
+
+
+def _flattened(limits: list[Limit], group: Indices, lane: Indices) -> Limits:
+    value = np.concatenate([lane[:0], *(limit.value for limit in limits)])
+    weight = np.concatenate([np.zeros(0), *(limit.weight for limit in limits)])
+    start = np.cumsum([0, *(len(limit.value) for limit in limits)])
+    order = np.lexsort((lane[value], group[value], np.repeat(np.arange(len(limits)), np.diff(start))))
+    room = np.array([limit.room for limit in limits], float)
+    return Limits(start, group[value[order]], lane[value[order]], weight[order], room)
+
+
+def _rounded_down(numbers: Vector) -> Vector:
+    nearest = numbers.astype(np.float32)
+    return np.where(nearest > numbers, np.nextafter(nearest, np.float32(-np.inf)), nearest)
