@@ -160,4 +160,6 @@ def _mean_bound(node: Node, cutoff: float, outcome: Outcome) -> float:
     """The mean over a node's share, in which what is closed counts as the cutoff."""
     if math.isinf(cutoff) or not node.share:
         return _least_bound(outcome)
-    return cutoff - sum(max(cutoff - child.bound, 0.0) * child.share for child in outcome.children) / node.share
+    return (
+        cutoff - sum(max(cutoff - child.bound, 0.0) * child.share for child in outcome.children) / node.share
+    )

@@ -299,6 +299,4 @@ def tag_of(_: Any, a: Any, tags: Any) -> Any:
 @intrinsic
 def lane_count(_: Any, matrix: Any) -> Any:
     """How many of the matrix's numbers a vector holds."""
-    return types.intp(matrix), lambda context, *_: context.get_constant(
-        types.intp, Lanes(matrix.dtype).count
-    )
+    return types.intp(matrix), lambda context, *_: context.get_constant(types.intp, Lanes(matrix.dtype).count)

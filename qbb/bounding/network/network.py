@@ -28,12 +28,14 @@ class Arcs(NamedTuple):
     Attributes:
         other, reverse: The group at an arc's far end, and the arc back from there.
         table: costs[table[k] + b, a] is the cost of lane a here with lane b there. Equal tables are shared.
+        stake: The sum of the magnitudes of the products in its table.
     """
 
     start: Indices
     other: Indices
     reverse: Indices
     table: Indices
+    stake: Vector
     costs: Matrix32
 
 
@@ -55,7 +57,6 @@ class Network(NamedTuple):
         weight, capacity: Of each value on the label of its lane, and of each label.
         fills_labels: Whether the groups always fill each label to its capacity.
         stars_fill_labels: Whether each group does so with its neighbours alone.
-        stake: The sum of the magnitudes of each group's products.
     """
 
     constant: float
@@ -68,7 +69,6 @@ class Network(NamedTuple):
     capacity: Vector
     fills_labels: bool
     stars_fill_labels: bool
-    stake: Vector
 
 
 def build_network(part: Part, groups: Groups) -> tuple[Network, Indices]:
@@ -87,17 +87,19 @@ def build_network(part: Part, groups: Groups) -> tuple[Network, Indices]:
     unary[group[: len(linear)], lane[: len(linear)]] = linear / unit
     weight[group, lane] = _rounded_down(labels.weight)
     tables = np.zeros((len(pairs), width, width), np.float32)
-    tables[np.searchsorted(pairs, group[i] * count + group[j]), lane[i], lane[j]] = _rounded_down(product / unit)
+    tables[np.searchsorted(pairs, group[i] * count + group[j]), lane[i], lane[j]] = _rounded_down(
+        product / unit
+    )
 
     size = np.abs(unary).max(axis=1).sum() + np.abs(tables).max(axis=(1, 2)).sum(dtype=float) + 1
     ceiling = unary.max(axis=1).sum() + tables.max(axis=(1, 2)).sum(dtype=float) + size / 1024
+    stake = np.abs(tables).sum(axis=(1, 2), dtype=float)
     first, second = np.divmod(pairs, count)
     for b, capacity in enumerate(labels.capacity):  # a pair that overfills a label may have any cost
         tables[weight[first, b].astype(float) + weight[second, b] > capacity, b, b] = 4 * size
-    arcs, flat = _arcs(count, first, second, tables), _flattened(limits, group, lane)
-    stake = np.bincount(group[np.append(i, j)], np.tile(np.abs(product / unit), 2), count).astype(float)
+    arcs, flat = _arcs(count, first, second, tables, stake), _flattened(limits, group, lane)
     fills = labels.are_exact, is_complete
-    return Network(constant, unit, ceiling, unary, arcs, flat, weight, labels.capacity, *fills, stake), lane
+    return Network(constant, unit, ceiling, unary, arcs, flat, weight, labels.capacity, *fills), lane
 
 
 def _in_values(model: Model, groups: Groups) -> tuple[float, Vector, tuple[Indices, Indices, Vector]]:
@@ -127,11 +129,13 @@ def _lanes(groups: Groups, labels: Labels, width: int) -> Indices:
     rest = np.flatnonzero(lane < 0)
     rest = rest[np.argsort(groups.group[rest], kind="stable")]
     group = groups.group[rest]
-    lane[rest] = np.argsort(taken, axis=1, kind="stable")[group, np.arange(len(rest)) - group.searchsorted(group)]
+    lane[rest] = np.argsort(taken, axis=1, kind="stable")[
+        group, np.arange(len(rest)) - group.searchsorted(group)
+    ]
     return lane
 
 
-def _arcs(count: int, first: Indices, second: Indices, tables: Matrix32) -> Arcs:
+def _arcs(count: int, first: Indices, second: Indices, tables: Matrix32, stake: Vector) -> Arcs:
     own, other = np.append(first, second), np.append(second, first)
     order, width, known = np.argsort(own * count + other), tables.shape[1], dict[bytes, int]()
     table = [known.setdefault(t.tobytes(), len(known)) for t in (*tables.transpose(0, 2, 1), *tables)]
@@ -139,7 +143,8 @@ def _arcs(count: int, first: Indices, second: Indices, tables: Matrix32) -> Arcs
     costs.ravel()[:] = np.frombuffer(b"".join(known), np.float32)
     reverse = np.roll(np.argsort(order), len(first))[order]
     start = np.searchsorted(own[order], np.arange(count + 1))
-    return Arcs(start, other[order], reverse, width * np.array(table, np.int64)[order], costs)
+    rows = width * np.array(table, np.int64)
+    return Arcs(start, other[order], reverse, rows[order], np.tile(stake, 2)[order], costs)
 
 
 def _flattened(limits: list[Limit], group: Indices, lane: Indices) -> Limits:

@@ -31,7 +31,7 @@ class NetworkRunner:
         model, self._variable, is_upper = tree.part.model, groups.literal >> 1, groups.literal & 1 == 1
         ends = model.lower[self._variable], model.upper[self._variable]
         self._taken, self._left = np.where(is_upper, *ends[::-1]), np.where(is_upper, *ends)
-        self._probes, self._is_built = Probes(groups.count), False
+        self._is_built = False
 
     def run(self, node: Node, preparation: float, work: float, nodes: float) -> Outcome:
         """Search below a node for about this much work or this many nodes."""
@@ -47,10 +47,12 @@ class NetworkRunner:
     def _probe(self, node: Node, nodes: float) -> Outcome:
         """Raise the bound of a node without splitting it. One that has no bound gets only that."""
         probes, began, is_bounded = self._probes, self._clock.work, node.bound > -math.inf
-        aim, length = probes.aim(node.bound, self._tree.cutoff), probes.nodes if is_bounded else 1
+        aim, length = (
+            (probes.aim(node.bound, self._tree.cutoff), probes.nodes) if is_bounded else (math.inf, 1)
+        )
         closed_bound, solved = self._search(node, aim, probes.work, min(nodes, length))
         open_bounds = self._run.stack.facts[: self._run.counts[state.OPEN], state.BOUND]
-        probes.record(not len(open_bounds), self._clock.work - began)
+        probes.record(not len(open_bounds), self._clock.work - began, self._run.blame)
         if not len(open_bounds) and aim >= self._tree.cutoff:
             return Outcome([], closed_bound, solved)
         bound = max(node.bound, float(open_bounds.min(initial=closed_bound)))
@@ -65,7 +67,10 @@ class NetworkRunner:
         values[state.CLOSED], values[state.CUTOFF] = math.inf, min(aim, tree.cutoff)
         while advance(self._network, run, self._stop):
             value = tree.offer(self._box(run.residual.live)[0])
-            values[state.CLOSED], values[state.CUTOFF] = min(values[state.CLOSED], value), min(aim, tree.cutoff)
+            values[state.CLOSED], values[state.CUTOFF] = (
+                min(values[state.CLOSED], value),
+                min(aim, tree.cutoff),
+            )
             run.residual.counts[WORK] += _OVERHEAD + tree.part.model.size
         self._clock.count("network", int(run.residual.counts[WORK]) + _OVERHEAD)
         return float(values[state.CLOSED]), int(counts[state.NODES])
@@ -74,6 +79,10 @@ class NetworkRunner:
         self._network, lane = build_network(self._tree.part, self._groups)
         self._place = self._groups.group * self._network.unary.shape[1] + lane
         self._run, self._is_built = state.new_run(self._network), True
+        costs = np.abs(self._network.arcs.costs[self._network.arcs.costs != 0])
+        self._probes = Probes(
+            self._groups.count, self._network.unit * float(np.median(costs) if len(costs) else 1)
+        )
         self._clock.count("network", _BUILDING * self._tree.part.model.size)
 
     def _push(self, node: Node) -> None:
@@ -94,7 +103,11 @@ class NetworkRunner:
         stack = self._run.stack
         bound, share, reached = stack.facts[row].tolist()
         has_room = self._tree.queue.nbytes < _QUEUE_BYTES
-        inheritance = Messages(stack.multipliers[min(row, len(stack.multipliers) - 1)].copy(), reached) if has_room else None
+        inheritance = (
+            Messages(stack.multipliers[min(row, len(stack.multipliers) - 1)].copy(), reached)
+            if has_room
+            else None
+        )
         return Node(*self._box(stack.live[row]), bound, share, inheritance)
 
     def _box(self, live: Matrix8) -> tuple[Vector, Vector]:

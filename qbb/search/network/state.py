@@ -17,7 +17,6 @@ BOUND, SHARE, REACHED = range(3)  # the `facts` of a node
 
 _STACK_BYTES = 64e6  # for each of its arrays: a run that would need more hands its nodes to the queue
 _LEAST_DEPTH = 2  # a node's children must fit
-_STAKE_POWER = 0.3  # a group's stake counts only so far, since its size and its blame tell more
 
 
 class Stack(NamedTuple):
@@ -39,7 +38,6 @@ class Run(NamedTuple):
 
     Attributes:
         excess: That of the last certificate.
-        weight: How much each group matters before anything is learnt. The sum is about 1.
         blame: Each group's share in closing the latest nodes.
     """
 
@@ -48,7 +46,6 @@ class Run(NamedTuple):
     space: Workspace
     excess: Matrix
     stack: Stack
-    weight: Vector
     blame: Vector
     counts: Indices
     values: Vector
@@ -66,14 +63,12 @@ def new_run(network: Network) -> Run:
         np.zeros((saved, multipliers.all.size), np.float32),
         np.zeros((depth, 3)),
     )
-    weight = network.stake**_STAKE_POWER
     return Run(
         residual=new_residual(network),
         multipliers=multipliers,
         space=new_workspace(network),
         excess=np.zeros((count + 1, width)),
         stack=stack,
-        weight=weight / (weight.sum() or 1.0),
         blame=np.zeros(count),
         counts=np.zeros(4, np.int64),
         values=np.zeros(2),

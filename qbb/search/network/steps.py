@@ -1,8 +1,8 @@
 """A depth-first search over a network.
 
-It splits the group with the most weight and blame for each live value. One child takes the value of least
-excess, and the other goes without it. Blame is the weighted degree of Boussemart, Hemery, Lecoutre and Sais for
-soft constraints: a group's share in the rise of the bounds that closed nodes.
+It splits the group with the most weight for each live value. One child takes the value of least excess, and
+the other goes without it. The weight is the group's stake in the tables that are left and, without labels, its
+*blame*: its share in the rise of the bounds that closed nodes. That is a weighted degree for soft constraints.
 """
 
 from qbb.bounding.network.network import Network
@@ -25,6 +25,7 @@ from qbb.search.network.state import (
 from qbb.support.jit import Flag, int64, kernel, routine
 
 _FORGETTING = 0.02  # of all blame: what each closed node replaces by its own
+_STAKE_POWER = 0.2  # where there is blame, the stake does little more than break ties
 
 
 @routine
@@ -46,12 +47,15 @@ def _solve(network: Network, run: Run, row: int, stop: Flag) -> None:
 
 
 @routine
-def _choice(run: Run) -> tuple[int, int]:
+def _choice(network: Network, run: Run) -> tuple[int, int]:
     """The group to split, and the lane of the value to try first."""
     residual, g, best = run.residual, run.residual.free[0], 0.0
     for f in range(residual.counts[FREE]):
-        h = residual.free[f]
-        score = (run.weight[h] + run.blame[h]) / residual.size[h]
+        h, stake = residual.free[f], 0.0
+        for place in range(network.arcs.start[h], network.arcs.start[h] + residual.degree[h]):
+            stake += network.arcs.stake[residual.arcs[place]]
+        weight = stake if len(network.capacity) else (run.blame[h] + 1 / len(run.blame)) * stake**_STAKE_POWER
+        score = weight / residual.size[h]
         if score > best:
             g, best = h, score
     a = residual.lanes[g, 0]
@@ -62,9 +66,9 @@ def _choice(run: Run) -> tuple[int, int]:
 
 
 @routine
-def _split(run: Run, row: int) -> None:
+def _split(network: Network, run: Run, row: int) -> None:
     """Put the children of the node in hand in its row of the stack, and in the next."""
-    stack, width, (g, chosen) = run.stack, run.excess.shape[1], _choice(run)
+    stack, width, (g, chosen) = run.stack, run.excess.shape[1], _choice(network, run)
     save(run, row)
     save(run, row + 1)
     for a in range(width):
@@ -95,5 +99,5 @@ def advance(network: Network, run: Run, stop: Flag) -> bool:
         elif not run.residual.counts[FREE]:
             return True
         else:
-            _split(run, row)
+            _split(network, run, row)
     return False
