@@ -1,7 +1,8 @@
 """Who solves a tree's nodes: Algorithm 1 on one node at a time, or runs of cheap nodes by a `Runner`.
 
 In a *duel*, both get the same node and about the same operations. The one that leaves the better bound keeps
-its children, and leads until the next duel. Each time that it wins again, that is further off.
+its children, and leads until the next duel. Each time that it wins again, that is further off. A specialist
+faces no duel while its pace promises an early end.
 """
 
 import math
@@ -29,6 +30,7 @@ _EXPLORING = 20_000_000  # the runs', before the first search of the whole model
 _NEARLY_LINEAR = 2  # products for each variable: with more, and no interval, Algorithm 1 is likely to win
 _TRUST = 6  # dense nodes: what the first root may cost where there are intervals, and else one
 _HORIZON = 300  # dense roots: a specialist that should end within their cost faces no duel
+_EVIDENCE = 0.2  # the share that its trial must close first, since the easiest nodes are closed first
 _PREPARING = 0.1  # of the work since the last duel: what the runs may spend on their root, to challenge
 _PATIENCE = 3  # a new leader works for so many duels' cost before the next,
 _CONFIRMED, _ROUTED = 2, 5  # and these factors longer after a win, and a win that left half the other's gap
@@ -55,9 +57,10 @@ class Contest:
         self._allowance, self._clock, model = allowance, clock, tree.part.model
         self._has_intervals = bool(has_interval(model.table).any())
         is_nearly_linear = products_of(model) <= _NEARLY_LINEAR * model.n
-        self._favoured = runner.is_specialist or self._has_intervals or is_nearly_linear
+        self._favoured = runner.trial > 0 or self._has_intervals or is_nearly_linear
         self._trust = _TRUST if self._has_intervals else 1
         self._runs_lead, self._patience, self._explored, self._work = is_forced, 0.0, 0, 0.0
+        self._is_unbeaten = False  # whether the runs are a specialist's, and have won every duel
         self._ran, self._root_cost = 0, dense_work(model, model.n, self._has_intervals, False)
         self._next_duel = math.inf if is_forced else 0.0 if self._favoured else _HEAD_START
 
@@ -72,9 +75,11 @@ class Contest:
     def _solve(self, node: Node) -> Outcome:
         if node.inheritance is STUCK or self._runner.has_failed:
             return self._solver.solve(node)
-        if self._runner.is_specialist and not self._explored:  # its sweeps aim at the cutoff
+        if self._runner.trial and not self._explored:  # a specialist's bound aims at the cutoff
             self._explore()
-        if self._work >= self._next_duel and not self._is_end_in_sight():
+        if self._work >= self._next_duel and not (
+            self._is_unbeaten and self._is_end_in_sight(self._open_share())
+        ):
             return self._duel(node)
         if self._runs_lead:
             return self._run(node, math.inf, _RUN, self._allowance(node)) or self._solver.solve(node)
@@ -85,24 +90,30 @@ class Contest:
         cost, is_first, rival = self._cost(node), self._favoured and not self._patience, replace(node)
         least = max(cost * self._trust, _FAVOURED_ROOT) if is_first else _LEAST_ROOT
         preparation = max(least, _PREPARING * self._work)
-        is_postponed = is_first and (cost > _LONGEST_DUEL or self._runner.is_specialist)
-        ran = self._runs_below(node, preparation, _RUN if is_postponed else cost)
+        is_postponed = is_first and cost > _LONGEST_DUEL
+        trial = self._runner.trial if is_first else 0.0
+        ran = self._runs_below(node, preparation, _RUN if is_postponed else cost * (trial or 1))
         if ran is None:
             self._decide(False, False, cost)
             return self._solver.solve(node)
-        if is_postponed or not ran.children:
+        is_promising = trial and self._is_end_in_sight(_share_left(node, ran.children))
+        if is_postponed or is_promising or not ran.children:
             self._decide(True, False, cost / _PATIENCE if is_postponed else cost)
             return ran
-        solved = self._solver.solve(rival)
-        judge = partial(_mean_bound, node, self._tree.cutoff) if self._runner.is_specialist else _least_bound
+        floor, solved = rival.bound, self._solver.solve(rival)
+        judge = partial(_mean_bound, node, self._tree.cutoff) if self._runner.trial else _least_bound
         ours, theirs = judge(ran), judge(solved)
         gaps = sorted(max(self._tree.cutoff - bound, 0.0) for bound in (ours, theirs))
-        self._decide(ours >= theirs, 2 * gaps[0] < gaps[1], cost)
+        is_rout = 2 * gaps[0] < gaps[1]
+        # A cold root understates the surfaces. If it gains at all, a trial that closed nothing needs a rout.
+        is_idle = trial > 0 and _share_left(node, ran.children) >= 1 and _least_bound(solved) > floor
+        self._decide(ours >= theirs and (is_rout or not is_idle), is_rout, cost)
         for child in solved.children:
             child.bound = max(child.bound, node.bound)
         return ran if self._runs_lead else solved
 
     def _decide(self, runs_win: bool, is_rout: bool, cost: float) -> None:
+        self._is_unbeaten = runs_win and (self._is_unbeaten or self._is_on_trial())
         again = self._patience * _CONFIRMED if runs_win == self._runs_lead else 0.0
         self._patience = max(again, _PATIENCE) * (_ROUTED / _CONFIRMED if is_rout else 1)
         self._runs_lead, self._work, self._next_duel = runs_win, 0.0, self._patience * cost
@@ -114,7 +125,9 @@ class Contest:
             return None
         end = self._clock.work + work - min(work, _RUN)
         children, closed_bound, nodes = outcome
-        while children and self._clock.work < end and nodes < allowance:
+        while children and nodes < allowance:
+            if self._clock.work >= end and not self._is_undecided(node, children):
+                break
             best = min(children, key=lambda child: child.bound)
             node.bound = max(node.bound, min(best.bound, closed_bound))
             if best.inheritance is STUCK:
@@ -138,13 +151,21 @@ class Contest:
         self._explored += 1
         self._solver.explore()
 
-    def _is_end_in_sight(self) -> bool:
-        """Whether a specialist leads, and at its pace ends sooner than a tree of Algorithm 1 is likely to."""
-        if not (self._runner.is_specialist and self._runs_lead):
-            return False
-        with self._tree.lock:
-            left = self._tree.open_share
+    def _is_end_in_sight(self, left: float) -> bool:
+        """Whether the runs, which have left this share, should end sooner than a tree of Algorithm 1."""
         return self._ran * left < _HORIZON * self._root_cost * (1 - left)
+
+    def _is_on_trial(self) -> bool:
+        return self._runner.trial > 0 and not self._patience
+
+    def _is_undecided(self, node: Node, children: list[Node]) -> bool:
+        """Whether a trial promises well, but on too little evidence to trade the node for its pieces."""
+        left = _share_left(node, children)
+        return self._is_on_trial() and left > 1 - _EVIDENCE and self._is_end_in_sight(left)
+
+    def _open_share(self) -> float:
+        with self._tree.lock:
+            return self._tree.open_share
 
     def _cost(self, node: Node) -> float:
         is_warm = node.inheritance is not None and not isinstance(node.inheritance, Branch | Messages)
@@ -154,6 +175,10 @@ class Contest:
 
 def _least_bound(outcome: Outcome) -> float:
     return min((child.bound for child in outcome.children), default=math.inf)
+
+
+def _share_left(node: Node, children: list[Node]) -> float:
+    return sum(child.share for child in children) / node.share if node.share else 1.0
 
 
 def _mean_bound(node: Node, cutoff: float, outcome: Outcome) -> float:

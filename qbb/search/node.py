@@ -56,13 +56,13 @@ class Runner(Protocol):
     Attributes:
         name: The method, in words.
         has_failed: Whether it has turned out not to apply.
-        is_specialist: Whether only models that suit it get it. It then begins, and since it goes depth first,
-            the share of a node that it closes tells more than the least bound that it leaves.
+        trial: If not 0, it is a *specialist*, which only models that suit it get. It then begins, with the
+            work of so many dense nodes, and the share that it closes counts beside its bounds.
     """
 
     name: str
     has_failed: bool
-    is_specialist: bool
+    trial: float
 
     def run(self, node: Node, preparation: float, work: float, nodes: float) -> Outcome | None:
         """Search below a node for about this much work or this many nodes.

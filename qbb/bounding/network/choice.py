@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qbb.bounding.choice import has_few_products, may_lift, products_of
+from qbb.bounding.choice import may_lift, products_of
 from qbb.bounding.network.groups import Groups, find_groups
 from qbb.bounding.network.limits import padded
 from qbb.presolve.part import Part
@@ -19,19 +19,20 @@ def any_network(part: Part) -> Groups | None:
         return None
     groups = find_groups(part)
     width = padded(int(np.bincount(groups.group).max()))
-    pairs = groups.count**2 // 2 if len(groups.column) else len(groups.pairs)
-    return groups if (pairs + groups.count) * width**2 <= _MOST_ENTRIES else None
+    pairs = groups.total**2 // 2 if len(groups.column) else len(groups.pairs)
+    return groups if (pairs + groups.total) * width**2 <= _MOST_ENTRIES else None
 
 
 def promising_network(part: Part) -> Groups | None:
     """The groups of a part, if their network may beat the surfaces and is likely to beat a program.
 
-    A program has cuts for the rows beyond the groups, and the curvature of a convex objective. A network wins
-    where there are no such rows and few products, and in an assignment that is not nearly linear.
+    A program has cuts, and the curvature of a convex objective. It gives way only in a quadratic assignment.
     """
     model = part.model
-    if not model.m or (groups := any_network(part)) is None or len(groups.literal) < _WIDE * groups.count:
+    has_long_equality = np.any((model.row_lower == model.row_upper) & (np.diff(model.A.start) >= _WIDE))
+    if not has_long_equality or model.m > model.n:  # most of so many rows would only be propagated
         return None
-    is_plain = model.m == groups.count and has_few_products(model)
+    if (groups := any_network(part)) is None or len(groups.literal) < _WIDE * groups.total:
+        return None
     is_quadratic_assignment = len(groups.column) > 0 and products_of(model) > _NEARLY_LINEAR * model.n
-    return groups if is_plain or is_quadratic_assignment or not may_lift(model) else None
+    return groups if is_quadratic_assignment or not may_lift(model) else None

@@ -17,14 +17,15 @@ class Groups(NamedTuple):
     """Value v is the literal[v], and belongs to group[v]. The first n values are one for each variable.
 
     Attributes:
+        total: How many groups there are.
         column: If not empty, a second partition of the values into one-hot sets, each of which meets a group
             at most once. The model is then an assignment.
-        pairs: The groups g < h that share a product, as g * count + h, in order.
+        pairs: The groups g < h that share a product, as g * total + h, in order.
     """
 
     literal: Indices
     group: Indices
-    count: int
+    total: int
     column: Indices
     pairs: Indices
 

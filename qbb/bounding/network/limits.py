@@ -51,7 +51,7 @@ def find_limits(part: Part, groups: Groups) -> list[Limit]:
             own = slice(rows.start[r], rows.start[r + 1])
             limits.append(_limit(groups, rows.column[own], weight[own], room[r]))
     if len(groups.column):  # the last column or the last group is no row of the model
-        last = np.flatnonzero(groups.column == groups.count - 1)
+        last = np.flatnonzero(groups.column == groups.total - 1)
         limits += [_limit(groups, last, np.full(len(last), sign), sign) for sign in (-1.0, 1.0)]
     sizes = np.bincount(groups.group)
     return [limit for limit in limits if _may_bind(limit, groups.group, sizes)]
@@ -61,7 +61,7 @@ def find_labels(groups: Groups, limits: list[Limit]) -> Labels:
     """The columns of an assignment, or else knapsacks, the longest first."""
     values = len(groups.literal)
     if len(groups.column):
-        return Labels(groups.column, np.ones(values), np.ones(groups.count), True)
+        return Labels(groups.column, np.ones(values), np.ones(groups.total), True)
     label, weight, capacity = np.full(values, -1), np.zeros(values), list[float]()
     most = padded(_WIDENING * int(np.bincount(groups.group).max()))
     for value, weights, room in sorted(limits, key=lambda limit: -len(limit.value)):

@@ -1,8 +1,8 @@
 """Propose multipliers by message passing, in float32. Nothing here is trusted.
 
 A *sweep* updates the star of each free group in turn. It collects the least that each table has left for each
-value, keeps the least total, and shares what the values have beyond that among the tables again. That is block
-coordinate ascent, which can stall at a kink. At a *temperature* T > 0 the minima are soft,
+value, keeps the least total, and shares what the values have beyond that among the tables again. That is
+block coordinate ascent, which can stall at a kink. At a *temperature* T > 0 the minima are soft,
 
     -T log2 sum 2^(-cost / T),
 

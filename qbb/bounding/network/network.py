@@ -74,7 +74,7 @@ class Network(NamedTuple):
 def build_network(part: Part, groups: Groups) -> tuple[Network, Indices]:
     """The network of a part, and the lane of each value."""
     limits = find_limits(part, groups)
-    labels, count, group = find_labels(groups, limits), groups.count, groups.group
+    labels, count, group = find_labels(groups, limits), groups.total, groups.group
     width = padded(max(int(np.bincount(group).max()), len(labels.capacity)))
     lane, pairs = _lanes(groups, labels, width), groups.pairs
     is_complete = labels.are_exact and len(pairs) >= _NEARLY_COMPLETE * count * (count - 1) / 2
@@ -124,7 +124,7 @@ def _in_values(model: Model, groups: Groups) -> tuple[float, Vector, tuple[Indic
 
 def _lanes(groups: Groups, labels: Labels, width: int) -> Indices:
     """Values with no label take the first lanes that are left in their group."""
-    lane, taken = labels.label.copy(), np.zeros((groups.count, width), bool)
+    lane, taken = labels.label.copy(), np.zeros((groups.total, width), bool)
     taken[groups.group[lane >= 0], lane[lane >= 0]] = True
     rest = np.flatnonzero(lane < 0)
     rest = rest[np.argsort(groups.group[rest], kind="stable")]

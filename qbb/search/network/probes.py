@@ -1,8 +1,8 @@
 """Short searches of the whole root, of which only the bound, the points and the blame are kept.
 
-A first tree that is built with no blame, or under a poor incumbent, may split a hundred groups that do not matter
-above the few that do. A *probe* aims at a cutoff of its own, just above the bound. Conflicts then come early,
-and any point that it finds is good. If it runs out of nodes to solve, it has proven its aim.
+A first tree that is built with no blame, or under a poor incumbent, may split a hundred groups that do not
+matter above the few that do. A *probe* aims at a cutoff of its own, just above the bound. Conflicts then come
+early, and any point that it finds is good. If it leaves no node open, it has proven its aim.
 """
 
 from qbb.support.jit import Vector

@@ -15,7 +15,7 @@ from qbb.search.network.state import CLOSED, CUTOFF, Run
 from qbb.support.jit import Flag, routine
 
 _MOST_ROUNDS = 50  # of a node whose gap shrinks for ever
-_WARM_SWEEPS = 4  # in a round: they cost about ten certificates
+_WARM_SWEEPS = 4  # in a round: with fewer, the certificate takes too much of the time
 _LONGEST_ROUND = 7  # over-relaxed sweeps, of which each round has one more than the last
 _STRIDE = 1.7  # as in successive over-relaxation: a cost then crosses a sparse graph in far fewer sweeps
 _WARM_PROGRESS, _COLD_PROGRESS = 0.3, 0.1  # of the gap that is left: a round that gains less is the last
@@ -29,7 +29,7 @@ def worth(network: Network, units: float) -> float:
 
 @routine
 def relax(network: Network, run: Run, reached: float, stop: Flag) -> float:
-    """Raise a bound of the node in hand, in units. Unless it reaches the cutoff, the residual is up to date."""
+    """Raise a bound of the node in hand, in units. Short of the cutoff, the residual is up to date."""
     residual, cutoff, has_labels = run.residual, run.values[CUTOFF], len(network.capacity) > 0
     target = min((cutoff - network.constant) / network.unit, network.ceiling)
     if not narrow(network, residual):
@@ -69,7 +69,7 @@ def _sweeps(network: Network, run: Run, number: int, reached: float, target: flo
 
 @routine
 def _remove(network: Network, run: Run, units: float) -> bool:
-    """Close the values whose excess lifts the last certificate to the cutoff. Return whether there were any."""
+    """Close the values whose excess lifts the last certificate to the cutoff. True if there are any."""
     residual, is_smaller = run.residual, False
     for f in range(residual.counts[FREE]):
         g = residual.free[f]

@@ -18,20 +18,22 @@ from qbb.support.stopwatch import Stopwatch
 _OVERHEAD = 50_000  # operations of Python: for a run, for each point, and for each node that it leaves
 _BUILDING = 50  # operations for each number of the model
 _QUEUE_BYTES = 100e6  # a queue that holds more gets no multipliers, which its nodes then find anew
+_TRIAL = 1.0  # dense nodes, since the surfaces may close the root,
+_ASSIGNMENT_TRIAL = 10.0  # but hardly that of an assignment
 _ENDLESS = 2**50
 
 
 class NetworkRunner:
     """Solves nodes under the bound of a network. It is built at the first run."""
 
-    name, has_failed, is_specialist = "cost function network", False, True
+    name, has_failed = "cost function network", False
 
     def __init__(self, tree: Tree, groups: Groups, stop: Flag, stopwatch: Stopwatch) -> None:
         self._tree, self._groups, self._stop, self._clock = tree, groups, stop, stopwatch
         model, self._variable, is_upper = tree.part.model, groups.literal >> 1, groups.literal & 1 == 1
         ends = model.lower[self._variable], model.upper[self._variable]
         self._taken, self._left = np.where(is_upper, *ends[::-1]), np.where(is_upper, *ends)
-        self._is_built = False
+        self._is_built, self.trial = False, _ASSIGNMENT_TRIAL if len(groups.column) else _TRIAL
 
     def run(self, node: Node, preparation: float, work: float, nodes: float) -> Outcome:
         """Search below a node for about this much work or this many nodes."""
@@ -59,7 +61,7 @@ class NetworkRunner:
         return Outcome([Node(node.lower, node.upper, bound, node.share)], nodes=solved)
 
     def _search(self, node: Node, aim: float, work: float, nodes: float) -> tuple[float, int]:
-        """Leave what is open on the stack. Return a bound on what is closed, and how many nodes were solved."""
+        """Leave what is open on the stack. Return a bound on the rest, and how many nodes were solved."""
         run, counts, values, tree = self._run, self._run.counts, self._run.values, self._tree
         self._push(node)
         run.residual.counts[WORK], counts[state.WORK_LIMIT] = 0, min(max(work, 1), _ENDLESS)
@@ -81,7 +83,7 @@ class NetworkRunner:
         self._run, self._is_built = state.new_run(self._network), True
         costs = np.abs(self._network.arcs.costs[self._network.arcs.costs != 0])
         self._probes = Probes(
-            self._groups.count, self._network.unit * float(np.median(costs) if len(costs) else 1)
+            self._groups.total, self._network.unit * float(np.median(costs) if len(costs) else 1)
         )
         self._clock.count("network", _BUILDING * self._tree.part.model.size)
 

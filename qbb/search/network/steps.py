@@ -1,8 +1,8 @@
 """A depth-first search over a network.
 
 It splits the group with the most weight for each live value. One child takes the value of least excess, and
-the other goes without it. The weight is the group's stake in the tables that are left and, without labels, its
-*blame*: its share in the rise of the bounds that closed nodes. That is a weighted degree for soft constraints.
+the other goes without it. The weight is the group's stake in the tables that are left and, without labels,
+its *blame*: its share in the rise of the bounds that closed nodes, which is a weighted degree for soft costs.
 """
 
 from qbb.bounding.network.network import Network

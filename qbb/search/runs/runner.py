@@ -36,7 +36,7 @@ class Runner:
         name: The method, in words.
     """
 
-    is_specialist = False
+    trial = 0.0
 
     def __init__(
         self,

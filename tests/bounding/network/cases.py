@@ -65,7 +65,7 @@ def any_rows(rng):
     shape = partition(rng, [3, 4, 3, 4], lone=2)
     A = rng.integers(-3, 5, (3, 16)) * (rng.random((3, 16)) < 0.6)
     middle = A @ rng.permutation(shape.candidates)[0] + rng.integers(0, 2, 3)
-    return _with_rows(shape, A, middle - [0, 2, np.inf], middle + [0, 1, 1])
+    return _with_rows(shape, A, middle - np.array([0, 2, np.inf]), middle + np.array([0, 1, 1]))
 
 
 SHAPES = (partition, wide, with_lone_variables, assignment, injection, bins, any_rows)

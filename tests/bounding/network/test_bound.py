@@ -32,7 +32,7 @@ def test_any_multipliers_bound_every_point_and_every_value(family):
                 groups.literal & 1, model.upper[variable], model.lower[variable]
             )
             residual, multipliers = new_residual(network), new_multipliers(network)
-            excess = np.zeros((groups.count + 1, network.unary.shape[1]))
+            excess = np.zeros((groups.total + 1, network.unary.shape[1]))
             for scale, kept in ((0, 1), (1e-3, 0.8), (1, 0.5), (1e-2, 0.3), (1e20, 0.8)):
                 is_live = rng.random(len(lane)) < kept
                 if len(points):
@@ -61,7 +61,7 @@ def test_a_multiplier_that_is_not_finite_proves_nothing(kind, poison):
     residual, multipliers = new_residual(network), new_multipliers(network)
     residual.live[groups.group, lane] = 1
     getattr(multipliers, kind)[0, 1] = poison
-    assert bound_of(network, residual, multipliers, np.zeros((groups.count + 1, 16))) == -np.inf
+    assert bound_of(network, residual, multipliers, np.zeros((groups.total + 1, 16))) == -np.inf
 
 
 def _assignment(flow, distance):
@@ -73,7 +73,7 @@ def test_an_assignment_gets_back_its_last_row_and_takes_its_sparser_side():
     path, full = np.eye(5, k=1), 1 + np.arange(25).reshape(5, 5) - np.diag(1 + 6 * np.arange(5))
     for problem in _assignment(path, full), _assignment(full, path):
         groups = promising_network(part_of(problem))
-        assert (groups.count, len(groups.pairs)) == (5, 4)
+        assert (groups.total, len(groups.pairs)) == (5, 4)
         assert np.bincount(groups.column).tolist() == [5] * 5
 
 

@@ -118,7 +118,7 @@ def test_a_checkpoint_resumes(tmp_path):
 
 
 def test_probes_find_a_small_core_among_many_groups():
-    """Six groups cannot all differ in five values. The sixty before them have fewer values, and no conflict."""
+    """Six groups cannot all differ in five values. The sixty before them are smaller, and easy."""
     sizes = [3] * 60 + [5] * 6
     group = np.repeat(np.arange(len(sizes)), sizes)
     value, Q = np.concatenate([np.arange(size) for size in sizes]), np.zeros((len(group), len(group)))
