@@ -77,9 +77,9 @@ class Contest:
             return self._solver.solve(node)
         if self._runner.trial and not self._explored:  # a specialist's bound aims at the cutoff
             self._explore()
-        if self._work >= self._next_duel and not (
-            self._is_unbeaten and self._is_end_in_sight(self._open_share())
-        ):
+        if self._work >= self._next_duel and self._is_unbeaten and self._is_end_in_sight(self._open_share()):
+            self._next_duel = self._work + _RUN
+        if self._work >= self._next_duel:
             return self._duel(node)
         if self._runs_lead:
             return self._run(node, math.inf, _RUN, self._allowance(node)) or self._solver.solve(node)
