@@ -75,8 +75,6 @@ class Contest:
     def _solve(self, node: Node) -> Outcome:
         if node.inheritance is STUCK or self._runner.has_failed:
             return self._solver.solve(node)
-        if self._runner.trial and not self._explored:  # a specialist's bound aims at the cutoff
-            self._explore()
         if self._work >= self._next_duel and self._is_unbeaten and self._is_end_in_sight(self._open_share()):
             self._next_duel = self._work + _RUN
         if self._work >= self._next_duel:
@@ -144,12 +142,9 @@ class Contest:
         self._work += self._clock.work - before
         self._ran += self._clock.work - before
         if outcome and outcome.children and self._clock.work > _EXPLORING * (self._explored + 1) ** 2:
-            self._explore()
+            self._explored += 1
+            self._solver.explore()
         return outcome
-
-    def _explore(self) -> None:
-        self._explored += 1
-        self._solver.explore()
 
     def _is_end_in_sight(self, left: float) -> bool:
         """Whether the runs, which have left this share, should end sooner than a tree of Algorithm 1."""
