@@ -36,6 +36,8 @@ class Runner:
         name: The method, in words.
     """
 
+    trial = 0.0
+
     def __init__(
         self,
         tree: Tree,
