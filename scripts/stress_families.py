@@ -389,7 +389,9 @@ def generate(family: str, seed: int, tolerance: float | None = None) -> Case:
         enumeration=random.random() < 0.6,
         full=random.random() < 0.7,
         dense_limit=random.choices((None, 0, 4), (7, 2, 1))[0],
-        relaxation=random.choices(("auto", "surfaces", "active-set", "simplex"), (3, 3, 2, 2))[0],
+        relaxation=random.choices(("auto", "surfaces", "active-set", "simplex", "network"), (3, 2, 2, 2, 1))[
+            0
+        ],
         cuts=random.random() < 0.7,
         nonnegative=random.random() < (0.5 if family in packings.FAMILIES else 0.1),
     )

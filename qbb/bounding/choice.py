@@ -98,6 +98,10 @@ class Choice:
         self._may_be_linear = _may_be_linear(model)
         self._chances = self._debt = 0
 
+    @property
+    def name(self) -> str:
+        return self._last.name
+
     def is_quick(self, n: int) -> bool:
         return self._limit <= n
 

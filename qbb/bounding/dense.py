@@ -31,7 +31,8 @@ class PoolInheritance(NamedTuple):
 class DenseRelaxation:
     """A `Relaxation` by cutting surfaces."""
 
-    def __init__(self, algorithm: CuttingSurfaces, stop: Flag) -> None:
+    def __init__(self, algorithm: CuttingSurfaces, stop: Flag, name: str = "cutting surfaces") -> None:
+        self.name = name
         self._algorithm = algorithm
         self._stop = stop
 

@@ -37,6 +37,10 @@ class Escalation:
         self._low_rank, self._nonnegative, self._last = low_rank, nonnegative, low_rank
         self._is_eager, self._patience, self._work = True, float(_PATIENCE), 0.0
 
+    @property
+    def name(self) -> str:
+        return self._last.name
+
     def is_quick(self, n: int) -> bool:
         return False
 

@@ -45,6 +45,10 @@ class Step(NamedTuple):
 class Relaxation(Protocol):
     """Bounds one node after another. Each worker has its own."""
 
+    @property
+    def name(self) -> str:
+        """The method of its last step, in words."""
+
     def is_quick(self, n: int) -> bool:
         """Whether its first step on n variables is so cheap that it should not wait for an incumbent."""
 

@@ -40,6 +40,8 @@ class DualInheritance(NamedTuple):
 class SparseRelaxation:
     """A `Relaxation` by a first-order method."""
 
+    name = "sparse relaxation"
+
     def __init__(self, stop: Flag, stopwatch: Stopwatch) -> None:
         self._stop = stop
         self._lap = stopwatch.lap

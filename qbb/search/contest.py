@@ -61,28 +61,40 @@ class Contest:
         self._trust = _TRUST if self._has_intervals else 1
         self._runs_lead, self._patience, self._explored, self._work = is_forced, 0.0, 0, 0.0
         self._is_unbeaten = False  # whether the runs are a specialist's, and have won every duel
+        self._counted = 0  # the operations that the last node of the surfaces counted, beyond its estimate
         self._ran, self._root_cost = 0, dense_work(model, model.n, self._has_intervals, False)
         self._next_duel = math.inf if is_forced else 0.0 if self._favoured else _HEAD_START
+
+    @property
+    def is_duel_due(self) -> bool:
+        """Whether the leader has had its turn."""
+        return self._work >= self._next_duel
 
     def solve(self, node: Node) -> Outcome:
         """Close the node, or replace it by smaller ones."""
         outcome = self._solve(node)
-        is_running = self._runs_lead and not self._runner.has_failed
-        if outcome.nodes:
-            self._tree.method = self._runner.name if is_running else self._solver.name
+        if outcome.nodes and self._runs_lead and not self._runner.has_failed:
+            self._tree.method = self._runner.name
         return outcome
 
     def _solve(self, node: Node) -> Outcome:
         if node.inheritance is STUCK or self._runner.has_failed:
             return self._solver.solve(node)
-        if self._work >= self._next_duel and self._is_unbeaten and self._is_end_in_sight(self._open_share()):
+        if self.is_duel_due and self._is_unbeaten and self._is_end_in_sight(self._open_share()):
             self._next_duel = self._work + _RUN
-        if self._work >= self._next_duel:
+        if self.is_duel_due:
             return self._duel(node)
         if self._runs_lead:
             return self._run(node, math.inf, _RUN, self._allowance(node)) or self._solver.solve(node)
+        outcome = self._by_surfaces(node)
         self._work += self._cost(node)
-        return self._solver.solve(node)
+        return outcome
+
+    def _by_surfaces(self, node: Node) -> Outcome:
+        before = self._clock.work
+        outcome = self._solver.solve(node)
+        self._counted = self._clock.work - before
+        return outcome
 
     def _duel(self, node: Node) -> Outcome:
         cost, is_first, rival = self._cost(node), self._favoured and not self._patience, replace(node)
@@ -98,7 +110,7 @@ class Contest:
         if is_postponed or is_promising or not ran.children:
             self._decide(True, False, cost / _PATIENCE if is_postponed else cost)
             return ran
-        floor, solved = rival.bound, self._solver.solve(rival)
+        floor, solved = rival.bound, self._by_surfaces(rival)
         judge = partial(_mean_bound, node, self._tree.cutoff) if self._runner.trial else _least_bound
         ours, theirs = judge(ran), judge(solved)
         gaps = sorted(max(self._tree.cutoff - bound, 0.0) for bound in (ours, theirs))
@@ -165,7 +177,7 @@ class Contest:
     def _cost(self, node: Node) -> float:
         is_warm = node.inheritance is not None and not isinstance(node.inheritance, Branch | Messages)
         free = int(np.count_nonzero(node.lower < node.upper))
-        return dense_work(self._tree.part.model, free, self._has_intervals, is_warm)
+        return dense_work(self._tree.part.model, free, self._has_intervals, is_warm) + self._counted * is_warm
 
 
 def _least_bound(outcome: Outcome) -> float:

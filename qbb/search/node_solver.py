@@ -69,7 +69,6 @@ class NodeSolver:
         self._model = tree.part.model
         self._settings = toolkit.settings
         self._stop = stop
-        self.name = f"cutting surfaces, {self._settings.master} master, {self._settings.separator} separator"
         self._lap = stopwatch.lap
         self._relaxation = toolkit.relaxation(tree, random, stop, stopwatch)
         self._leeway = toolkit.leeway(tree, random, stop)
@@ -226,7 +225,7 @@ class NodeSolver:
         """Raise the bound of a node in flight, so that a long root shows its progress."""
         certificate = None
         for certificate, interim in self._relaxation.steps(task):
-            node.bound = max(node.bound, certificate.bound)
+            node.bound, self._tree.method = max(node.bound, certificate.bound), self._relaxation.name
             if certificate.bound >= min(self._tree.cutoff, task.cutoff):
                 break
             if interim and node.share == 1:

@@ -88,14 +88,16 @@ class Toolkit:
         """One worker's way to bound the nodes of a part."""
         model = tree.part.model
 
-        def surfaces(master: Master | None, separator: Separator) -> Relaxation:
-            return DenseRelaxation(CuttingSurfaces(master, separator, stop, stopwatch), stop)
+        def surfaces(master: Master | None, separator: Separator, parts: str) -> Relaxation:
+            algorithm = CuttingSurfaces(master, separator, stop, stopwatch)
+            return DenseRelaxation(algorithm, stop, f"cutting surfaces, {parts} separator")
 
         master = new_master(self.settings, stop) if self._needs_master(model) else None
-        dense = surfaces(master, new_separator(self.settings, random, stop))
+        parts = f"{self.settings.master} master, {self.settings.separator}"
+        dense = surfaces(master, new_separator(self.settings, random, stop), parts)
         if self._is_default and model.m:
             nonnegative = NonnegativeSeparator(lambda: tree.cutoff, stop, stopwatch)
-            dense = Escalation(dense, surfaces(None, nonnegative), lambda: tree.cutoff)
+            dense = Escalation(dense, surfaces(None, nonnegative, "nonnegative"), lambda: tree.cutoff)
         if not self._needs_sparse(model):
             return dense
         return Choice(dense, _load(_SPARSE)(stop, stopwatch), model, dense_limit(model, self._room))

@@ -51,7 +51,6 @@ class Worker:
         tools = self._random, self._stop, self.stopwatch
         solver, runner = NodeSolver(tree, self._toolkit, *tools), self._toolkit.runner(tree, *tools)
         if runner is None:
-            tree.method = solver.name
             return solver
 
         def allowance(node: Node) -> float:
@@ -59,11 +58,5 @@ class Worker:
             return 1 if wants_one_node() and not contest.is_duel_due else self._allowance(tree, node)
 
         is_forced = self._toolkit.settings.relaxation != "auto"
-        contest = _Contest(tree, solver, runner, allowance, is_forced, self.stopwatch)
+        contest = Contest(tree, solver, runner, allowance, is_forced, self.stopwatch)
         return contest
-
-
-class _Contest(Contest):
-    @property
-    def is_duel_due(self) -> bool:
-        return self._work >= self._next_duel

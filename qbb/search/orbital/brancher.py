@@ -24,7 +24,7 @@ from qbb.support.jit import Flag, Vector
 _PATIENCE = 3  # nodes in a row that gain nothing from their orbits: after that, a run may have the subtree
 
 
-class Lineage(NamedTuple):
+class OrbitInheritance(NamedTuple):
     """The inheritance of a node whose parent had symmetries.
 
     Attributes:
@@ -54,16 +54,18 @@ class OrbitalBrancher:
 
     def solve(self, node: Node, solve: Callable[[Node], Outcome]) -> Outcome:
         """Let a solver work on a node, and keep of its children only what no symmetry repeats."""
-        lineage = node.inheritance if isinstance(node.inheritance, Lineage) else None
+        inherited = node.inheritance if isinstance(node.inheritance, OrbitInheritance) else None
         is_orphan = node.inheritance is None  # a root, or a node from a checkpoint
-        self.wants_one_node = lineage is not None and lineage.idle < _PATIENCE
-        if lineage is not None:
-            node.inheritance = lineage.own
+        self.wants_one_node = inherited is not None and inherited.idle < _PATIENCE
+        if inherited is not None:
+            node.inheritance = inherited.own
         outcome = solve(node)
-        if not outcome.children or self._stop[0] or not (lineage or is_orphan):
+        if not outcome.children or self._stop[0] or not (inherited or is_orphan):
             return outcome
-        orbits = self._orbits_in(node, lineage.orbits if lineage else self._whole)
-        return outcome if orbits is None else self._reduced(outcome, orbits, lineage.idle if lineage else 0)
+        orbits = self._orbits_in(node, inherited.orbits if inherited else self._whole)
+        return (
+            outcome if orbits is None else self._reduced(outcome, orbits, inherited.idle if inherited else 0)
+        )
 
     def _reduced(self, outcome: Outcome, orbits: Orbits, idle: int) -> Outcome:
         brood, table = Brood(outcome.children), self._part.model.table
@@ -77,7 +79,7 @@ class OrbitalBrancher:
         else:
             children, idle = brood.narrowed(orbits), idle + (len(outcome.children) > 1)
         for child in children:
-            child.inheritance = Lineage(child.inheritance, orbits, idle)
+            child.inheritance = OrbitInheritance(child.inheritance, orbits, idle)
         return outcome._replace(children=children)
 
     def _orbits_in(self, node: Node, outer: Orbits | None) -> Orbits | None:
