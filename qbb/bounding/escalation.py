@@ -26,6 +26,9 @@ _WIN = 0.5  # of the low-rank gap
 _TRIAL_ROUNDS = 8  # about what a trial costs
 _PATIENCE = 3  # a trial waits until the nodes have cost so many trials, and this factor longer after a loss
 _SMALLEST = 32  # variables: fewer are soon settled by branching, so that their trial always waits
+_CONVEX = (
+    1e-6  # of the diagonal: so does that of a discrete node that needs no shift, which enumeration suits
+)
 _MOST_FACTORS = 1200  # a step with more cannot be stopped in time
 
 
@@ -81,7 +84,10 @@ class Escalation:
         model, frame = task.model, task.frame
         self._work += dense_work(model, frame.N, False, task.inheritance is not None)
         is_cheap = self._work > self._patience * _TRIAL_ROUNDS * round_work(frame.N)
-        if not (is_cheap or (self._is_eager and frame.N > _SMALLEST)):
+        is_plain = (
+            frame.spacing.min() > 0 and certificate.d.max() < _CONVEX * certificate.H.diagonal()[1:].mean()
+        )
+        if not (is_cheap or (self._is_eager and frame.N > _SMALLEST and not is_plain)):
             return False
         sides = sides_of(model, frame, task.fixed)
         is_due = frame.N + len(sides.binding()) <= min(2 * frame.N, _MOST_FACTORS) and _negativity(

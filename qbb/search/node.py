@@ -8,6 +8,8 @@ from typing import NamedTuple, Protocol
 from qbb.bounding.relaxation import Inheritance
 from qbb.support.jit import Indices, Vector, Vector32
 
+Box = tuple[Vector, Vector]  # the lower ends and the upper
+
 
 @dataclass(slots=True, eq=False)
 class Node:

@@ -10,10 +10,10 @@ from qbb.bounding.certificate import Certificate
 from qbb.bounding.relaxation import Task
 from qbb.bounding.signs import sign_bound
 from qbb.bounding.tightening import tighten
-from qbb.search import branching
 from qbb.search.finisher import Finisher
 from qbb.search.node import Node, Outcome, Standing
 from qbb.search.precision import bound_rounding
+from qbb.search.splitter import Splitter
 from qbb.search.supports import Supports
 from qbb.search.toolkit import Toolkit
 from qbb.search.tree import Tree
@@ -76,6 +76,7 @@ class NodeSolver:
         self._finisher = Finisher(tree, random, stop)
         self._has_intervals = bool(has_interval(self._model.table).any())
         self._supports = Supports(self._model)
+        self._splitter = Splitter(tree.part, self._settings.branching, self._supports)
 
     def explore(self) -> None:
         """Search the whole model for points."""
@@ -175,7 +176,9 @@ class NodeSolver:
             return Outcome([], node.bound)
 
         inheritance = self._relaxation.bequest(hints) if self._settings.pool_reuse else None
-        boxes = self._split(bounded, hints, blurred)
+        boxes = self._splitter.split(
+            (node.lower, node.upper), frame, certificate, hints, blurred, self._finisher.top
+        )
         if not boxes:
             tree.offer(bounded.relaxed_point())
             return Outcome([], node.bound)
@@ -239,27 +242,3 @@ class NodeSolver:
             self._heuristics.round(frame, hints._replace(z=z), lower, upper)
         self._lap("heuristics")
         return hints
-
-    def _split(self, bounded: _Bounded, hints: Hints, blurred: bool) -> list[tuple[Vector, Vector]]:
-        """The boxes of the children, the more promising first. There are none if no split is left."""
-        (_, model, frame, certificate), lower, upper = bounded, bounded.node.lower, bounded.node.upper
-        if self._supports and (
-            boxes := self._supports.split(frame.point(hints.z, lower, upper), lower, upper)
-        ):
-            return boxes
-        score = branching.scores(self._settings.branching, frame, certificate.d, hints)
-        if self._finisher.top is not None and self._settings.branching == "auto":
-            score = 1.0 * (np.arange(frame.N) == self._finisher.top)
-        if self._has_intervals:
-            score = branching.without_futile(score, frame, certificate, blurred)
-        if self._has_intervals and model.m:
-            whole = branching.indivisible(frame, lower, upper)
-            if whole[1:].all():
-                return []
-            score = np.where(whole, -np.inf, score)
-        j, below, above, down_first = branching.choose_split(frame, score, hints.z, lower, upper)
-        if j < 0:
-            return [(lower, upper)]
-        lowered, raised = upper.copy(), lower.copy()
-        lowered[j], raised[j] = below, above
-        return [(lower, lowered), (raised, upper)] if down_first else [(raised, upper), (lower, lowered)]

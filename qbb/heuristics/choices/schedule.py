@@ -13,13 +13,11 @@ from qbb.heuristics.rows.schedule import Method, RowHeuristics
 from qbb.presolve.part import Part
 from qbb.support.jit import Flag, Random, Vector
 
-# The first search goes on until it has gained nothing for _PATIENCE n^4 operations, up to about a second's
-# worth. That grows faster than the cost of a node, since a small model's tree soon finds the optimum itself.
-_PATIENCE, _MOST_PATIENCE = 0.1, 2_500_000_000
-_LONGEST = 2 * _MOST_PATIENCE  # on a large model gains go on and on, while the first bound is waiting
-_DOUBT = (
-    0.5  # the share of the patience that is left each time that a random start finds the best value again
-)
+# The first search goes on until it has gained nothing for _PATIENCE n^4 operations, up to about half a
+# second's worth. That grows faster than the cost of a node, since a small tree soon finds the optimum.
+_PATIENCE, _MOST_PATIENCE = 0.1, 1_200_000_000
+_LONGEST = 4 * _MOST_PATIENCE  # on a large model gains go on and on, while the first bound is waiting
+_DOUBT = 0.5  # the share of the patience that is left each time that a random start finds the best again
 _BLIND = 0.02  # and the share for a first feasible choice, which other heuristics may find sooner
 _COVERAGE = 0.8  # with a smaller share of its variables in one-hot groups, a model is mostly something else
 _DELAY = 2000  # operations for each number of such a model, which the other methods get first
