@@ -15,20 +15,20 @@ from qbb.bounding.dense import PoolInheritance
 from qbb.bounding.relaxation import Inheritance, Relaxation, Step, Task
 from qbb.bounding.separators.nonnegative.separator import round_work
 from qbb.cuts.factors import FactorProducts, signs
-from qbb.standard.frame import TWO_VALUES
+from qbb.standard.form import Model
+from qbb.standard.frame import TWO_VALUES, Frame
 from qbb.standard.hints import Hints
 from qbb.standard.packing import packing_of
 from qbb.standard.sides import sides_of
 from qbb.support.jit import Indices
 
-_STRONG, _WEAK = 0.15, 0.04  # the negative products, against the sum of all: a trial now, or once it is cheap
+_STRONG, _WEAK = 0.5, 0.04  # the negative products, against the sum of all: a trial now, or once it is cheap
+_NEAR = 0.05  # of a mean diagonal entry: a smaller gap is for a split to close, or for the last digits
 _WIN = 0.5  # of the low-rank gap
 _TRIAL_ROUNDS = 8  # about what a trial costs
 _PATIENCE = 3  # a trial waits until the nodes have cost so many trials, and this factor longer after a loss
 _SMALLEST = 32  # variables: fewer are soon settled by branching, so that their trial always waits
-_CONVEX = (
-    1e-6  # of the diagonal: so does that of a discrete node that needs no shift, which enumeration suits
-)
+_CONVEX = 1e-3  # of the mean diagonal entry: a curvature that is no further below 0 does not count
 _MOST_FACTORS = 1200  # a step with more cannot be stopped in time
 
 
@@ -75,32 +75,41 @@ class Escalation:
         for certificate, interim in self._nonnegative.steps(task):
             best = certificate if certificate.bound > best.bound else best
             yield Step(best, interim)
-        goal = min(task.cutoff, self._cutoff())
-        self._is_eager, self._work = goal - best.bound < _WIN * (goal - cheap.bound), 0.0
-        if not self._is_eager:
-            self._last, self._patience = self._low_rank, _PATIENCE * self._patience
+        if self._gap(task, best) >= _WIN * self._gap(task, cheap):
+            self._last, self._is_eager, self._work = self._low_rank, False, 0.0
+            self._patience *= _PATIENCE
 
     def _is_due(self, task: Task, certificate: Certificate) -> bool:
-        model, frame = task.model, task.frame
-        self._work += dense_work(model, frame.N, False, task.inheritance is not None)
-        is_cheap = self._work > self._patience * _TRIAL_ROUNDS * round_work(frame.N)
-        is_plain = (
-            frame.spacing.min() > 0 and certificate.d.max() < _CONVEX * certificate.H.diagonal()[1:].mean()
-        )
-        if not (is_cheap or (self._is_eager and frame.N > _SMALLEST and not is_plain)):
+        """While trials are won, their cost is not counted, and every node with evidence gets one."""
+        model, N = task.model, task.frame.N
+        self._work += dense_work(model, N, False, task.inheritance is not None)
+        is_cheap = self._work > self._patience * _TRIAL_ROUNDS * round_work(N)
+        if not (is_cheap or (self._is_eager and N > _SMALLEST)):
             return False
-        sides = sides_of(model, frame, task.fixed)
-        is_due = frame.N + len(sides.binding()) <= min(2 * frame.N, _MOST_FACTORS) and _negativity(
-            self._low_rank.hints(certificate), packing_of(sides, frame.N).member
-        ) >= (_WEAK if is_cheap else _STRONG)
-        if not is_due:
-            self._is_eager, self._work = False, 0.0 if is_cheap else self._work
-        return is_due
+        if self._gap(task, certificate) < _NEAR * certificate.H.diagonal()[1:].mean():
+            return False
+        sides = sides_of(model, task.frame, task.fixed)
+        if N + len(sides.binding()) <= min(2 * N, _MOST_FACTORS):
+            hints, least = self._low_rank.hints(certificate), _WEAK if is_cheap else _STRONG
+            is_negative = _negativity(hints, packing_of(sides, N).member) >= least
+            if is_negative and (is_cheap or not _is_convex(model, task.frame)):
+                return True
+        self._is_eager, self._work = False, 0.0 if is_cheap else self._work
+        return False
+
+    def _gap(self, task: Task, certificate: Certificate) -> float:
+        return min(task.cutoff, self._cutoff()) - certificate.bound
 
 
 def _is_nonnegative(inheritance: Inheritance | None) -> bool:
     surfaces = inheritance.pool.surfaces if isinstance(inheritance, PoolInheritance) else []
     return any(isinstance(batch, FactorProducts) for surface in surfaces for batch in surface.cuts)
+
+
+def _is_convex(model: Model, frame: Frame) -> bool:
+    """Whether the node nearly is. The master, or enumeration, may then well finish it."""
+    Q = model.Q.block(frame.variable[1:], frame.variable[1:])
+    return bool(np.linalg.eigvalsh(Q)[0] >= -_CONVEX * Q.diagonal().mean())
 
 
 def _negativity(hints: Hints, member: Indices) -> float:
