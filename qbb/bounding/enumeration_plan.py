@@ -201,3 +201,10 @@ def plan_enumeration(
     room = room_below(bound, cutoff, n)
     size = _estimate(columns, terms, room, budget, offsets, np.empty((2 * _POPULATION, 3)), random)
     return Plan(order, columns, terms, bound, size)
+
+
+def has_narrow_top(plan: Plan, cutoff: float) -> bool:
+    """Whether a few steps of the variable that is fixed first use up the gap, so that its split pays."""
+    if plan.bound == -np.inf:
+        return False
+    return bool(2 * np.sqrt(max(cutoff - plan.bound, 0.0)) * Level(*plan.terms[-1]).reach <= _MAX_VALUES)

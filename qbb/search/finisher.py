@@ -8,7 +8,7 @@ import numpy as np
 from qbb.bounding.certificate import Certificate, certify
 from qbb.bounding.convexity import convexifying_shift, may_be_convex
 from qbb.bounding.enumeration import EXHAUSTED, FOUND, enumerate_points, start_walk
-from qbb.bounding.enumeration_plan import Plan, plan_enumeration
+from qbb.bounding.enumeration_plan import Plan, has_narrow_top, plan_enumeration
 from qbb.bounding.subproblem import Subproblem, restrict_model
 from qbb.bounding.surface import Proposal, Surface
 from qbb.heuristics.local_search import descend
@@ -24,6 +24,7 @@ _SURPRISE = 16.0  # and its estimate by this one: beyond that, the end is rarely
 _MAX_VARIABLES = 400  # beyond this, planning alone would delay a stop
 _FINEST = 1e-14  # with a finer spacing, z no longer tells which integer it stands for
 _CONVEX_BONUS = 15.0  # on the budget of a nearly convex node, whose enumeration branching shrinks only slowly
+_ROWS_BONUS = 3.0  # in its place for a plain surface under rows, whose leaves the estimate does not price
 _NEARLY_CONVEX = 0.1  # the positive d_i add up to less than this share of the trace,
 _CUT_WEIGHT = 4.0  # with this multiple of the cuts' weight, which can stand in for them
 _ROUNDING = 1e-12  # of the largest entry: an objective that needs no greater shift is convex
@@ -33,10 +34,11 @@ _LATTICE_BUDGET = 1e7  # in a reduced basis, splits serve only to give threads a
 
 
 class _Attempt(NamedTuple):
-    """A plan, and the nodes after which it is given up."""
+    """A plan, the nodes after which it is given up, and whether it is under the plain surface."""
 
     plan: Plan
     limit: float
+    is_plain: bool = False
 
 
 class Finisher:
@@ -56,6 +58,7 @@ class Finisher:
         self._stop = stop
         self._widest = math.inf  # the gap, in mean diagonal entries, up to which planning is worth a try
         self._trust = 1.0  # scales the budget; it falls when an estimate proves too hopeful
+        self._plain_trust = 1.0  # likewise. Rows spoil a plain enumeration where they do not spoil the others
         self._is_convex = None if may_be_convex(tree.part.model) else False  # the first node decides
 
     def finish(self, model: Model, frame: Frame, certificate: Certificate, lower: Vector) -> float | None:
@@ -74,8 +77,11 @@ class Finisher:
             attempt = self._plain(sub, certificate, attempt) or attempt
         if attempt is None:
             return None
-        bound = self._enumerate(model, sub, *attempt, lower)
-        self._trust = 0.4 * self._trust if bound is None else min(1.3 * self._trust, 1.0)
+        bound = self._enumerate(model, sub, attempt.plan, attempt.limit, lower)
+        if attempt.is_plain:
+            self._plain_trust = _revised(self._plain_trust, bound is not None)
+        else:
+            self._trust = _revised(self._trust, bound is not None)
         return bound
 
     def _under_surface(self, frame: Frame, certificate: Certificate) -> _Attempt | None:
@@ -106,15 +112,17 @@ class Finisher:
         # Rows prune only at the leaves. Those of another basis are bounds that cut off few good points.
         is_free = part.basis is not None or not part.model.m
         is_idle = is_free and cutoff - best.bound > _IDLE * (cutoff - plain.bound)
-        budget = _budget(sub.N) * _CONVEX_BONUS * self._trust
+        budget = _budget(sub.N) * (_CONVEX_BONUS if is_free else _ROWS_BONUS) * self._plain_trust
         if is_idle and part.basis is not None:
             budget = max(budget, _LATTICE_BUDGET)
         plan = plan_enumeration(sub.frame, plain, cutoff, rival.plan.size if rival else budget, self._random)
-        if is_idle and plan.bound > -math.inf:
+        if is_idle and has_narrow_top(plan, cutoff):
             self.top = int(plan.order[-1]) + 1
         if plan.size == math.inf:
+            self._plain_trust = min(1.02 * self._plain_trust, 1.0)
             return None
-        return _Attempt(plan, _IDLE_OVERRUN * budget if is_idle else _limit(plan, budget))
+        limit = _IDLE_OVERRUN * min(budget, _worst_size(plan)) if is_idle else _limit(plan, budget)
+        return _Attempt(plan, limit, is_plain=True)
 
     def _enumerate(
         self, model: Model, sub: Subproblem, plan: Plan, budget: float, lower: Vector
@@ -126,9 +134,8 @@ class Finisher:
             if outcome != FOUND:
                 return cutoff if outcome == EXHAUSTED else None
             x, inside = lower.copy(), np.rint(frame.centre + frame.radius * z)
-            x[frame.variable[1:]] = np.where(
-                z == -1, frame.lower, np.where(z > 1 - 1e-12, frame.upper, inside)
-            )[1:]
+            ends = [z == -1, z > 1 - frame.spacing / 2]
+            x[frame.variable[1:]] = np.select(ends, [frame.lower, frame.upper], inside)[1:]
             value = self._tree.offer(x)
             if not model.m:
                 descend(model, x, self._stop)
@@ -144,4 +151,12 @@ def _budget(N: int) -> float:
 
 
 def _limit(plan: Plan, budget: float) -> float:
-    return min(_OVERRUN * budget, _SURPRISE * plan.size + _BASE_BUDGET)
+    return min(_OVERRUN * budget, _worst_size(plan))
+
+
+def _worst_size(plan: Plan) -> float:
+    return _SURPRISE * plan.size + _BASE_BUDGET
+
+
+def _revised(trust: float, succeeded: bool) -> float:
+    return min(1.3 * trust, 1.0) if succeeded else 0.4 * trust
