@@ -88,7 +88,7 @@ class Forest:
             state = self.state()
             if state.points is None:
                 return False
-            excess = sum(max(_excess(tree, exhausted), 0.0) for tree in self.trees)
+            excess = sum(max(_excess(tree, state.value, exhausted), 0.0) for tree in self.trees)
             if self._gap.stated:
                 excess += max(self._rounding - EPSILON * abs(state.value), 0.0)
             return excess <= self._gap.allowed(state.value)
@@ -172,6 +172,7 @@ class Forest:
             self.on_incumbent(self.state())
 
 
-def _excess(tree: Tree, exhausted: bool) -> float:
-    """How much of a tree's gap its precision does not account for."""
-    return (tree.value - tree.bound) + tree.rounding - tree.precision.accepted(tree.value, exhausted)
+def _excess(tree: Tree, total: float, exhausted: bool) -> float:
+    """How much of a tree's gap its precision does not account for, where all values add up to `total`."""
+    accepted = tree.precision.accepted(tree.value, exhausted) - tree.precision.overdrawn(tree.value, total)
+    return (tree.value - tree.bound) + tree.rounding - accepted

@@ -63,6 +63,8 @@ class Precision(NamedTuple):
         share: The objective's terms at the incumbent, against that. Below 1, it scales the gaps down.
         form: The gap that is excused at the origin of a discrete quadratic form with no step or grain.
         at_origin: Whether the incumbent is there.
+        harmless: How much of its last digits is excused in any case. One of several parts has a constant of
+            presolve's choosing, so its value may dwarf the total.
     """
 
     tiny: float = 0.0
@@ -74,6 +76,7 @@ class Precision(NamedTuple):
     share: float = 1.0
     form: float = 0.0
     at_origin: bool = False
+    harmless: float = math.inf
 
     def around(self, model: Model, x: Vector) -> "Precision":
         """The precision for the incumbent x: variables may be small by nature, whatever their range."""
@@ -91,6 +94,11 @@ class Precision(NamedTuple):
             share = max(self.share, _NOTHING)
             gap = share * max(self.tiny, self.tiny_at_zero * (abs(value) <= share * self.tiny))
         return gap + 2 * self.last_digits(value)
+
+    def overdrawn(self, value: float, total: float) -> float:
+        """How much of what is accepted for this value's last digits a total of all parts cannot excuse."""
+        most = max(self.harmless, 2 * _LAST_DIGITS * abs(total), _STEP_SHARE * self.grain)
+        return max(2 * self.last_digits(value) - most, 0.0)
 
     def excuses(self, value: float, bound: float) -> bool:
         """Whether a node could be closed at this bound, and the result still be optimal."""
@@ -130,9 +138,11 @@ class Precision(NamedTuple):
 
 def precisions(parts: Sequence[Part], default_gap: bool) -> list[Precision]:
     """The precision of each part. `default_gap` says that the user states no absolute gap."""
-    needed = default_gap and not all(part.step for part in parts)
+    needed = (default_gap or len(parts) > 1) and not all(part.step for part in parts)
     least = min(map(_least_influence, parts)) if needed else math.inf
-    return [_precision(part, least if least < math.inf else 0.0, default_gap) for part in parts]
+    least = least if least < math.inf else 0.0
+    own = [_precision(part, least * default_gap, default_gap) for part in parts]
+    return [precision._replace(harmless=_EXCUSED * least) for precision in own] if len(parts) > 1 else own
 
 
 def bound_rounding(frame: Frame, certificate: Certificate, span: float) -> float:

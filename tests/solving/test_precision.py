@@ -150,3 +150,17 @@ def test_such_a_form_is_optimal_at_the_origin_unless_a_gap_is_asked_for():
     result = qbb.solve(problem, threads=1, node_limit=1000)
     assert result.status == "optimal" and -1e-6 < result.bound < result.objective == 0
     assert qbb.solve(problem, threads=1, node_limit=result.nodes, abs_gap=0).status == "node_limit"
+
+
+@pytest.mark.parametrize("options", [{}, {"abs_gap": 0}])
+def test_a_part_whose_value_dwarfs_the_total_does_not_excuse_its_last_digits(options, monkeypatch):
+    """Each part is 0 at a corner of its box, so the far one is about -1e15 at an optimum of about 100."""
+    monkeypatch.setattr("qbb.presolve.rebasing.rebase.rebase", lambda *_: None)
+    rng, centre = np.random.default_rng(0), np.repeat([3e7, 0], 14)
+    B = np.kron(np.eye(2), rng.integers(-9, 10, (14, 14)))
+    target = B @ (centre + rng.uniform(-3, 3, 28))
+    domains = [qbb.Integer(3e7 - 9e5, 3e7 + 9)] * 14 + [qbb.Integer(-9, 9)] * 14
+    problem = qbb.Problem(B.T @ B, -2 * target @ B, domains, constant=target @ target)
+    result = qbb.solve(problem, threads=1, **options)
+    assert result.gap > 1e-4
+    assert result.status == "precision_limit"
