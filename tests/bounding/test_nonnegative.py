@@ -1,6 +1,7 @@
 """The nonnegative separator reaches its relaxation's value, and is chosen where that pays."""
 
 from itertools import permutations
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -73,6 +74,26 @@ def test_a_child_is_cheaper_from_its_parent_than_from_nothing():
             work[k] += spent
             assert 0.95 * least <= bound <= least
     assert work[0] < work[1]
+
+
+def test_a_slope_that_dwarfs_the_curvature_gets_its_bound():
+    model = cases.model_of(1e-60 * np.eye(3), [1, 2, 3], [qbb.Interval(0, 1)] * 3, ([np.ones(3)], [1], [1]))
+    assert 0.99 <= bound_of(model, 0.99)[0] <= 1
+
+
+@pytest.mark.parametrize("routine", ["qr", "eigh"])
+def test_a_trial_that_fails_leaves_the_node_to_be_split(routine, monkeypatch):
+    def separate(*arguments, plain=NonnegativeSeparator.separate):
+        with patch.object(np.linalg, routine, side_effect=np.linalg.LinAlgError):
+            return plain(*arguments)
+
+    monkeypatch.setattr(NonnegativeSeparator, "separate", separate)
+    monkeypatch.setattr("qbb.bounding.escalation.Escalation._is_due", lambda *_: True)
+    monkeypatch.setattr("qbb.bounding.escalation._WIN", np.inf)
+    cycle = np.roll(np.eye(5), 1, axis=0)
+    problem = qbb.Problem(np.eye(5) + 2 * cycle, domains=qbb.Interval(0, 1), constraints=([[1] * 5], 1, 1))
+    result = qbb.solve(problem, threads=1, relaxation="surfaces")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0.5))
 
 
 def test_the_ellipsoid_of_a_simplex_does_not_grow_and_holds_its_vertices():

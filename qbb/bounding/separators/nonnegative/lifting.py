@@ -18,6 +18,7 @@ from qbb.support.jit import Indices, Mask, Matrix, Vector
 
 _CAPPED = 0.9  # an interval that can fill less than this share of its row has a factor for its other end
 _LEAST_SIZE = 1e-4  # of a factor: smaller ones would cost the basis its accuracy
+_LEAST_CURVATURE = 1e-9  # of the slope: in a smaller unit, the squares of the slope might overflow float32
 
 
 class Lifting(NamedTuple):
@@ -63,6 +64,7 @@ def lift(sub: Subproblem, inherited: Indices) -> Lifting:
     L[0] += slope
     L[:, 0] += slope
     trace = 1 + packing.level[1:] @ share[1:] ** 2
-    unit = float(np.linalg.norm(curvature[1:, 1:]) or np.linalg.norm(slope) or 1.0) / trace
+    bend, tilt = float(np.linalg.norm(curvature[1:, 1:])), float(np.linalg.norm(slope))
+    unit = (bend if bend > _LEAST_CURVATURE * tilt else tilt or 1.0) / trace
     constant = float(sub.frame.constant + centre @ sub.C @ centre)
     return Lifting(factors, G, size, two_valued[1:], ellipsoid, V, L / unit, unit, constant)

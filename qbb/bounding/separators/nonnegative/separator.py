@@ -61,6 +61,7 @@ class NonnegativeSeparator(Separator):
         """Take the inherited surface out of the pool, as the point to start from."""
         self._inherited = (pool.surfaces[0], factor) if pool and factor else None
         self._proposals: Iterator[Proposal] | None = None
+        self._has_proposed = False
         pool.clear()
         pool.capacity = 1
 
@@ -68,11 +69,15 @@ class NonnegativeSeparator(Separator):
         """The next surface. There may be none at all, if the node's numbers overflow."""
         self._proposals = self._proposals or self._propose(sub, cutoff)
         with suppress(np.linalg.LinAlgError):
-            return next(self._proposals, None)
+            proposal = next(self._proposals, None)
+            self._has_proposed |= proposal is not None
+            return proposal
         return None
 
-    def hints(self) -> Hints:
-        """What the node's relaxation looks like now."""
+    def hints(self) -> Hints | None:
+        """What the node's relaxation looks like now, unless its numbers have overflowed."""
+        if not (self._has_proposed and np.isfinite(self._splitting.U).all()):
+            return None
         return translation.hints_of(self._lifting, self._splitting.U)
 
     def _propose(self, sub: Subproblem, cutoff: float) -> Iterator[Proposal]:
@@ -83,6 +88,8 @@ class NonnegativeSeparator(Separator):
         for turn in range(1, 1 + plan.rounds):
             self._splitting.run(_ROUND, cutoff - bound < _FINE * self._lifting.unit, self._stop)
             self._stopwatch.count("separator", round_work(len(self._lifting.G)))
+            if self._stop[0]:  # which would end the certificate too
+                return
             proposal, value = translation.proposal_of(sub, self._lifting, self._splitting.M)
             if value > bound:
                 best, bound = proposal, value
@@ -92,7 +99,7 @@ class NonnegativeSeparator(Separator):
                 yield best._replace(interim=bound < cutoff)
             cutoff = min(cutoff, self._cutoff())
             tries += cutoff - bound < noise
-            if not hope >= cutoff or tries > _TRIES or self._stop[0]:
+            if not hope >= cutoff or tries > _TRIES:
                 break
         yield best
 
