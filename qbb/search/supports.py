@@ -9,6 +9,7 @@ from qbb.standard.simplices import find_simplices
 from qbb.support.jit import Flag, Indices, Vector
 
 _NOTABLE = 0.01  # a split must move this share of a simplex's mass in both children
+_FUTILE, _LEAST_MISSES = 10_000_000, 20  # probing ends once its misses in a row have read so many numbers
 
 Box = tuple[Vector, Vector]
 
@@ -18,6 +19,7 @@ class Supports:
 
     def __init__(self, model: Model) -> None:
         self._simplices = find_simplices(model)
+        self._patience = max(_FUTILE // model.size, _LEAST_MISSES)
 
     def __bool__(self) -> bool:
         return bool(self._simplices)
@@ -35,13 +37,16 @@ class Supports:
         self, lower: Vector, upper: Vector, is_closed: Callable[[Vector, Vector], bool], stop: Flag
     ) -> bool:
         """Set to 0 each variable whose box `is_closed` without those that it excludes. Say if any was."""
-        before = np.count_nonzero(upper)
+        before, misses = np.count_nonzero(upper), 0
         for members, excludes in self._simplices:
             for j, row in zip(members, excludes, strict=True):
+                if stop[0] or misses >= self._patience:
+                    break
                 free = upper[members] > 0
-                is_promising = lower[j] == 0 < upper[j] and 2 * np.count_nonzero(row & free) > free.sum()
-                if is_promising and not stop[0] and is_closed(*_without(members[row], lower, upper)):
-                    upper[j] = 0.0
+                if lower[j] == 0 < upper[j] and 2 * np.count_nonzero(row & free) > free.sum():
+                    misses += 1
+                    if is_closed(*_without(members[row], lower, upper)):
+                        upper[j], misses = 0.0, 0
         return bool(np.count_nonzero(upper) < before)
 
     def split(self, x: Vector, lower: Vector, upper: Vector) -> list[Box]:

@@ -19,6 +19,9 @@ from qbb.standard.table import is_interval
 from qbb.support.jit import Indices, Mask
 
 _LARGEST = 3000  # variables in a simplex: its table has an entry for each pair
+# No stop ends the search for simplices, and each node reads all that it finds. So it has a budget, in entries
+# of tables. Each simplex also counts a fixed amount, the exact sums over its row, and a pass over Q.
+_BUDGET, _OVERHEAD, _EXACT_TERM, _PASS = 2 * _LARGEST**2, 30_000, 200, 0.02
 
 
 class Simplex(NamedTuple):
@@ -29,7 +32,7 @@ class Simplex(NamedTuple):
 
 
 def find_simplices(model: Model) -> list[Simplex]:
-    """Those that have such a pair."""
+    """Those that have such a pair, as far as the budget goes."""
     candidate = is_interval(model.table) & (model.lower == 0)
     if not (model.m and candidate.any()) or model.Q_low.value.any():
         return []
@@ -38,8 +41,10 @@ def find_simplices(model: Model) -> list[Simplex]:
     is_pair = has_switch & (np.diff(model.A.start) == 2)
     candidate &= np.bincount(column[~is_pair[row]], minlength=model.n) == 1
     counts = np.bincount(row[candidate[column]], minlength=model.m)
-    rows = np.flatnonzero((counts > 1) & (counts <= _LARGEST)).tolist()
-    simplices = [_simplex(model, r, candidate) for r in rows]
+    rows = np.flatnonzero((counts > 1) & (counts <= _LARGEST))
+    fixed = _OVERHEAD + _PASS * len(model.Q.value)
+    cost = fixed + counts[rows] ** 2 + _EXACT_TERM * np.diff(model.A.start)[rows]
+    simplices = [_simplex(model, r, candidate) for r in rows[np.cumsum(cost) <= _BUDGET].tolist()]
     return [simplex for simplex in simplices if simplex.excludes.any()]
 
 

@@ -3,8 +3,10 @@
 import networkx as nx
 import numpy as np
 import pytest
+from scipy import sparse
 
 import qbb
+from qbb.presolve.presolve import presolve
 from qbb.search.supports import Supports
 from qbb.standard.simplices import find_simplices
 from tests.bounding.cases import GO, model_of
@@ -64,6 +66,16 @@ def test_a_split_and_a_probe_lose_no_point_without_an_excluded_pair():
     assert supports.probe(model.lower, upper, lambda _, top: top.tolist() == [1, 0, 0], GO)
     assert upper.tolist() == [0, 1, 1]
     assert not supports.narrow(np.array([0.1, 0.1, 0]), model.upper.copy())
+
+
+@pytest.mark.parametrize(("count", "size"), [(2000, 3), (12, 1500)])
+def test_many_simplices_do_not_hold_up_the_first_bound(count, size):
+    n, A = count * size, sparse.kron(sparse.eye(count), np.ones((1, size)), "csr")
+    problem = qbb.Problem(sparse.eye(n, k=1), domains=UNIT, constraints=(A, np.ones(count), np.ones(count)))
+    model, probes = max((part.model for part in presolve(problem, GO).parts), key=lambda model: model.n), []
+    assert 0 < len(find_simplices(model)) < 0.7 * count
+    assert not Supports(model).probe(model.lower, model.upper.copy(), lambda *_: probes.append(0), GO)
+    assert 0 < len(probes) < 500
 
 
 @pytest.mark.parametrize("seed", range(6))
