@@ -9,7 +9,8 @@ from qbb.standard.simplices import find_simplices
 from qbb.support.jit import Flag, Indices, Vector
 
 _NOTABLE = 0.01  # a split must move this share of a simplex's mass in both children
-_FUTILE, _LEAST_MISSES = 10_000_000, 20  # probing ends once its misses in a row have read so many numbers
+_FUTILE = 300_000_000  # probing ends once its misses in a row have cost as much as so many entries of Q
+_PROPAGATION = 30  # of those, for each variable and each entry of the rows
 
 Box = tuple[Vector, Vector]
 
@@ -19,7 +20,7 @@ class Supports:
 
     def __init__(self, model: Model) -> None:
         self._simplices = find_simplices(model)
-        self._patience = max(_FUTILE // model.size, _LEAST_MISSES)
+        self._patience = _FUTILE // (len(model.Q.value) + _PROPAGATION * (model.n + len(model.A.value)))
 
     def __bool__(self) -> bool:
         return bool(self._simplices)

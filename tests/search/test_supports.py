@@ -75,7 +75,7 @@ def test_many_simplices_do_not_hold_up_the_first_bound(count, size):
     model, probes = max((part.model for part in presolve(problem, GO).parts), key=lambda model: model.n), []
     assert 0 < len(find_simplices(model)) < 0.7 * count
     assert not Supports(model).probe(model.lower, model.upper.copy(), lambda *_: probes.append(0), GO)
-    assert 0 < len(probes) < 500
+    assert 0 < len(probes) < 1000
 
 
 @pytest.mark.parametrize("seed", range(6))
