@@ -1,4 +1,7 @@
-"""Branching on the support of a point in a simplex: a variable is 0, or else all that it excludes are."""
+"""Branching on the support of a point in a simplex: a variable is 0, or else all that it excludes are.
+
+In the second case it may be taken to be positive, and so its switches are on.
+"""
 
 from collections.abc import Callable
 
@@ -27,7 +30,7 @@ class Supports:
 
     def narrow(self, lower: Vector, upper: Vector) -> bool:
         """Set to 0, in place, what a positive variable excludes. Return False if nothing is left."""
-        for members, excludes in self._simplices:
+        for members, excludes, _ in self._simplices:
             excluded = members[excludes[lower[members] > 0].any(axis=0)]
             if lower[excluded].any():
                 return False
@@ -39,7 +42,7 @@ class Supports:
     ) -> bool:
         """Set to 0 each variable whose box `is_closed` without those that it excludes. Say if any was."""
         before, misses = np.count_nonzero(upper), 0
-        for members, excludes in self._simplices:
+        for members, excludes, _ in self._simplices:
             for j, row in zip(members, excludes, strict=True):
                 if stop[0] or misses >= self._patience:
                     break
@@ -53,16 +56,14 @@ class Supports:
     def split(self, x: Vector, lower: Vector, upper: Vector) -> list[Box]:
         """The two children that move a relaxed point most, the nearer first; or none."""
         best, boxes = _NOTABLE, []
-        for members, excludes in self._simplices:
+        for members, excludes, switches in self._simplices:
             mass = x[members] / (x[members].sum() or 1.0)
             excluded = excludes @ mass
             merit = np.minimum(mass, excluded) * (lower[members] == 0)
             if merit[k := merit.argmax()] > best and not lower[members[excludes[k]]].any():
                 best = merit[k]
-                boxes = [
-                    _without(members[excludes[k]], lower, upper),
-                    _without(members[k : k + 1], lower, upper),
-                ]
+                positive = _switched_on(switches[k], *_without(members[excludes[k]], lower, upper))
+                boxes = [positive, _without(members[k : k + 1], lower, upper)]
                 boxes = boxes if mass[k] > excluded[k] else boxes[::-1]
         return boxes
 
@@ -71,3 +72,11 @@ def _without(variables: Indices, lower: Vector, upper: Vector) -> Box:
     upper = upper.copy()
     upper[variables] = 0.0
     return lower.copy(), upper
+
+
+def _switched_on(switches: dict[int, float], lower: Vector, upper: Vector) -> Box:
+    """The box, changed in place, in which those switches that are still free have their values."""
+    for j, value in switches.items():
+        if lower[j] < upper[j]:
+            lower[j] = upper[j] = value
+    return lower, upper

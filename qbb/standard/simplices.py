@@ -7,6 +7,7 @@ the model changes that number.
 """
 
 from fractions import Fraction
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +26,16 @@ _BUDGET, _OVERHEAD, _EXACT_TERM, _PASS = 2 * _LARGEST**2, 30_000, 200, 0.02
 
 
 class Simplex(NamedTuple):
-    """Some variables of one row. `excludes[a, b]` says that members a and b need not both be positive."""
+    """Some variables of one row.
+
+    Attributes:
+        excludes: At [a, b], whether members a and b need not both be positive.
+        switches: For each member, the variables that must have one value for it to be positive, and those.
+    """
 
     members: Indices
     excludes: Mask
+    switches: list[dict[int, float]]
 
 
 def find_simplices(model: Model) -> list[Simplex]:
@@ -56,30 +63,32 @@ def _simplex(model: Model, r: int, candidate: Mask) -> Simplex:
     least = np.where(a > 0, model.lower[columns], model.upper[columns])
     taken = sum(Fraction(a[k]) * Fraction(least[k]) for k in np.flatnonzero(least))
     room = Fraction(side) + Fraction(model.give[r]) - taken
-    own = [
-        k
+    own = {
+        k: switches
         for k in np.flatnonzero(candidate[columns] & (a > 0))
-        if _is_free_up_to(model, columns[k], room / Fraction(a[k]), r)
-    ]
-    members, a = columns[own], a[own]
+        if (switches := _switches(model, columns[k], room / Fraction(a[k]), r)) is not None
+    }
+    members, a = columns[list(own)], a[list(own)]
     Q = model.Q.block(members, members)
     high, low = two_sum(Q.diagonal()[:, None], Q.diagonal())
     excludes = ((high < 2 * Q) | ((high == 2 * Q) & (low <= 0))) & (a[:, None] == a)
     np.fill_diagonal(excludes, False)
-    return Simplex(members, excludes)
+    return Simplex(members, excludes, list(own.values()))
 
 
-def _is_free_up_to(model: Model, j: int, top: Fraction, own_row: int) -> bool:
-    """Whether x_j, if it is positive, may be anywhere from 0 to `top`. Its other rows each hold a switch."""
+def _switches(model: Model, j: int, top: Fraction, own_row: int) -> dict[int, float] | None:
+    """What a positive x_j needs of its other rows' switches. None unless it may then be from 0 to `top`."""
+    switches = {}
     for a, r in zip(*row_of(model.At, j), strict=True):
         if r == own_row:
             continue
         values, columns = row_of(model.A, r)
         b, y = values[columns != j][0], columns[columns != j][0]
         low, high = sorted(np.sign(a) * np.array([model.row_lower[r], model.row_upper[r]]))
-        for value in (model.lower[y], model.upper[y]):
+        for value, other in permutations((model.lower[y], model.upper[y])):
             at_zero = Fraction(np.sign(a) * b) * Fraction(value)
-            is_off = at_zero >= Fraction(high) and not model.give[r]
-            if not (is_off or Fraction(low) <= at_zero <= Fraction(high) - Fraction(abs(a)) * top):
-                return False
-    return top <= Fraction(model.upper[j])
+            if at_zero >= Fraction(high) and not model.give[r]:
+                switches[int(y)] = float(other)
+            elif not Fraction(low) <= at_zero <= Fraction(high) - Fraction(abs(a)) * top:
+                return None
+    return switches if top <= Fraction(model.upper[j]) else None

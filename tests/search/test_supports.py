@@ -20,7 +20,7 @@ def pairs(Q=CONCAVE, domains=(UNIT,) * 3, budget=(1, 1, 1), more=(), give=0.0):
     n = len(domains)
     rows = [(np.pad(budget, (0, n - 3)), 1, 1), *more]
     model = model_of(np.pad(Q, (0, n - 3)), np.zeros(n), domains, tuple(zip(*rows, strict=True)), give=give)
-    found = [members[np.argwhere(np.triu(excludes))] for members, excludes in find_simplices(model)]
+    found = [members[np.argwhere(np.triu(excludes))] for members, excludes, _ in find_simplices(model)]
     return {tuple(pair) for some in found for pair in some.tolist()}
 
 
@@ -66,6 +66,14 @@ def test_a_split_and_a_probe_lose_no_point_without_an_excluded_pair():
     assert supports.probe(model.lower, upper, lambda _, top: top.tolist() == [1, 0, 0], GO)
     assert upper.tolist() == [0, 1, 1]
     assert not supports.narrow(np.array([0.1, 0.1, 0]), model.upper.copy())
+
+
+@pytest.mark.parametrize("on", [0, 1])
+def test_the_child_in_which_a_variable_is_positive_has_its_switch_on(on):
+    rows = [[1, 1, 1, 0], [1, 0, 0, 1 - 2 * on]], [1, -2], [1, 1 - on]
+    model = model_of(np.pad(CONCAVE, (0, 1)), np.zeros(4), [*[UNIT] * 3, qbb.Binary()], rows)
+    boxes = Supports(model).split(np.array([0.6, 0.2, 0.2, 0.5]), model.lower, model.upper)
+    assert np.array(boxes).tolist() == [[[0, 0, 0, on], [1, 0, 0, on]], [[0, 0, 0, 0], [0, 1, 1, 1]]]
 
 
 @pytest.mark.parametrize(("count", "size"), [(2000, 3), (12, 1500)])
