@@ -3,8 +3,10 @@
 import networkx as nx
 import numpy as np
 import pytest
+from scipy import sparse
 
 import qbb
+from qbb.presolve.presolve import presolve
 from qbb.search.supports import Supports
 from qbb.standard.simplices import find_simplices
 from tests.bounding.cases import GO, model_of
@@ -18,7 +20,7 @@ def pairs(Q=CONCAVE, domains=(UNIT,) * 3, budget=(1, 1, 1), more=(), give=0.0):
     n = len(domains)
     rows = [(np.pad(budget, (0, n - 3)), 1, 1), *more]
     model = model_of(np.pad(Q, (0, n - 3)), np.zeros(n), domains, tuple(zip(*rows, strict=True)), give=give)
-    found = [members[np.argwhere(np.triu(excludes))] for members, excludes in find_simplices(model)]
+    found = [members[np.argwhere(np.triu(excludes))] for members, excludes, _ in find_simplices(model)]
     return {tuple(pair) for some in found for pair in some.tolist()}
 
 
@@ -64,6 +66,24 @@ def test_a_split_and_a_probe_lose_no_point_without_an_excluded_pair():
     assert supports.probe(model.lower, upper, lambda _, top: top.tolist() == [1, 0, 0], GO)
     assert upper.tolist() == [0, 1, 1]
     assert not supports.narrow(np.array([0.1, 0.1, 0]), model.upper.copy())
+
+
+@pytest.mark.parametrize("on", [0, 1])
+def test_the_child_in_which_a_variable_is_positive_has_its_switch_on(on):
+    rows = [[1, 1, 1, 0], [1, 0, 0, 1 - 2 * on]], [1, -2], [1, 1 - on]
+    model = model_of(np.pad(CONCAVE, (0, 1)), np.zeros(4), [*[UNIT] * 3, qbb.Binary()], rows)
+    boxes = Supports(model).split(np.array([0.6, 0.2, 0.2, 0.5]), model.lower, model.upper)
+    assert np.array(boxes).tolist() == [[[0, 0, 0, on], [1, 0, 0, on]], [[0, 0, 0, 0], [0, 1, 1, 1]]]
+
+
+@pytest.mark.parametrize(("count", "size"), [(2000, 3), (12, 1500)])
+def test_many_simplices_do_not_hold_up_the_first_bound(count, size):
+    n, A = count * size, sparse.kron(sparse.eye(count), np.ones((1, size)), "csr")
+    problem = qbb.Problem(sparse.eye(n, k=1), domains=UNIT, constraints=(A, np.ones(count), np.ones(count)))
+    model, probes = max((part.model for part in presolve(problem, GO).parts), key=lambda model: model.n), []
+    assert 0 < len(find_simplices(model)) < 0.7 * count
+    assert not Supports(model).probe(model.lower, model.upper.copy(), lambda *_: probes.append(0), GO)
+    assert 0 < len(probes) < 1000
 
 
 @pytest.mark.parametrize("seed", range(6))
