@@ -13,6 +13,7 @@ from qbb.bounding.certificate import Certificate
 from qbb.bounding.choice import dense_work
 from qbb.bounding.dense import PoolInheritance
 from qbb.bounding.relaxation import Inheritance, Relaxation, Step, Task
+from qbb.bounding.separators.nonnegative.lifting import MOST_FACTORS
 from qbb.bounding.separators.nonnegative.separator import round_work
 from qbb.cuts.factors import FactorProducts, signs
 from qbb.standard.form import Model
@@ -29,7 +30,6 @@ _TRIAL_ROUNDS = 8  # about what a trial costs
 _PATIENCE = 3  # a trial waits until the nodes have cost so many trials, and this factor longer after a loss
 _SMALLEST = 32  # variables: fewer are soon settled by branching, so that their trial always waits
 _CONVEX = 1e-3  # of the mean diagonal entry: a curvature that is no further below 0 does not count
-_MOST_FACTORS = 1200  # a step with more cannot be stopped in time
 
 
 class Escalation:
@@ -89,7 +89,7 @@ class Escalation:
         if self._gap(task, certificate) < _NEAR * certificate.H.diagonal()[1:].mean():
             return False
         sides = sides_of(model, task.frame, task.fixed)
-        if N + len(sides.binding()) <= min(2 * N, _MOST_FACTORS):
+        if N + len(sides.binding()) <= min(2 * N, MOST_FACTORS):
             hints, least = self._low_rank.hints(certificate), _WEAK if is_cheap else _STRONG
             is_negative = _negativity(hints, packing_of(sides, N).member) >= least
             if is_negative and (is_cheap or not _is_convex(model, task.frame)):

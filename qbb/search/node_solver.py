@@ -1,7 +1,7 @@
 """The work on one node: reduce, bound, search for points, and branch."""
 
 import math
-from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -87,26 +87,28 @@ class NodeSolver:
         """Close the node, or replace it by smaller ones."""
         if self._tree.nodes or not self._relaxation.is_quick(self._model.n):
             self.explore()
-        if self._supports and node.share == 1:
-            return self._solve_probed(node)
-        return self._solve(node, exactly=False)
-
-    def _solve_probed(self, node: Node) -> Outcome:
-        """First drop the variables of simplices that exclude too much to be of any use."""
-        model, cutoff, upper = self._model, self._tree.cutoff, node.upper.copy()
-
-        def is_closed(lower: Vector, upper: Vector) -> bool:
-            is_feasible = propagate(model, lower, upper, None, self._stop)
-            return not is_feasible or sign_bound(model, lower, upper) >= cutoff
-
-        if not self._supports.probe(node.lower, upper, is_closed, self._stop):
-            return self._solve(node, exactly=False)
-        outcome = self._solve(replace(node, upper=upper, changed=None), exactly=False)
+        cutoff, upper = self._tree.cutoff, node.upper.copy()
+        is_closed = partial(self._is_closed, cutoff)
+        if not (
+            node.share == 1
+            and self._supports
+            and self._supports.probe(node.lower, upper, is_closed, self._stop)
+        ):
+            return self._solve(node, upper, exactly=False)
+        outcome = self._solve(node, upper, exactly=False)
         return outcome._replace(closed_bound=min(outcome.closed_bound, cutoff))
 
-    def _solve(self, node: Node, exactly: bool) -> Outcome:
-        """`exactly` says that the rows get no more of the tolerance than their witness needs."""
-        stop, lower, upper = self._stop, node.lower.copy(), node.upper.copy()
+    def _is_closed(self, cutoff: float, lower: Vector, upper: Vector) -> bool:
+        """Whether propagation and the signs of the terms close a box, which they change."""
+        is_feasible = propagate(self._model, lower, upper, None, self._stop)
+        return not is_feasible or sign_bound(self._model, lower, upper) >= cutoff
+
+    def _solve(self, node: Node, upper: Vector, exactly: bool) -> Outcome:
+        """Solve a node up to these upper ends, which it changes.
+
+        `exactly` says that the rows get no more of the tolerance than their witness needs.
+        """
+        stop, lower = self._stop, node.lower.copy()
         if not self._supports.narrow(lower, upper):
             return _EMPTY
         model = self._narrow(lower, upper, None if self._supports else node.changed, exactly)
@@ -166,7 +168,8 @@ class NodeSolver:
                 return _EMPTY
             cutoff, may_be_give = tree.cutoff, standing is Standing.WITNESSED and not exactly
             if may_be_give and cutoff - node.bound <= leeway.worth(model, frame, certificate.error):
-                outcome = self._solve(node, exactly=True)  # what it closes may hold points within the give
+                outcome = self._solve(node, node.upper.copy(), exactly=True)
+                # What that closes may hold points within the give.
                 return outcome._replace(closed_bound=min(outcome.closed_bound, cutoff))
             if standing is Standing.WITNESSED:
                 rounding += leeway.rounding(frame, node.lower, node.upper)

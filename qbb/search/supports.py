@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from qbb.search.node import Box
 from qbb.standard.form import Model
 from qbb.standard.simplices import find_simplices
 from qbb.support.jit import Flag, Indices, Vector
@@ -14,8 +15,6 @@ from qbb.support.jit import Flag, Indices, Vector
 _NOTABLE = 0.01  # a split must move this share of a simplex's mass in both children
 _FUTILE = 300_000_000  # probing ends once its misses in a row have cost as much as so many entries of Q
 _PROPAGATION = 30  # of those, for each variable and each entry of the rows
-
-Box = tuple[Vector, Vector]
 
 
 class Supports:

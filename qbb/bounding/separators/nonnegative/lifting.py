@@ -16,6 +16,8 @@ from qbb.standard.frame import TWO_VALUES
 from qbb.standard.packing import packing_of
 from qbb.support.jit import Indices, Mask, Matrix, Vector
 
+MOST_FACTORS = 1200  # a step with more cannot be stopped in time
+
 _CAPPED = 0.9  # an interval that can fill less than this share of its row has a factor for its other end
 _LEAST_SIZE = 1e-4  # of a factor: smaller ones would cost the basis its accuracy
 _LEAST_CURVATURE = 1e-9  # of the slope: in a smaller unit, the squares of the slope might overflow float32
@@ -49,7 +51,8 @@ def lift(sub: Subproblem, inherited: Indices) -> Lifting:
     packing = packing_of(sides, N)
     share = np.where(two_valued, 1.0, np.maximum(packing.share, _LEAST_SIZE))
     others = np.setdiff1d(np.append(packing.member[share < _CAPPED] ^ 1, inherited), packing.member)
-    factors = Factors(np.append(packing.member, others), sides.binding())
+    side = sides.binding()
+    factors = Factors(np.append(packing.member, others[: max(MOST_FACTORS - N - len(side), 0)]), side)
     G = factors.coefficients(sides, N)
     size = np.append(share[factors.member >> 1], 1 / np.abs(G[len(factors.member) :]).sum(axis=1))
     G *= size[:, None]

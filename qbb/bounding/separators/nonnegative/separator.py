@@ -43,7 +43,6 @@ _PAUSE = 4  # rounds of a cold node between searches for points
 _NOISE, _TRIES = 1e-12, 3  # so near the cutoff, for each entry of C, rounding decides: few rounds are tried
 # A warm node's multipliers need only move by about its gap, and a larger beta would spoil them.
 _BETA_PER_GAP, _LEAST_BETA, _COLD_BETA = 3.0, 0.01, 1.0
-_LOOK, _COLD_PACE, _WARM_PACE = 2, 4, 1
 _STEP_WORK, _SQUARE_WORK, _CUBE_WORK = 60_000, 40, 0.2  # operations of a step, by the powers of its order
 
 
