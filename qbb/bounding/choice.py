@@ -25,6 +25,7 @@ _LARGEST = 10_001  # the order beyond which one factorisation takes too long to 
 _NODE_WORK, _ENTRY_WORK = 1_000_000, 250  # operations of a dense node, and for each entry of its matrices
 _COLD = 3  # a node with nothing to inherit costs this many times as much
 _FEW_PRODUCTS = 10  # for each variable: with more, McCormick's bound is far too weak
+_NEARLY_LINEAR = 2  # and with no more than these, an LP is likely to beat Algorithm 1
 _LARGEST_PROGRAM = 1_000_000  # variables and entries of rows: a simplex method would never finish more
 _FAR_CHEAPER = 50  # a model is sparse if a node's matrix has this many times its numbers
 _PRELUDE = 4.0  # passes over that matrix: what the sparse relaxation may cost before the dense one,
@@ -62,6 +63,11 @@ def products_of(model: Model) -> int:
 def has_few_products(model: Model) -> bool:
     """Whether an LP with a column for each product is worth a try."""
     return products_of(model) <= _FEW_PRODUCTS * model.n
+
+
+def is_nearly_linear(model: Model) -> bool:
+    """Whether that LP is the favourite."""
+    return products_of(model) <= _NEARLY_LINEAR * model.n
 
 
 def may_lift(model: Model) -> bool:

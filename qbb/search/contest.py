@@ -12,9 +12,10 @@ from functools import partial
 
 import numpy as np
 
-from qbb.bounding.choice import dense_work, products_of
+from qbb.bounding.choice import dense_work, is_nearly_linear
 from qbb.search.node import STUCK, Branch, Messages, Node, Outcome, Runner
 from qbb.search.node_solver import NodeSolver
+from qbb.search.outlook import Pace, least_bound, mean_bound, share_left
 from qbb.search.tree import Tree
 from qbb.standard.table import has_interval
 from qbb.support.stopwatch import Stopwatch
@@ -27,10 +28,7 @@ _HEAD_START = 300_000_000  # what Algorithm 1 has to itself where it is likely t
 _LONGEST_DUEL = 1_000_000_000  # and the runs, where they are, before they must face so dear a node
 _EXPLORING = 20_000_000  # the runs', before the first search of the whole model for points
 
-_NEARLY_LINEAR = 2  # products for each variable: with more, and no interval, Algorithm 1 is likely to win
 _TRUST = 6  # dense nodes: what the first root may cost where there are intervals, and else one
-_HORIZON = 300  # dense roots: a specialist that should end within their cost faces no duel
-_EVIDENCE = 0.2  # the share that its trial must close first, since the easiest nodes are closed first
 _PREPARING = 0.1  # of the work since the last duel: what the runs may spend on their root, to challenge
 _PATIENCE = 3  # a new leader works for so many duels' cost before the next,
 _CONFIRMED, _ROUTED = 2, 5  # and these factors longer after a win, and a win that left half the other's gap
@@ -56,13 +54,12 @@ class Contest:
         self._tree, self._solver, self._runner = tree, solver, runner
         self._allowance, self._clock, model = allowance, clock, tree.part.model
         self._has_intervals = bool(has_interval(model.table).any())
-        is_nearly_linear = products_of(model) <= _NEARLY_LINEAR * model.n
-        self._favoured = runner.trial > 0 or self._has_intervals or is_nearly_linear
+        self._favoured = runner.trial > 0 or self._has_intervals or is_nearly_linear(model)
         self._trust = _TRUST if self._has_intervals else 1
         self._runs_lead, self._patience, self._explored, self._work = is_forced, 0.0, 0, 0.0
         self._is_unbeaten = False  # whether the runs are a specialist's, and have won every duel
         self._counted = 0  # the operations that the last node of the surfaces counted, beyond its estimate
-        self._ran, self._root_cost = 0, dense_work(model, model.n, self._has_intervals, False)
+        self._pace = Pace(dense_work(model, model.n, self._has_intervals, False))
         self._next_duel = math.inf if is_forced else 0.0 if self._favoured else _HEAD_START
 
     @property
@@ -80,7 +77,7 @@ class Contest:
     def _solve(self, node: Node) -> Outcome:
         if node.inheritance is STUCK or self._runner.has_failed:
             return self._solver.solve(node)
-        if self.is_duel_due and self._is_unbeaten and self._is_end_in_sight(self._open_share()):
+        if self.is_duel_due and self._is_unbeaten and self._pace.is_end_in_sight(self._open_share()):
             self._next_duel = self._work + _RUN
         if self.is_duel_due:
             return self._duel(node)
@@ -106,17 +103,17 @@ class Contest:
         if ran is None:
             self._decide(False, False, cost)
             return self._solver.solve(node)
-        is_promising = trial and self._is_end_in_sight(_share_left(node, ran.children))
+        is_promising = trial and self._pace.is_end_in_sight(share_left(node, ran.children))
         if is_postponed or is_promising or not ran.children:
             self._decide(True, False, cost / _PATIENCE if is_postponed else cost)
             return ran
         floor, solved = rival.bound, self._by_surfaces(rival)
-        judge = partial(_mean_bound, node, self._tree.cutoff) if self._runner.trial else _least_bound
+        judge = partial(mean_bound, node, self._tree.cutoff) if self._runner.trial else least_bound
         ours, theirs = judge(ran), judge(solved)
         gaps = sorted(max(self._tree.cutoff - bound, 0.0) for bound in (ours, theirs))
         is_rout = 2 * gaps[0] < gaps[1]
         # A cold root understates the surfaces. If it gains at all, a trial that closed nothing needs a rout.
-        is_idle = trial > 0 and _share_left(node, ran.children) >= 1 and _least_bound(solved) > floor
+        is_idle = trial > 0 and share_left(node, ran.children) >= 1 and least_bound(solved) > floor
         self._decide(ours >= theirs and (is_rout or not is_idle), is_rout, cost)
         for child in solved.children:
             child.bound = max(child.bound, node.bound)
@@ -136,7 +133,8 @@ class Contest:
         end = self._clock.work + work - min(work, _RUN)
         children, closed_bound, nodes = outcome
         while children and nodes < allowance:
-            if self._clock.work >= end and not self._is_undecided(node, children):
+            is_undecided = self._is_on_trial() and self._pace.is_undecided(share_left(node, children))
+            if self._clock.work >= end and not is_undecided:
                 break
             best = min(children, key=lambda child: child.bound)
             node.bound = max(node.bound, min(best.bound, closed_bound))
@@ -152,23 +150,14 @@ class Contest:
         before = self._clock.work
         outcome = self._runner.run(node, preparation, work, nodes)
         self._work += self._clock.work - before
-        self._ran += self._clock.work - before
+        self._pace.work += self._clock.work - before
         if outcome and outcome.children and self._clock.work > _EXPLORING * (self._explored + 1) ** 2:
             self._explored += 1
             self._solver.explore()
         return outcome
 
-    def _is_end_in_sight(self, left: float) -> bool:
-        """Whether the runs, which have left this share, should end sooner than a tree of Algorithm 1."""
-        return self._ran * left < _HORIZON * self._root_cost * (1 - left)
-
     def _is_on_trial(self) -> bool:
         return self._runner.trial > 0 and not self._patience
-
-    def _is_undecided(self, node: Node, children: list[Node]) -> bool:
-        """Whether a trial promises well, but on too little evidence to trade the node for its pieces."""
-        left = _share_left(node, children)
-        return self._is_on_trial() and left > 1 - _EVIDENCE and self._is_end_in_sight(left)
 
     def _open_share(self) -> float:
         with self._tree.lock:
@@ -178,20 +167,3 @@ class Contest:
         is_warm = node.inheritance is not None and not isinstance(node.inheritance, Branch | Messages)
         free = int(np.count_nonzero(node.lower < node.upper))
         return dense_work(self._tree.part.model, free, self._has_intervals, is_warm) + self._counted * is_warm
-
-
-def _least_bound(outcome: Outcome) -> float:
-    return min((child.bound for child in outcome.children), default=math.inf)
-
-
-def _share_left(node: Node, children: list[Node]) -> float:
-    return sum(child.share for child in children) / node.share if node.share else 1.0
-
-
-def _mean_bound(node: Node, cutoff: float, outcome: Outcome) -> float:
-    """The mean over a node's share, in which what is closed counts as the cutoff."""
-    if math.isinf(cutoff) or not node.share:
-        return _least_bound(outcome)
-    return (
-        cutoff - sum(max(cutoff - child.bound, 0.0) * child.share for child in outcome.children) / node.share
-    )

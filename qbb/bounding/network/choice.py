@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from qbb.bounding.choice import may_lift, products_of
+from qbb.bounding.choice import is_nearly_linear, may_lift
 from qbb.bounding.network.groups import Groups, find_groups
 from qbb.bounding.network.limits import padded
 from qbb.presolve.part import Part
 from qbb.standard.structure.knapsacks import has_two_values
 
 _MOST_ENTRIES = 2**24  # in all tables, which take some 30 bytes an entry while they are built
-_NEARLY_LINEAR = 2  # products for each variable: with no more, the simplex method nearly solves an assignment
 _WIDE = 5  # values in the mean group: with fewer, as in a partition into three, the surfaces are far stronger
 
 
@@ -34,5 +33,5 @@ def promising_network(part: Part) -> Groups | None:
         return None
     if (groups := any_network(part)) is None or len(groups.literal) < _WIDE * groups.total:
         return None
-    is_quadratic_assignment = len(groups.column) > 0 and products_of(model) > _NEARLY_LINEAR * model.n
+    is_quadratic_assignment = len(groups.column) > 0 and not is_nearly_linear(model)
     return groups if is_quadratic_assignment or not may_lift(model) else None

@@ -87,9 +87,10 @@ def test_nodes_pass_between_the_methods_whoever_wins_a_duel(family, monkeypatch)
         wins.append(len(wins) % 3 > 0)
         decide(self, wins[-1], False, 1)
 
-    for name, value in {"_RUN": 1, "_PATIENCE": 1e-9, "_CONFIRMED": 1, "_ROUTED": 1, "_HORIZON": 0}.items():
+    for name, value in {"_RUN": 1, "_PATIENCE": 1e-9, "_CONFIRMED": 1, "_ROUTED": 1}.items():
         monkeypatch.setattr(contest, name, value)
     monkeypatch.setattr(contest, "dense_work", lambda *_: 1)
+    monkeypatch.setattr("qbb.search.outlook._HORIZON", 0)
     monkeypatch.setattr(contest.Contest, "_decide", by_turns)
     monkeypatch.setattr("qbb.search.toolkit.promising_network", any_network)
     assert_solves(family, (1, 2, 8, 9, 15), threads=1)

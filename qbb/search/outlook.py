@@ -1,0 +1,45 @@
+"""What the outcome of some work says of the work that is left. Only decisions rest on it."""
+
+import math
+
+from qbb.search.node import Node, Outcome
+
+_HORIZON = 300  # dense roots: about what a tree of Algorithm 1 costs where a specialist applies
+_EVIDENCE = 0.2  # the share that must be closed before a pace counts, since the easiest nodes close first
+
+
+class Pace:
+    """Extrapolates from the share of a tree that some runs have closed.
+
+    Attributes:
+        work: Their operations so far.
+    """
+
+    def __init__(self, dense_root: float) -> None:
+        self.work, self._horizon = 0, _HORIZON * dense_root
+
+    def is_end_in_sight(self, left: float) -> bool:
+        """Whether the runs, which have left this share, should end sooner than a tree of Algorithm 1."""
+        return self.work * left < self._horizon * (1 - left)
+
+    def is_undecided(self, left: float) -> bool:
+        """Whether that seems so, but on too little evidence."""
+        return left > 1 - _EVIDENCE and self.is_end_in_sight(left)
+
+
+def share_left(node: Node, children: list[Node]) -> float:
+    """The share of a node that is still open."""
+    return sum(child.share for child in children) / node.share if node.share else 1.0
+
+
+def least_bound(outcome: Outcome) -> float:
+    """The bound of what is still open."""
+    return min((child.bound for child in outcome.children), default=math.inf)
+
+
+def mean_bound(node: Node, cutoff: float, outcome: Outcome) -> float:
+    """The mean over a node's share, in which what is closed counts as the cutoff."""
+    if math.isinf(cutoff) or not node.share:
+        return least_bound(outcome)
+    shortfall = sum(max(cutoff - child.bound, 0.0) * child.share for child in outcome.children)
+    return cutoff - shortfall / node.share
