@@ -4,11 +4,10 @@ import numpy as np
 
 from qbb.bounding.choice import may_lift, products_of
 from qbb.bounding.network.groups import Groups, find_groups
-from qbb.bounding.network.limits import padded
+from qbb.bounding.network.limits import most_lanes
 from qbb.presolve.part import Part
 from qbb.standard.structure.knapsacks import has_two_values
 
-_MOST_ENTRIES = 2**24  # in all tables, which take some 30 bytes an entry while they are built
 _NEARLY_LINEAR = 2  # products for each variable: with no more, the simplex method nearly solves an assignment
 _WIDE = 5  # values in the mean group: with fewer, as in a partition into three, the surfaces are far stronger
 
@@ -18,9 +17,7 @@ def any_network(part: Part) -> Groups | None:
     if not has_two_values(part.model.table).all():
         return None
     groups = find_groups(part)
-    width = padded(int(np.bincount(groups.group).max()))
-    pairs = groups.total**2 // 2 if len(groups.column) else len(groups.pairs)
-    return groups if (pairs + groups.total) * width**2 <= _MOST_ENTRIES else None
+    return groups if np.bincount(groups.group).max() <= most_lanes(groups) else None
 
 
 def promising_network(part: Part) -> Groups | None:

@@ -5,9 +5,12 @@ in lane a_g and the point is feasible, the model's objective is at least
 
     constant + unit * (sum_g unary[g, a_g] + sum_{g < h} table_gh[a_g, a_h]).
 
-Costs and weights are rounded down to float32, and all other rounding is taken from the constant.
+The least cost of each group and of each table is in the constant. So no cost is negative, and rounding takes
+only a share of what a point costs beyond those. Tables and weights are rounded down to float32. The
+certificate allows for float64's rounding of a cost and of a sum of costs.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +18,8 @@ import numpy as np
 from qbb.bounding.network.groups import Groups
 from qbb.bounding.network.limits import Labels, Limit, find_labels, find_limits, padded
 from qbb.presolve.part import Part
-from qbb.standard.form import Model, objective
-from qbb.support.jit import EPSILON, Indices, Matrix, Matrix32, Vector
+from qbb.standard.form import Model, objective_and_error
+from qbb.support.jit import EPSILON, Indices, Mask, Matrix, Matrix32, Vector
 from qbb.support.lane_math import aligned_matrix
 
 _NEARLY_COMPLETE = 1 / 3  # an assignment with this share of all pairs gets the rest, which make it stronger
@@ -53,6 +56,7 @@ class Network(NamedTuple):
     """The network of a model.
 
     Attributes:
+        doubt: What has been taken from the objective for the rounding of the constant and the linear terms.
         ceiling: No feasible point costs as much, in units and without the constant.
         weight, capacity: Of each value on the label of its lane, and of each label.
         fills_labels: Whether the groups always fill each label to its capacity.
@@ -61,6 +65,7 @@ class Network(NamedTuple):
 
     constant: float
     unit: float
+    doubt: float
     ceiling: float
     unary: Matrix
     arcs: Arcs
@@ -81,45 +86,72 @@ def build_network(part: Part, groups: Groups) -> tuple[Network, Indices]:
     if is_complete:
         pairs = np.flatnonzero(np.triu(np.ones((count, count), bool), 1))
 
-    constant, linear, (i, j, product) = _in_values(part.model, groups)
-    unit = 2.0 ** np.frexp(max(np.abs(linear).max(), np.abs(product).max(initial=0)))[1]
-    unary, weight = np.zeros((count, width)), np.zeros((count, width), np.float32)
-    unary[group[: len(linear)], lane[: len(linear)]] = linear / unit
-    weight[group, lane] = _rounded_down(labels.weight)
-    tables = np.zeros((len(pairs), width, width), np.float32)
-    tables[np.searchsorted(pairs, group[i] * count + group[j]), lane[i], lane[j]] = _rounded_down(
-        product / unit
-    )
-
-    size = np.abs(unary).max(axis=1).sum() + np.abs(tables).max(axis=(1, 2)).sum(dtype=float) + 1
-    ceiling = unary.max(axis=1).sum() + tables.max(axis=(1, 2)).sum(dtype=float) + size / 1024
-    stake = np.abs(tables).sum(axis=(1, 2), dtype=float)
     first, second = np.divmod(pairs, count)
+    is_value, weight = np.zeros((count, width), bool), np.zeros((count, width), np.float32)
+    is_value[group, lane], weight[group, lane] = True, _rounded_down(labels.weight)
+
+    constant, constant_error, linear, linear_error = _linear_terms(part.model, groups)
+    least_own, own = _beyond_the_least(linear - linear_error, group, np.bincount(group))
+    i, j, product = _products(part.model, groups)
+    pair, sizes = np.searchsorted(pairs, group[i] * count + group[j]), np.bincount(group)
+    least_shared, shared = _beyond_the_least(product, pair, sizes[first] * sizes[second])
+    least = np.concatenate(([constant], least_own, least_shared))
+    rounding = constant_error + 8 * EPSILON * np.abs(least).sum()
+    constant, doubt = math.fsum(least) - rounding, rounding + linear_error.sum()
+
+    unit = 2.0 ** np.frexp(max(own.max(), shared.max(initial=0), -least_shared.min(initial=0)))[1]
+    unary = np.zeros((count, width))
+    unary[group, lane] = own / unit
+    tables = _even_tables(np.maximum(-least_shared, 0) / unit, is_value[first], is_value[second])
+    tables[pair, lane[i], lane[j]] = _rounded_down(shared / unit)
+
+    size = unary.max(axis=1).sum() + tables.max(axis=(1, 2)).sum(dtype=float) + 1
+    ceiling, stake = size - 1 + size / 1024, np.bincount(pair, np.abs(product), len(pairs)) / unit
     for b, capacity in enumerate(labels.capacity):  # a pair that overfills a label may have any cost
         tables[weight[first, b].astype(float) + weight[second, b] > capacity, b, b] = 4 * size
     arcs, flat = _arcs(count, first, second, tables, stake), _flattened(limits, group, lane)
     fills = labels.are_exact, is_complete
-    return Network(constant, unit, ceiling, unary, arcs, flat, weight, labels.capacity, *fills), lane
+    return Network(constant, unit, doubt, ceiling, unary, arcs, flat, weight, labels.capacity, *fills), lane
 
 
-def _in_values(model: Model, groups: Groups) -> tuple[float, Vector, tuple[Indices, Indices, Vector]]:
-    """The objective in t, where x = rest + step t: its constant, its linear terms, and its products.
-
-    A product within a group is 0. The others are listed once, with the earlier group first. The constant is
-    lowered by a bound on all rounding here, and in any sum of one cost for each group and each pair.
-    """
-    n, (i, j, value) = model.n, model.Q.entries()
-    is_upper = groups.literal[:n] & 1 == 1
+def _rest_and_step(model: Model, groups: Groups) -> tuple[Vector, Vector]:
+    """x = rest + step t, where t is 1 if the variable's own value is taken, and else 0."""
+    is_upper = groups.literal[: model.n] & 1 == 1
     rest = np.where(is_upper, model.lower, model.upper)
-    step = np.where(is_upper, model.upper, model.lower) - rest
-    linear = step * (2 * np.bincount(i, value * rest[j], n) + model.q + model.diagonal * step)
+    return rest, np.where(is_upper, model.upper, model.lower) - rest
+
+
+def _linear_terms(model: Model, groups: Groups) -> tuple[float, float, Vector, Vector]:
+    """The objective's constant in t and its cost for each value, each followed by a bound on its error."""
+    n, (i, j, value), (rest, step) = model.n, model.Q.entries(), _rest_and_step(model, groups)
+    pull, curvature, (linear, size) = value * rest[j], model.diagonal * step, np.zeros((2, len(groups.group)))
+    linear[:n] = step * (2 * np.bincount(i, pull, n) + model.q + curvature)
+    size[:n] = np.abs(step) * (2 * np.bincount(i, np.abs(pull), n) + np.abs(model.q) + np.abs(curvature))
+    terms = np.bincount(i[pull != 0], minlength=len(linear)) + 8
 
     reach, (k, m, low) = np.abs(rest) + np.abs(step), model.Q_low.entries()
-    size = np.abs(value * reach[i] * reach[j]).sum() + np.abs(model.q) @ reach + abs(model.constant)
     left_out = np.abs(low * reach[k] * reach[m]).sum() + np.abs(model.q_low) @ reach
-    constant = objective(model, rest) - 4 * (n + 8) * EPSILON * size - 4 * left_out
+    constant, error = objective_and_error(model, rest)
+    return constant, error + 4 * left_out, linear, terms * EPSILON * size
+
+
+def _products(model: Model, groups: Groups) -> tuple[Indices, Indices, Vector]:
+    """The objective's products in t, each once, with the earlier group first. Within a group they are 0."""
+    (i, j, value), step = model.Q.entries(), _rest_and_step(model, groups)[1]
     kept = groups.group[i] < groups.group[j]
-    return constant, linear, (i[kept], j[kept], (2 * value * step[i] * step[j])[kept])
+    return i[kept], j[kept], (2 * value * step[i] * step[j])[kept]
+
+
+def _beyond_the_least(cost: Vector, owner: Indices, sizes: Indices) -> tuple[Vector, Vector]:
+    """The least cost of each owner, and what each cost is beyond that. Those that are not listed are 0."""
+    least = np.where(np.bincount(owner, minlength=len(sizes)) < sizes, 0.0, np.inf)
+    np.minimum.at(least, owner, cost)
+    return least, cost - least[owner]
+
+
+def _even_tables(cost: Vector, rows: Mask, columns: Mask) -> Matrix32:
+    """Tables that each have one cost in some rows and columns, and 0 elsewhere."""
+    return np.where(rows[:, :, None] & columns[:, None, :], _rounded_down(cost)[:, None, None], np.float32(0))
 
 
 def _lanes(groups: Groups, labels: Labels, width: int) -> Indices:

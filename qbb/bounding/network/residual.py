@@ -15,6 +15,8 @@ IndexMatrix: TypeAlias = Annotated[NDArray[np.int64], numba.int64[:, ::1]]
 
 FREE, ARCS, WORK = range(3)  # the `counts`: of free groups, of arcs between them, and of operations so far
 
+_MOST_PASSES = 32  # over the limits: a chain of them could take a pass for each, and no stop is heard
+
 
 class Residual(NamedTuple):
     """A network on the free groups, into which `condition` has put the values of the others.
@@ -72,11 +74,11 @@ def narrow(network: Network, residual: Residual) -> bool:
     """Bring the residual up to date with `live`, and propagate the limits. False if no point is left."""
     if not _list_lanes(residual):
         return False
-    changes = 0
-    while True:
+    changes, limits = 0, len(network.limits.room)
+    for number in range(_MOST_PASSES):
         before = changes
-        for r in range(len(network.limits.room)):
-            removed = _propagate(network, residual, r)
+        for r in range(limits):
+            removed = _propagate(network, residual, limits - 1 - r if number % 2 else r)
             if removed < 0:
                 return False
             changes += removed

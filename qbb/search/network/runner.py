@@ -12,6 +12,7 @@ from qbb.search.network.probes import Probes
 from qbb.search.network.steps import advance
 from qbb.search.node import Messages, Node, Outcome
 from qbb.search.tree import Tree
+from qbb.standard.frame import frame_of
 from qbb.support.jit import Flag, Matrix8, Vector
 from qbb.support.stopwatch import Stopwatch
 
@@ -21,6 +22,7 @@ _QUEUE_BYTES = 100e6  # a queue that holds more gets no multipliers, which its n
 _TRIAL = 1.0  # dense nodes, since the surfaces may close the root,
 _ASSIGNMENT_TRIAL = 10.0  # but hardly that of an assignment
 _ENDLESS = 2**50
+_RESOLUTION = 2.0**-21  # of what a point costs beyond the constant: a few roundings in float32
 
 
 class NetworkRunner:
@@ -34,13 +36,35 @@ class NetworkRunner:
         ends = model.lower[self._variable], model.upper[self._variable]
         self._taken, self._left = np.where(is_upper, *ends[::-1]), np.where(is_upper, *ends)
         self._is_built, self.trial = False, _ASSIGNMENT_TRIAL if len(groups.column) else _TRIAL
+        self._blurred = 0  # nodes so far: they are cheap, and must not use up the patience of the surfaces
+        self._conceded = math.inf  # the least bound at which one of them has been closed
 
-    def run(self, node: Node, preparation: float, work: float, nodes: float) -> Outcome:
-        """Search below a node for about this much work or this many nodes."""
+    def run(self, node: Node, preparation: float, work: float, nodes: float) -> Outcome | None:
+        """Search below a node for about this much work or this many nodes. None after a stop."""
+        if self._stop[0]:
+            return None
         if not self._is_built:
             self._build()
-        if node.share == 1 and self._probes.are_due() and not len(self._network.capacity):
-            return self._probe(node, nodes)
+        is_blurred = self._tree.value - node.bound <= self._rounding() < math.inf
+        if is_blurred and (node.lower < node.upper).any() and self._blurred > self._patience(node):
+            self._conceded = min(self._conceded, node.bound)
+            return Outcome([], node.bound)
+        is_probing = node.share == 1 and self._probes.are_due() and not len(self._network.capacity)
+        outcome = self._probe(node, nodes) if is_probing else self._split(node, work, nodes)
+        self._blurred += outcome.nodes * is_blurred
+        return outcome
+
+    def _rounding(self) -> float:
+        """About how far rounding keeps a bound below a point that ties with the incumbent."""
+        return 4 * self._network.doubt + _RESOLUTION * abs(self._tree.value - self._network.constant)
+
+    def _patience(self, node: Node) -> float:
+        """How many nodes must have been blurred before this one is closed. No split tells ties apart."""
+        tree, frame = self._tree, frame_of(self._tree.part.model, node.lower, node.upper)
+        return tree.precision.patience(frame, self._rounding(), tree.value, node.bound, tree.nodes)
+
+    def _split(self, node: Node, work: float, nodes: float) -> Outcome:
+        """Replace a node by those that a search below it leaves open."""
         closed_bound, solved = self._search(node, math.inf, work, nodes)
         rest = [self._node(row) for row in reversed(range(self._run.counts[state.OPEN]))]
         self._clock.count("network", _OVERHEAD * len(rest))
@@ -64,6 +88,7 @@ class NetworkRunner:
         """Leave what is open on the stack. Return a bound on the rest, and how many nodes were solved."""
         run, counts, values, tree = self._run, self._run.counts, self._run.values, self._tree
         self._push(node)
+        aim = min(aim, self._conceded)
         run.residual.counts[WORK], counts[state.WORK_LIMIT] = 0, min(max(work, 1), _ENDLESS)
         counts[state.NODES], counts[state.NODE_LIMIT] = 0, min(nodes, _ENDLESS)
         values[state.CLOSED], values[state.CUTOFF] = math.inf, min(aim, tree.cutoff)

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 import qbb
+from qbb.bounding.network import limits
 from qbb.bounding.network.certificate import certify
 from qbb.bounding.network.choice import any_network, promising_network
 from qbb.bounding.network.multipliers import Multipliers, new_multipliers
 from qbb.bounding.network.network import Network, build_network
-from qbb.bounding.network.residual import Residual, narrow, new_residual
+from qbb.bounding.network.residual import WORK, Residual, narrow, new_residual
 from qbb.support.jit import Matrix, kernel
 from tests.bounding.lifted.cases import part_of
 from tests.bounding.network import cases
@@ -84,3 +85,27 @@ def test_only_wide_groups_get_a_network_unasked():
         assert any_network(part) is not None
         assert (promising_network(part) is not None) == is_promising
     assert any_network(part_of(qbb.Problem([[1, 3], [3, 1]], [0.3, 1], qbb.Integer(-4, 4)))) is None
+
+
+def test_labels_do_not_widen_the_tables_beyond_their_budget(monkeypatch):
+    rng, n = np.random.default_rng(0), 8 * 16
+    knapsack = np.arange(n) % 16 + 16 * (np.arange(n) >= n / 2)
+    rows = [(np.repeat(np.eye(8), 16, axis=1), 1, 1), (np.eye(32)[:, knapsack], None, 2)]
+    part = part_of(qbb.Problem(rng.random((n, n)), None, qbb.Binary(), constraints=rows))
+    assert build_network(part, any_network(part))[0].unary.shape == (8, 32)
+    monkeypatch.setattr(limits, "_MOST_ENTRIES", 36 * 16**2)
+    assert build_network(part, any_network(part))[0].unary.shape == (8, 16)
+
+
+@pytest.mark.parametrize("end", [0, -1])
+def test_a_chain_of_implications_is_propagated_in_a_few_passes(end):
+    n, rng = 200, np.random.default_rng(0)
+    rows = np.eye(n - 1, n) - np.eye(n - 1, n, 1), None, 0
+    part = part_of(qbb.Problem(np.diag(rng.normal(size=n - 2), 2), None, qbb.Binary(), constraints=rows))
+    network, lane = build_network(part, groups := any_network(part))
+    n = part.model.n
+    residual, excess = new_residual(network), np.zeros((n + 1, 16))
+    residual.live[groups.group, lane] = groups.literal != (2 * n - 1 if end else 0)
+    bound_of(network, residual, new_multipliers(network), excess)
+    assert (residual.size == 1).all()
+    assert residual.counts[WORK] < 100 * n

@@ -8,6 +8,7 @@ from qbb.bounding.network.choice import any_network
 from qbb.search import contest
 from qbb.search.network import probes, runner, state
 from qbb.search.network.runner import NetworkRunner
+from qbb.search.node import Outcome
 from tests.bounding.network import cases
 from tests.search.cases import assert_encloses, handicap
 
@@ -128,3 +129,54 @@ def test_probes_find_a_small_core_among_many_groups():
     rows = (group == np.arange(len(sizes))[:, None]).astype(float), 1, 1
     result = qbb.solve(qbb.Problem(Q, None, qbb.Binary(), constraints=rows), node_limit=5000, **FORCED)
     assert (result.status, result.objective) == ("optimal", 1)
+
+
+def colouring(weigh):
+    """The products of a graph that has very many colourings, and its rows."""
+    rng = np.random.default_rng(0)
+    weights = np.triu(rng.random((30, 30)) < 0.2, 1) * weigh(rng, (30, 30))
+    return weights, (np.repeat(np.eye(30), 5, axis=1), 1, 1)
+
+
+def test_rewards_that_float32_cannot_hold_leave_no_gap():
+    weights, rows = colouring(lambda rng, size: rng.integers(10**8, 10**9, size))
+    problem = qbb.Problem(np.kron(weights, 1 - np.eye(5)), None, qbb.Binary(), constraints=rows, sense="max")
+    result = qbb.solve(problem, gap=0, node_limit=5000, **FORCED)
+    assert (result.status, result.objective) == ("optimal", weights.sum())
+
+
+def test_ties_that_rounding_holds_open_are_not_enumerated(monkeypatch):
+    monkeypatch.setattr(contest, "_RUN", 1_000_000)
+    weights, rows = colouring(lambda rng, size: 0.1 * rng.integers(1, 9, size))
+    costs = np.repeat(0.1 * np.arange(30), 5)
+    problem = qbb.Problem(np.kron(weights, np.eye(5)), costs, qbb.Binary(), constant=-43.5, constraints=rows)
+    result = qbb.solve(problem, node_limit=20_000, **FORCED)
+    assert result.status == "optimal"
+    assert -1e-9 < result.bound <= result.objective < 1e-9
+
+
+def test_an_assignment_that_repeats_its_rows_as_a_penalty_keeps_a_small_tree():
+    plain, penalty = quadratic_assignment(8), 1e9
+    A = np.vstack((np.repeat(np.eye(8), 8, axis=1), np.tile(np.eye(8), 8)))
+    Q, q = plain.Q + penalty * A.T @ A, -2 * penalty * A.sum(axis=0)
+    problem = qbb.Problem(Q, q, qbb.Binary(), constant=16 * penalty, constraints=(A, 1, 1))
+    result = qbb.solve(problem, node_limit=2000, **FORCED)
+    assert (result.status, result.objective) == ("optimal", qbb.solve(plain, **FORCED).objective)
+
+
+def test_a_stop_ends_a_trial(monkeypatch):
+    run, calls = NetworkRunner.run, []
+
+    def stopping(self, node, preparation, work, _):
+        calls.append(outcome := run(self, node, preparation, work, 1))
+        self._stop[0] = True
+        return outcome
+
+    def one_duel(self, node):
+        self._runs_below(node, 0, 2 * contest._RUN)
+        return Outcome([])
+
+    monkeypatch.setattr(NetworkRunner, "run", stopping)
+    monkeypatch.setattr(contest.Contest, "solve", one_duel)
+    qbb.solve(quadratic_assignment(10), threads=1)
+    assert len(calls) == 2
