@@ -33,12 +33,23 @@ _CONVEX = 1e-3  # of the mean diagonal entry: a curvature that is no further bel
 
 
 class Escalation:
-    """A `Relaxation` of two, for one worker. Both are Algorithm 1. `cutoff` tells the tree's."""
+    """A `Relaxation` of two, for one worker. Both are Algorithm 1.
 
-    def __init__(self, low_rank: Relaxation, nonnegative: Relaxation, cutoff: Callable[[], float]) -> None:
-        self._cutoff = cutoff
+    Args:
+        cutoff: Tells the tree's.
+        rival: Tells the operations of another method on the tree, if those count toward a trial too.
+    """
+
+    def __init__(
+        self,
+        low_rank: Relaxation,
+        nonnegative: Relaxation,
+        cutoff: Callable[[], float],
+        rival: Callable[[], int],
+    ) -> None:
+        self._cutoff, self._rival = cutoff, rival
         self._low_rank, self._nonnegative, self._last = low_rank, nonnegative, low_rank
-        self._is_eager, self._patience, self._work = True, float(_PATIENCE), 0.0
+        self._is_eager, self._patience, self._work = True, 1, 0
 
     @property
     def name(self) -> str:
@@ -76,14 +87,14 @@ class Escalation:
             best = certificate if certificate.bound > best.bound else best
             yield Step(best, interim)
         if self._gap(task, best) >= _WIN * self._gap(task, cheap):
-            self._last, self._is_eager, self._work = self._low_rank, False, 0.0
+            self._last, self._is_eager, self._work = self._low_rank, False, -self._rival()
             self._patience *= _PATIENCE
 
     def _is_due(self, task: Task, certificate: Certificate) -> bool:
         """While trials are won, their cost is not counted, and every node with evidence gets one."""
         model, N = task.model, task.frame.N
         self._work += dense_work(model, N, False, task.inheritance is not None)
-        is_cheap = self._work > self._patience * _TRIAL_ROUNDS * round_work(N)
+        is_cheap = self._work + self._rival() > self._patience * trial_price(N)
         if not (is_cheap or (self._is_eager and N > _SMALLEST)):
             return False
         if self._gap(task, certificate) < _NEAR * certificate.H.diagonal()[1:].mean():
@@ -94,11 +105,16 @@ class Escalation:
             is_negative = _negativity(hints, packing_of(sides, N).member) >= least
             if is_negative and (is_cheap or not _is_convex(model, task.frame)):
                 return True
-        self._is_eager, self._work = False, 0.0 if is_cheap else self._work
+        self._is_eager, self._work = False, -self._rival() if is_cheap else self._work
         return False
 
     def _gap(self, task: Task, certificate: Certificate) -> float:
         return min(task.cutoff, self._cutoff()) - certificate.bound
+
+
+def trial_price(N: int) -> int:
+    """The operations that a tree must have cost, before weak evidence earns a node of this order a trial."""
+    return _PATIENCE * _TRIAL_ROUNDS * round_work(N)
 
 
 def _is_nonnegative(inheritance: Inheritance | None) -> bool:

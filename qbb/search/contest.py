@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 
 from qbb.bounding.choice import dense_work, is_nearly_linear
+from qbb.bounding.escalation import trial_price
 from qbb.search.node import STUCK, Branch, Messages, Node, Outcome, Runner
 from qbb.search.node_solver import NodeSolver
 from qbb.search.outlook import Pace, least_bound, mean_bound, share_left
@@ -28,6 +29,7 @@ _HEAD_START = 300_000_000  # what Algorithm 1 has to itself where it is likely t
 _LONGEST_DUEL = 1_000_000_000  # and the runs, where they are, before they must face so dear a node
 _EXPLORING = 20_000_000  # the runs', before the first search of the whole model for points
 
+_HELD = 100e6  # bytes of inheritances that a duel may hold, where the queue's guard does not see them
 _TRUST = 6  # dense nodes: what the first root may cost where there are intervals, and else one
 _PREPARING = 0.1  # of the work since the last duel: what the runs may spend on their root, to challenge
 _PATIENCE = 3  # a new leader works for so many duels' cost before the next,
@@ -59,7 +61,7 @@ class Contest:
         self._runs_lead, self._patience, self._explored, self._work = is_forced, 0.0, 0, 0.0
         self._is_unbeaten = False  # whether the runs are a specialist's, and have won every duel
         self._counted = 0  # the operations that the last node of the surfaces counted, beyond its estimate
-        self._pace = Pace(dense_work(model, model.n, self._has_intervals, False))
+        self._pace = Pace(dense_work(model, model.n, self._has_intervals, False), trial_price(model.n + 1))
         self._next_duel = math.inf if is_forced else 0.0 if self._favoured else _HEAD_START
 
     @property
@@ -103,12 +105,13 @@ class Contest:
         if ran is None:
             self._decide(False, False, cost)
             return self._solver.solve(node)
-        is_promising = trial and self._pace.is_end_in_sight(share_left(node, ran.children))
+        is_promising = trial and self._pace.is_decided(share_left(node, ran.children))
         if is_postponed or is_promising or not ran.children:
             self._decide(True, False, cost / _PATIENCE if is_postponed else cost)
             return ran
         floor, solved = rival.bound, self._by_surfaces(rival)
-        judge = partial(mean_bound, node, self._tree.cutoff) if self._runner.trial else least_bound
+        is_defending = self._runner.trial > 0 and (is_first or self._runs_lead)
+        judge = partial(mean_bound, node, self._tree.cutoff) if is_defending else least_bound
         ours, theirs = judge(ran), judge(solved)
         gaps = sorted(max(self._tree.cutoff - bound, 0.0) for bound in (ours, theirs))
         is_rout = 2 * gaps[0] < gaps[1]
@@ -117,6 +120,8 @@ class Contest:
         self._decide(ours >= theirs and (is_rout or not is_idle), is_rout, cost)
         for child in solved.children:
             child.bound = max(child.bound, node.bound)
+        for child in ran.children if self._runner.trial else ():  # its weak bounds would stand for long
+            child.bound = max(child.bound, min(least_bound(solved), solved.closed_bound))
         return ran if self._runs_lead else solved
 
     def _decide(self, runs_win: bool, is_rout: bool, cost: float) -> None:
@@ -142,6 +147,9 @@ class Contest:
                 break
             if (more := self._run(best, end - self._clock.work, _RUN, allowance - nodes)) is None:
                 break
+            if sum(child.inheritance.nbytes for child in children if child.inheritance) > _HELD:
+                for child in more.children:
+                    child.inheritance = None
             children = more.children + [child for child in children if child is not best]
             closed_bound, nodes = min(closed_bound, more.closed_bound), nodes + more.nodes
         return Outcome(children, closed_bound, nodes)

@@ -6,25 +6,35 @@ from qbb.search.node import Node, Outcome
 
 _HORIZON = 300  # dense roots: about what a tree of Algorithm 1 costs where a specialist applies
 _EVIDENCE = 0.2  # the share that must be closed before a pace counts, since the easiest nodes close first
+_LONGEST_TRIAL = 10_000_000_000  # operations, for which the other threads wait
 
 
 class Pace:
     """Extrapolates from the share of a tree that some runs have closed.
 
+    Args:
+        price: The work after which the surfaces try their strongest separator. That is worth far more at the
+            root than on its pieces, so a trial holds the root until then, if that is not too long.
+
     Attributes:
         work: Their operations so far.
     """
 
-    def __init__(self, dense_root: float) -> None:
+    def __init__(self, dense_root: float, price: float) -> None:
         self.work, self._horizon = 0, _HORIZON * dense_root
+        self._price = price if price <= _LONGEST_TRIAL else 0
 
     def is_end_in_sight(self, left: float) -> bool:
         """Whether the runs, which have left this share, should end sooner than a tree of Algorithm 1."""
         return self.work * left < self._horizon * (1 - left)
 
     def is_undecided(self, left: float) -> bool:
-        """Whether that seems so, but on too little evidence."""
-        return left > 1 - _EVIDENCE and self.is_end_in_sight(left)
+        """Whether that seems so, but the runs should not yet have the root."""
+        return (left > 1 - _EVIDENCE or self.work < self._price) and self.is_end_in_sight(left)
+
+    def is_decided(self, left: float) -> bool:
+        """Whether the runs should have the root with no duel."""
+        return not self._price and self.is_end_in_sight(left)
 
 
 def share_left(node: Node, children: list[Node]) -> float:

@@ -97,7 +97,8 @@ class Toolkit:
         dense = surfaces(master, new_separator(self.settings, random, stop), parts)
         if self._is_default and model.m:
             nonnegative = NonnegativeSeparator(lambda: tree.cutoff, stop, stopwatch)
-            dense = Escalation(dense, surfaces(None, nonnegative, "nonnegative"), lambda: tree.cutoff)
+            rival = (lambda: stopwatch.work) if tree.part in self._groups else lambda: 0
+            dense = Escalation(dense, surfaces(None, nonnegative, "nonnegative"), lambda: tree.cutoff, rival)
         if not self._needs_sparse(model):
             return dense
         return Choice(dense, _load(_SPARSE)(stop, stopwatch), model, dense_limit(model, self._room))

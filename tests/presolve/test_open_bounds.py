@@ -9,9 +9,11 @@ from scipy.optimize import linprog
 import qbb
 from qbb import Binary, Integer, Interval, Union, Values
 from qbb.presolve.open_bounds.feasible_point import feasible_point
+from qbb.presolve.open_bounds.linear_program import LinearProgram
 from qbb.presolve.presolve import Verdict
 from qbb.presolve.reduction import Reduction
 from qbb.presolve.row_reductions import simplify_rows
+from qbb.standard.rows import compress
 from tests.presolve.cases import badly_scaled, objectives, random_rows, run_presolve
 
 FREE, POSITIVE = Interval(), Interval(0, None)
@@ -190,3 +192,14 @@ def test_a_feasible_point_is_found_where_intervals_take_large_values():
         reduction = Reduction(qbb.Problem(np.zeros((20, 20)), None, domains, constraints=(A / unit, b, b)))
         simplify_rows(reduction)
         assert feasible_point(reduction, 1.7 * unit, np.array([False])) is not None, seed
+
+
+def test_a_row_that_highs_would_refuse_is_left_free():
+    rows = compress(
+        qbb.Problem(
+            np.eye(2), domains=qbb.Binary(), constraints=([[1e15, 1], [1, 1]], [1, 2], [9, 9])
+        ).constraints
+    )
+    program = LinearProgram(rows, np.zeros(2), np.full(2, np.inf), np.zeros(1, bool))
+    assert program.minimise(np.ones(2)) == "solved"
+    assert program.duals().tolist() == [0, 1]

@@ -11,6 +11,7 @@ from qbb.standard.repair import dense_columns
 from qbb.standard.rows import Rows, finite_part
 from qbb.support.jit import EPSILON, Flag, Indices, Vector
 
+_LARGEST_ENTRY = 1e15  # HiGHS's large_matrix_value
 _FAR = 1e9  # HiGHS does better without bounds beyond this
 _INFINITE = 1e19  # and it refuses any beyond this
 _POLL = 0.05  # seconds between looks at the stop flag
@@ -66,8 +67,16 @@ class LinearProgram:
         return first + np.arange(len(lower))
 
     def add_rows(self, start: Indices, column: Indices, value: Vector, lower: Vector, upper: Vector) -> None:
-        """Add rows, each of which has the entries from its start to the next."""
-        self._highs.addRows(len(start), lower, upper, len(value), start, column, value)
+        """Add rows, each of which has the entries from its start to the next.
+
+        One with an entry that HiGHS would refuse is left free, which only relaxes the program.
+        """
+        row = np.repeat(np.arange(len(start)), np.diff(start, append=len(value)))
+        is_free = np.bincount(row, ~(np.abs(value) < _LARGEST_ENTRY), len(start)) > 0
+        lower, upper = np.where(is_free, -np.inf, lower), np.where(is_free, np.inf, upper)
+        self._highs.addRows(
+            len(start), lower, upper, len(value), start, column, np.where(is_free[row], 0, value)
+        )
 
     def make_integer(self, variables: Indices) -> None:
         """Let these variables take only whole values."""

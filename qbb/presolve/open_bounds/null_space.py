@@ -71,8 +71,8 @@ def lines_of(region: Reduction, doubt: Doubt, moving: Mask, A: Matrix, *, slope:
     value, size = np.vstack(values), np.vstack(doubts)
     value, size = value[size.any(axis=1)], size[size.any(axis=1)]
     unit = _units(size, diagonal[variables])
-    weight = unit / (size * unit).max(axis=1, keepdims=True, initial=0.0)
-    return Lines(value * weight, size * weight, variables, unit)
+    largest = (size * unit).max(axis=1, keepdims=True, initial=0.0)
+    return Lines(value * unit / largest, size * unit / largest, variables, unit)
 
 
 def _units(size: Matrix, diagonal: Vector) -> Vector:
