@@ -21,6 +21,7 @@ from qbb.support.lanes import WIDE_LANES, axpy, entry, load, splat, store
 EXHAUSTED, FOUND, GAVE_UP = range(3)
 
 _BATCH = 136  # nodes: enough to pay for each loop's start. A power of two would alias in the cache
+_OFFSETS = 1_000_000  # that a walk touches: with many variables, full batches would outgrow the cache
 _NODES_PER_SORT = 5e5  # so many of a tree's nodes pay for sorting one batch of each level
 _OFF_GRID = 1e-9  # far more than rounding moves a row at a point of the grid, against its entries
 
@@ -71,7 +72,8 @@ def _list_children(walk: Walk, k: int, ramp: Matrix) -> int:
     """Begin batch k - 1 with the next children of batch k, a vector of them at a time. Return how many."""
     batches, own, below, count = walk.batches, k * _FIELDS, (k - 1) * _FIELDS, int64(0)
     rank, size, lanes = walk.cursor[k], walk.size[k], load(ramp, 0, 0)
-    while rank < size and count <= _BATCH - WIDE_LANES:
+    most = min(_BATCH - WIDE_LANES, max(_OFFSETS // len(walk.size) ** 2, WIDE_LANES))
+    while rank < size and count <= most:
         row = k * _BATCH + rank
         i = walk.kept[np.uint64(row)]
         step = entry(batches, own + _NEXT, i)
