@@ -1,6 +1,5 @@
 """From the user's problem to independent models in standard form, and back."""
 
-import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -8,23 +7,21 @@ from typing import Literal
 
 import numpy as np
 
-from qbb.model import exact
-from qbb.model.arrays import AnyMatrix
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.model.settings import Settings
 from qbb.presolve import components
 from qbb.presolve.basis import is_wide_range
+from qbb.presolve.constants import with_constants
 from qbb.presolve.dominance import Dominance
 from qbb.presolve.isolated import solve_isolated
 from qbb.presolve.lattice import decimal_step
 from qbb.presolve.part import Part, build_part
 from qbb.presolve.postsolve import NOTHING_ELIMINATED, Eliminated, postsolves
 from qbb.presolve.propagation import propagate
-from qbb.presolve.reduction import Infeasible, Reduction, Stopped, Unbounded, heed, principal
+from qbb.presolve.reduction import Infeasible, Reduction, Stopped, Unbounded, heed
 from qbb.presolve.row_reductions import simplify_rows
 from qbb.presolve.switched_ranges import narrow_switched_ranges
-from qbb.standard.form import objective, objective_and_error
 from qbb.standard.gate import Gate, distinct, first_fault, objection, row_name, variable_name
 from qbb.standard.repair import admitted
 from qbb.standard.table import tabulate
@@ -255,7 +252,7 @@ def _assemble(reduction: Reduction, eliminating: bool, stop: Flag) -> Presolved:
         stated = np.concatenate((gate.table.lower, gate.table.upper, inside))
         grain = decimal_step(source.Q, source.q, stated)
         parts = [replace(part, grain=part.step or grain) for part in parts]
-    parts, offset, rounding = _with_constants(reduction, parts, inside, eliminated)
+    parts, offset, rounding = with_constants(reduction, parts, inside, eliminated)
     rounding += loss + eliminated.rounding
     return Presolved(parts, reduction.sign, offset, rounding, problem, reduction.lower, reduction.upper, gate)
 
@@ -287,42 +284,3 @@ def _rebase(reduction: Reduction, parts: list[Part], x: Vector, stop: Flag) -> f
             x[own], reduction.lower[own], reduction.upper[own] = basis.origin, basis.lower, basis.upper
             rounding += rebased.rounding
     return rounding
-
-
-def _objective_terms(reduction: Reduction, x: Vector, eliminated: Eliminated) -> Vector:
-    """Numbers that add up to sign times the user's objective at x, where the definitions hold."""
-    problem, support = reduction.problem, np.flatnonzero(x)
-
-    def terms(Q: "AnyMatrix | None", q: Vector) -> Vector:
-        if Q is None or not len(support):
-            return np.concatenate(exact.two_product(q[support], x[support]))
-        return exact.quadratic_terms(principal(Q, support), q[support], 0.0, x[support])
-
-    if eliminated.constant is None:
-        return reduction.sign * np.append(problem.constant, terms(problem.Q, problem.q))
-    high, low = terms(reduction.Q, reduction.q), terms(reduction.Q_low, reduction.q_low)
-    return np.concatenate(([reduction.sign * problem.constant], eliminated.constant, high, low))
-
-
-def _with_constants(
-    reduction: Reduction, parts: list[Part], x: Vector, eliminated: Eliminated
-) -> tuple[list[Part], float, float]:
-    """Share out the constant, so that the objectives add up to the user's at x, a point of the box.
-
-    Far from the origin the constant cancels most of the other terms, and its own rounding would be a
-    large error. The offset makes up for that. A single part takes all else; of several, each is 0 at x.
-    Returns the parts, the offset and a bound on its error.
-    """
-    remainders, finished, rounding = _objective_terms(reduction, x, eliminated).tolist(), [], 0.0
-    for part in parts:
-        heed(reduction.abandoned)
-        point = x[part.variables] if part.basis is None else np.zeros(part.model.n)
-        high = objective(part.model, point)
-        low, error = objective_and_error(part.model._replace(constant=-high), point)
-        remainders += [-high, -low]
-        constant = math.fsum(remainders) if len(parts) == 1 else -high
-        remainders.append(-constant)
-        rounding += 2 * error  # and as much again for the user's objective, which is summed likewise
-        finished.append(replace(part, model=part.model._replace(constant=constant)))
-    offset = math.fsum(remainders)
-    return finished, offset, rounding + abs(math.fsum([*remainders, -offset]))

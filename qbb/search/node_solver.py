@@ -89,14 +89,10 @@ class NodeSolver:
             self.explore()
         cutoff, upper = self._tree.cutoff, node.upper.copy()
         is_closed = partial(self._is_closed, cutoff)
-        if not (
-            node.share == 1
-            and self._supports
-            and self._supports.probe(node.lower, upper, is_closed, self._stop)
-        ):
-            return self._solve(node, upper, exactly=False)
-        outcome = self._solve(node, upper, exactly=False)
-        return outcome._replace(closed_bound=min(outcome.closed_bound, cutoff))
+        is_probed = node.share == 1 and self._supports
+        if is_probed and self._supports.probe(node.lower, upper, is_closed, self._stop):
+            self._tree.note_closed(cutoff)  # at once, since the node's bound will be that of the rest
+        return self._solve(node, upper, exactly=False)
 
     def _is_closed(self, cutoff: float, lower: Vector, upper: Vector) -> bool:
         """Whether propagation and the signs of the terms close a box, which they change."""

@@ -97,7 +97,8 @@ class Precision(NamedTuple):
 
     def overdrawn(self, value: float, total: float) -> float:
         """How much of what is accepted for this value's last digits a total of all parts cannot excuse."""
-        most = max(self.harmless, 2 * _LAST_DIGITS * abs(total), _STEP_SHARE * self.grain)
+        step = 0.0 if self.continuous else self.grain
+        most = max(self.harmless, 2 * _LAST_DIGITS * abs(total), _STEP_SHARE * step)
         return max(2 * self.last_digits(value) - most, 0.0)
 
     def excuses(self, value: float, bound: float) -> bool:
@@ -142,7 +143,8 @@ def precisions(parts: Sequence[Part], default_gap: bool) -> list[Precision]:
     least = min(map(_least_influence, parts)) if needed else math.inf
     least = least if least < math.inf else 0.0
     own = [_precision(part, least * default_gap, default_gap) for part in parts]
-    return [precision._replace(harmless=_EXCUSED * least) for precision in own] if len(parts) > 1 else own
+    harmless = min(_EXCUSED * least, _FORM_MOST)  # under a large penalty, every influence is large
+    return [precision._replace(harmless=harmless) for precision in own] if len(parts) > 1 else own
 
 
 def bound_rounding(frame: Frame, certificate: Certificate, span: float) -> float:

@@ -24,7 +24,8 @@ class Snapshot(NamedTuple):
 class Tree:
     """Some optimal point of the part is in an open node, in a node in flight, or no better than `bound`.
 
-    Workers read `cutoff` and `x`, and call `offer`, at any time. All else is called under `lock`.
+    Workers read `cutoff` and `x`, and call `offer` and `note_closed`, at any time. All else is called under
+    `lock`.
 
     Attributes:
         x, value: The incumbent, or None and infinity.
@@ -79,6 +80,11 @@ class Tree:
                 self.precision = self.precision.around(self.part.model, x)
                 self.on_incumbent(self)
         return value if exact else value - error
+
+    def note_closed(self, bound: float) -> None:
+        """Count a part of a node in flight as closed, at this bound."""
+        with self.lock:
+            self.closed_bound = min(self.closed_bound, self._rounded(bound))
 
     def set_tolerance(self, tolerance: float) -> None:
         """Prune whatever cannot beat the incumbent by more than `tolerance`."""

@@ -7,6 +7,7 @@ from scipy import sparse
 
 import qbb
 from qbb.presolve.presolve import presolve
+from qbb.search.forest import Forest
 from qbb.search.supports import Supports
 from qbb.standard.simplices import find_simplices
 from tests.bounding.cases import GO, model_of
@@ -96,3 +97,18 @@ def test_the_clique_number_by_motzkin_and_straus(seed, monkeypatch):
     result = qbb.solve(problem, threads=1, node_limit=2000)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(1 / nx.max_weight_clique(graph, None)[1], rel=2e-6)
+
+
+def test_what_a_probe_removes_counts_in_the_bound_before_the_root_ends(monkeypatch):
+    """The start is within the gap of the optimum, so that probing removes the optimum itself."""
+    bounds, finish = [], Forest.finish
+    monkeypatch.setattr(
+        Forest, "finish", lambda *given: bounds.append(given[0].state().bound) or finish(*given)
+    )
+    monkeypatch.setattr("qbb.heuristics.schedule.Heuristics.explore", lambda *_: None)
+    Q = np.pad([[3.5, 2.5], [2.5, 3.5]], (1, 0), constant_values=9.0)
+    Q[0, 0] = 2.9
+    problem = qbb.Problem(Q, domains=UNIT, constraints=(np.ones((1, 3)), [1], [1]))
+    qbb.solve(problem, threads=1, gap=0.05, start=[0, 0.5, 0.5], relaxation="surfaces")
+    assert bounds
+    assert max(bounds) <= 2.9

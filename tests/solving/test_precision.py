@@ -154,7 +154,7 @@ def test_such_a_form_is_optimal_at_the_origin_unless_a_gap_is_asked_for():
 
 @pytest.mark.parametrize("options", [{}, {"abs_gap": 0}])
 def test_a_part_whose_value_dwarfs_the_total_does_not_excuse_its_last_digits(options, monkeypatch):
-    """Each part is 0 at a corner of its box, so the far one is about -1e15 at an optimum of about 100."""
+    """If each part is 0 at a corner of its box, the far one is about -1e15 at an optimum of about 100."""
     monkeypatch.setattr("qbb.presolve.rebasing.rebase.rebase", lambda *_: None)
     rng, centre = np.random.default_rng(0), np.repeat([3e7, 0], 14)
     B = np.kron(np.eye(2), rng.integers(-9, 10, (14, 14)))
@@ -162,5 +162,27 @@ def test_a_part_whose_value_dwarfs_the_total_does_not_excuse_its_last_digits(opt
     domains = [qbb.Integer(3e7 - 9e5, 3e7 + 9)] * 14 + [qbb.Integer(-9, 9)] * 14
     problem = qbb.Problem(B.T @ B, -2 * target @ B, domains, constant=target @ target)
     result = qbb.solve(problem, threads=1, **options)
+    assert (result.status, result.gap <= 1e-6) == ("optimal", True)
+    monkeypatch.setattr("qbb.presolve.constants._WORK", 0)
+    result = qbb.solve(problem, threads=1, **options)
+    assert (result.status, result.gap > 1e-4) == ("precision_limit", True)
+
+
+def two_fits_with_intervals(rng):
+    B = np.kron(np.eye(2), np.rint(70 * rng.normal(size=(13, 10))))
+    target = B @ np.rint(1e4 * rng.uniform(0.5, 1.5, 20)) + rng.integers(-1, 2, 26)
+    domains = [qbb.Interval(0, 2e4), qbb.Integer(0, 2e4)] * 10
+    return qbb.Problem(B.T @ B, -2 * target @ B, domains, constant=target @ target)
+
+
+def two_penalties(rng):
+    Q = np.kron(np.eye(2), 1e11 + 0.01 * rng.normal(size=(8, 8)))
+    return qbb.Problem(Q, rng.uniform(0, 0.1, 16) - 8e11, qbb.Binary(), constant=32e11)
+
+
+@pytest.mark.parametrize("model", [two_fits_with_intervals, two_penalties])
+def test_neither_a_grain_nor_a_penalty_excuses_a_parts_last_digits(model, monkeypatch):
+    monkeypatch.setattr("qbb.presolve.constants._WORK", 0)
+    result = qbb.solve(model(np.random.default_rng(0)), threads=1, abs_gap=0, node_limit=2000)
     assert result.gap > 1e-4
-    assert result.status == "precision_limit"
+    assert result.status != "optimal"
