@@ -104,7 +104,7 @@ def _print_counts(outcomes: dict[Task, Outcome]) -> None:
     for line in (*FAMILIES, "all"):
         good, bad = (", ".join(f"{k} {v}" for k, v in c[line].most_common()) for c in (passed, failed))
         if good or bad:
-            print(f"{line:<16}{good}{f'  FAILED: {bad}' if bad else ''}")
+            print(f"{line:<20}{good}{f'  FAILED: {bad}' if bad else ''}")
     print(f"{failed['all'].total()} of {len(outcomes)} cases failed", flush=True)
 
 

@@ -41,6 +41,7 @@ class Contest:
 
     Args:
         allowance: Tells how many nodes may be solved for a node.
+        is_symmetric: Tells whether the model has large orbits.
         is_forced: Whether the runs lead with no duel.
     """
 
@@ -50,6 +51,7 @@ class Contest:
         solver: NodeSolver,
         runner: Runner,
         allowance: Callable[[Node], float],
+        is_symmetric: Callable[[], bool],
         is_forced: bool,
         clock: Stopwatch,
     ) -> None:
@@ -61,7 +63,8 @@ class Contest:
         self._runs_lead, self._patience, self._explored, self._work = is_forced, 0.0, 0, 0.0
         self._is_unbeaten = False  # whether the runs are a specialist's, and have won every duel
         self._counted = 0  # the operations that the last node of the surfaces counted, beyond its estimate
-        self._pace = Pace(dense_work(model, model.n, self._has_intervals, False), trial_price(model.n + 1))
+        root = dense_work(model, model.n, self._has_intervals, False)
+        self._pace = Pace(root, trial_price(model.n + 1), is_symmetric)
         self._next_duel = math.inf if is_forced else 0.0 if self._favoured else _HEAD_START
 
     @property
@@ -105,7 +108,7 @@ class Contest:
         if ran is None:
             self._decide(False, False, cost)
             return self._solver.solve(node)
-        is_promising = trial and self._pace.is_decided(share_left(node, ran.children))
+        is_promising = trial and ran.children and self._pace.is_decided(share_left(node, ran.children))
         if is_postponed or is_promising or not ran.children:
             self._decide(True, False, cost / _PATIENCE if is_postponed else cost)
             return ran
@@ -138,8 +141,8 @@ class Contest:
         end = self._clock.work + work - min(work, _RUN)
         children, closed_bound, nodes = outcome
         while children and nodes < allowance:
-            is_undecided = self._is_on_trial() and self._pace.is_undecided(share_left(node, children))
-            if self._clock.work >= end and not is_undecided:
+            is_over = self._clock.work >= end
+            if is_over and not (self._is_on_trial() and self._pace.is_undecided(share_left(node, children))):
                 break
             best = min(children, key=lambda child: child.bound)
             node.bound = max(node.bound, min(best.bound, closed_bound))

@@ -1,6 +1,8 @@
 """What the outcome of some work says of the work that is left. Only decisions rest on it."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 
 from qbb.search.node import Node, Outcome
 
@@ -15,14 +17,19 @@ class Pace:
     Args:
         price: The work after which the surfaces try their strongest separator. That is worth far more at the
             root than on its pieces, so a trial holds the root until then, if that is not too long.
+        is_symmetric: Tells whether the root should rather be split soon, for the sake of its orbits.
 
     Attributes:
         work: Their operations so far.
     """
 
-    def __init__(self, dense_root: float, price: float) -> None:
+    def __init__(self, dense_root: float, price: float, is_symmetric: Callable[[], bool]) -> None:
         self.work, self._horizon = 0, _HORIZON * dense_root
-        self._price = price if price <= _LONGEST_TRIAL else 0
+        self._price, self._is_symmetric = price, is_symmetric
+
+    @cached_property
+    def _holds_root(self) -> bool:
+        return self._price <= _LONGEST_TRIAL and not self._is_symmetric()
 
     def is_end_in_sight(self, left: float) -> bool:
         """Whether the runs, which have left this share, should end sooner than a tree of Algorithm 1."""
@@ -30,11 +37,13 @@ class Pace:
 
     def is_undecided(self, left: float) -> bool:
         """Whether that seems so, but the runs should not yet have the root."""
-        return (left > 1 - _EVIDENCE or self.work < self._price) and self.is_end_in_sight(left)
+        return self.is_end_in_sight(left) and (
+            left > 1 - _EVIDENCE or (self.work < self._price and self._holds_root)
+        )
 
     def is_decided(self, left: float) -> bool:
         """Whether the runs should have the root with no duel."""
-        return not self._price and self.is_end_in_sight(left)
+        return self.is_end_in_sight(left) and not self._holds_root
 
 
 def share_left(node: Node, children: list[Node]) -> float:

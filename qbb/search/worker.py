@@ -45,9 +45,9 @@ class Worker:
     def _new_solver(self, tree: Tree) -> Callable[[Node], Outcome]:
         """The one place where symmetry enters the search. Without the brancher, every optimum is kept."""
         brancher = OrbitalBrancher(tree, self._stop)
-        return partial(brancher.solve, solve=self._plain_solver(tree, lambda: brancher.wants_one_node).solve)
+        return partial(brancher.solve, solve=self._plain_solver(tree, brancher).solve)
 
-    def _plain_solver(self, tree: Tree, wants_one_node: Callable[[], bool]) -> NodeSolver | Contest:
+    def _plain_solver(self, tree: Tree, brancher: OrbitalBrancher) -> NodeSolver | Contest:
         tools = self._random, self._stop, self.stopwatch
         solver, runner = NodeSolver(tree, self._toolkit, *tools), self._toolkit.runner(tree, *tools)
         if runner is None:
@@ -55,8 +55,10 @@ class Worker:
 
         def allowance(node: Node) -> float:
             """A duel is exempt, since the runs would lose it if they had only one node."""
-            return 1 if wants_one_node() and not contest.is_duel_due else self._allowance(tree, node)
+            return 1 if brancher.wants_one_node and not contest.is_duel_due else self._allowance(tree, node)
 
         is_forced = self._toolkit.settings.relaxation != "auto"
-        contest = Contest(tree, solver, runner, allowance, is_forced, self.stopwatch)
+        contest = Contest(
+            tree, solver, runner, allowance, brancher.has_large_orbits, is_forced, self.stopwatch
+        )
         return contest

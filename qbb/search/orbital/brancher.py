@@ -21,6 +21,7 @@ from qbb.standard.symmetry.orbits import Orbits, find_orbits
 from qbb.standard.table import pieces_around
 from qbb.support.jit import Flag, Vector
 
+_LARGE = 6  # variables in the mean orbit: more than the mirrors of a rectangle give
 _PATIENCE = 3  # nodes in a row that gain nothing from their orbits: after that, a run may have the subtree
 
 
@@ -66,6 +67,10 @@ class OrbitalBrancher:
         return (
             outcome if orbits is None else self._reduced(outcome, orbits, inherited.idle if inherited else 0)
         )
+
+    def has_large_orbits(self) -> bool:
+        """Whether the model's symmetries may well be worth more than a stronger bound."""
+        return self._whole is not None and self._whole.sizes().mean() > _LARGE
 
     def _reduced(self, outcome: Outcome, orbits: Orbits, idle: int) -> Outcome:
         brood, table = Brood(outcome.children), self._part.model.table
