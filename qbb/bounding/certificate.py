@@ -16,7 +16,7 @@ import numpy as np
 
 from qbb.bounding import cholesky
 from qbb.bounding.subproblem import Equalities, Subproblem
-from qbb.bounding.surface import Proposal, assemble
+from qbb.bounding.surface import Proposal, Surface, assemble
 from qbb.standard.frame import Frame, gap_of
 from qbb.support.jit import EPSILON, Flag, Matrix, Vector, kernel, routine
 
@@ -93,6 +93,11 @@ def certify(sub: Subproblem, proposal: Proposal, cutoff: float, stop: Flag) -> C
             np.fill_diagonal(H, proven)
             failed = smaller
     return best
+
+
+def certify_plain(sub: Subproblem, z: Vector, cutoff: float, stop: Flag) -> Certificate:
+    """Prove what the objective is worth as a surface as it stands, with z as the guess."""
+    return certify(sub, Proposal(Surface(np.zeros(sub.N)), z, np.zeros(0)), cutoff, stop)
 
 
 @routine

@@ -15,12 +15,12 @@ from qbb.bounding.dense import PoolInheritance
 from qbb.bounding.relaxation import Inheritance, Relaxation, Step, Task
 from qbb.bounding.separators.nonnegative.lifting import MOST_FACTORS
 from qbb.bounding.separators.nonnegative.separator import round_work
-from qbb.cuts.factors import FactorProducts, signs
+from qbb.cuts.factors import FactorProducts
 from qbb.standard.form import Model
 from qbb.standard.frame import TWO_VALUES, Frame
 from qbb.standard.hints import Hints
 from qbb.standard.packing import packing_of
-from qbb.standard.sides import sides_of
+from qbb.standard.sides import sides_of, sign_of
 from qbb.support.jit import Indices
 
 _STRONG, _WEAK = 0.5, 0.04  # the negative products, against the sum of all: a trial now, or once it is cheap
@@ -132,6 +132,6 @@ def _negativity(hints: Hints, member: Indices) -> float:
     """The sum of the negative products of the members' factors, against the sum of all."""
     assert hints.factor is not None
     V = hints.factor.astype(np.float32)
-    U = V[0] + signs(member[1:, None]).astype(np.float32) * V[1:]
+    U = V[0] + sign_of(member[1:, None]).astype(np.float32) * V[1:]
     products = U @ U.T
     return float(-np.minimum(products, 0).sum() / max(products.sum(), 1.0))

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.cuts.batch import Lineage, Subtracted
-from qbb.standard.sides import NO_SIDES, Sides
+from qbb.standard.sides import NO_SIDES, Sides, sign_of
 from qbb.standard.sparse import spans
-from qbb.support.jit import EPSILON, Flag, Indices, Matrix, Vector
+from qbb.support.jit import EPSILON, Flag, Indices, Matrix
 
 
 class Factors(NamedTuple):
@@ -31,11 +31,11 @@ class Factors(NamedTuple):
         count, row = len(self.member), self.side >> 1
         G = np.zeros((count + len(row), N))
         G[:count, 0] = 0.5
-        G[np.arange(count), self.member >> 1] += 0.5 * signs(self.member)
+        G[np.arange(count), self.member >> 1] += 0.5 * sign_of(self.member)
         start, entry = spans(sides.start[row], sides.start[row + 1])
         owner = np.repeat(np.arange(len(row)), np.diff(start))
         G[count:, 0] = np.where(np.diff(start) > 0, sides.room[self.side], 0.0)
-        G[count + owner, sides.member[entry]] = signs(self.side)[owner] * sides.value[entry]
+        G[count + owner, sides.member[entry]] = sign_of(self.side)[owner] * sides.value[entry]
         return G
 
 
@@ -91,8 +91,3 @@ class FactorProducts(NamedTuple):
 NO_FACTOR_PRODUCTS = FactorProducts(
     Factors(np.zeros(1, np.int64), np.zeros(0, np.int64)), np.zeros((1, 1)), NO_SIDES
 )
-
-
-def signs(codes: Indices) -> Vector:
-    """1 for each even code, and -1 for each odd one."""
-    return 1.0 - 2.0 * (codes & 1)

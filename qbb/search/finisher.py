@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbb.bounding.certificate import Certificate, certify
+from qbb.bounding.certificate import Certificate, certify_plain
 from qbb.bounding.convexity import convexifying_shift, may_be_convex
 from qbb.bounding.enumeration import EXHAUSTED, FOUND, enumerate_points, start_walk
 from qbb.bounding.enumeration_plan import Plan, has_narrow_top, plan_enumeration
 from qbb.bounding.subproblem import Subproblem, restrict_model
-from qbb.bounding.surface import Proposal, Surface
 from qbb.heuristics.local_search import descend
 from qbb.search.tree import Tree
 from qbb.standard.form import Model
@@ -108,7 +107,7 @@ class Finisher:
     def _plain(self, sub: Subproblem, best: Certificate, rival: _Attempt | None) -> _Attempt | None:
         """An attempt under the plain surface, if that fits the budget and is smaller than its rival."""
         part, cutoff = self._tree.part, self._tree.cutoff
-        plain = certify(sub, Proposal(Surface(np.zeros(sub.N)), best.w, np.zeros(0)), cutoff, self._stop)
+        plain = certify_plain(sub, best.w, cutoff, self._stop)
         # Rows prune only at the leaves. Those of another basis are bounds that cut off few good points.
         is_free = part.basis is not None or not part.model.m
         is_idle = is_free and cutoff - best.bound > _IDLE * (cutoff - plain.bound)

@@ -164,8 +164,8 @@ class NodeSolver:
                 return _EMPTY
             cutoff, may_be_give = tree.cutoff, standing is Standing.WITNESSED and not exactly
             if may_be_give and cutoff - node.bound <= leeway.worth(model, frame, certificate.error):
+                # What this closes may hold points within the give.
                 outcome = self._solve(node, node.upper.copy(), exactly=True)
-                # What that closes may hold points within the give.
                 return outcome._replace(closed_bound=min(outcome.closed_bound, cutoff))
             if standing is Standing.WITNESSED:
                 rounding += leeway.rounding(frame, node.lower, node.upper)

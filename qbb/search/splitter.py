@@ -10,7 +10,7 @@ from qbb.search import branching
 from qbb.search.node import Box
 from qbb.search.one_hots import OneHots
 from qbb.search.supports import Supports
-from qbb.standard.frame import Frame
+from qbb.standard.frame import TWO_VALUES, Frame
 from qbb.standard.hints import Hints
 from qbb.standard.table import has_interval
 
@@ -46,7 +46,8 @@ class Splitter:
             if whole[1:].all():
                 return []
             score = np.where(whole, -np.inf, score)
-        if is_auto and has_rows and (boxes := self._one_hots.split(frame, score, hints.z, *box)):
+        has_literals = has_rows and TWO_VALUES in frame.spacing[1:]
+        if is_auto and has_literals and (boxes := self._one_hots.split(frame, score, hints.z, *box)):
             return boxes
         j, below, above, down_first = branching.choose_split(frame, score, hints.z, *box)
         if j < 0:

@@ -71,12 +71,14 @@ class Toolkit:
         self._is_default = (settings.master, settings.separator) == ("native", "lowrank")
         self._needed = {SEPARATORS[settings.separator]}
         self._groups: dict[Part, Groups] = {}
+        self._lifted: set[Part] = set()
         for part in parts:
             self._needed.update((_heuristics_for(part), *self._needs(part.model)))
             if (groups := self._network_groups(part)) is not None:
                 self._groups[part] = groups
                 self._needed.add(_NETWORK_RUNNER)
             elif self._needs_program(part.model):
+                self._lifted.add(part)
                 self._needed.add(_PROGRAM_RUNNER)
 
     def load(self) -> None:
@@ -107,7 +109,7 @@ class Toolkit:
         """One worker's way to solve the nodes of a part cheaply, if there may be one."""
         if (groups := self._groups.get(tree.part)) is not None:
             return _load(_NETWORK_RUNNER)(tree, groups, stop, stopwatch)
-        if not self._needs_program(tree.part.model):
+        if tree.part not in self._lifted:
             return None
         leeway = self.leeway(tree, random, stop)
         return _load(_PROGRAM_RUNNER)(tree, leeway, self.settings.relaxation, random, stop, stopwatch)

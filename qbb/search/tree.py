@@ -105,7 +105,7 @@ class Tree:
     def finish(self, nodes: list[Node], outcome: Outcome) -> None:
         """Replace nodes in flight by what became of them. With no nodes, graft on work done elsewhere."""
         self.nodes += outcome.nodes
-        self.closed_bound = min(self.closed_bound, self._rounded(outcome.closed_bound))
+        self.note_closed(outcome.closed_bound)
         self._close([child for child in outcome.children if child.bound >= self.cutoff])
         self.queue.push([child for child in outcome.children if not child.bound >= self.cutoff], self.cutoff)
         self.in_flight.difference_update(nodes)

@@ -43,7 +43,7 @@ class Worker:
         return outcome
 
     def _new_solver(self, tree: Tree) -> Callable[[Node], Outcome]:
-        """The one place where symmetry enters the search. Without the brancher, every optimum is kept."""
+        """The one place where symmetry enters the search."""
         brancher = OrbitalBrancher(tree, self._stop)
         return partial(brancher.solve, solve=self._plain_solver(tree, brancher).solve)
 

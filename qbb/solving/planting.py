@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from qbb.bounding.certificate import certify
+from qbb.bounding.certificate import certify_plain
 from qbb.bounding.signs import sign_bound
 from qbb.bounding.subproblem import restrict_model
-from qbb.bounding.surface import Proposal, Surface
 from qbb.model.settings import Settings
 from qbb.presolve.presolve import Part, Presolved
 from qbb.search.forest import Forest
@@ -33,9 +32,7 @@ def _convex_bound(model: Model) -> float:
     frame, go = frame_of(model, model.lower, model.upper), np.zeros(1, bool)
     if (sub := restrict_model(model, frame, model.lower, go)) is None or frame.N == 1:
         return -np.inf
-    return certify(
-        sub, Proposal(Surface(np.zeros(frame.N)), np.zeros(frame.N), np.zeros(0)), -np.inf, go
-    ).bound
+    return certify_plain(sub, np.zeros(frame.N), -np.inf, go).bound
 
 
 def corner(part: Part) -> Vector | None:

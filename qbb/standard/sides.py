@@ -4,7 +4,7 @@ Row r has the activity w = sum_k value_k z[member_k]. Its side 2r is room[2r] + 
 room[2r + 1] - w. At every feasible point, both are at least -error[r].
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 
@@ -43,8 +43,12 @@ class Sides(NamedTuple):
         return both[self.binds[both]]
 
 
+@overload
+def sign_of(code: int) -> float: ...
+@overload
+def sign_of(code: Indices) -> Vector: ...
 @routine
-def sign_of(code: int) -> float:
+def sign_of(code: int | Indices) -> float | Vector:
     """1 for an even code, and -1 for an odd one: the sign of w in a side, or of z_i in a member."""
     return 1.0 - 2 * (code & 1)
 

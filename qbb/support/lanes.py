@@ -30,6 +30,11 @@ _FUSE = ("contract",)
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 
+def round_up(size: int) -> int:
+    """The least multiple of LANES that holds `size`."""
+    return -(-size // LANES) * LANES
+
+
 def aligned_zeros(size: int, dtype: DTypeLike) -> NDArray[Any]:
     """A flat array of zeros that starts on a cache line, so that no vector straddles two."""
     raw = np.zeros(size * np.dtype(dtype).itemsize + 64, np.uint8)

@@ -9,7 +9,7 @@ from qbb.bounding.network.groups import Groups
 from qbb.presolve.part import Part
 from qbb.standard.structure.knapsacks import knapsack_of
 from qbb.support.jit import EPSILON, Indices, Vector
-from qbb.support.lanes import LANES
+from qbb.support.lanes import LANES, round_up
 
 _MOST_ENTRIES = 2**24  # in all tables, which take some 30 bytes an entry while they are built
 _WIDENING = 2  # labels may make the groups this many times as wide as they would be
@@ -65,7 +65,7 @@ def find_labels(groups: Groups, limits: list[Limit]) -> Labels:
     if len(groups.column):
         return Labels(groups.column, np.ones(values), np.ones(groups.total), True)
     label, weight, capacity = np.full(values, -1), np.zeros(values), list[float]()
-    most = min(padded(_WIDENING * int(np.bincount(groups.group).max())), most_lanes(groups))
+    most = min(round_up(_WIDENING * int(np.bincount(groups.group).max())), most_lanes(groups))
     for value, weights, room in sorted(limits, key=lambda limit: -len(limit.value)):
         is_knapsack = weights.min() > 0 and np.diff(groups.group[value]).all()
         if is_knapsack and len(capacity) < most and (label[value] < 0).all():
@@ -80,11 +80,6 @@ def most_lanes(groups: Groups) -> int:
     """How wide the groups may be for their tables to fit, in whole vectors."""
     pairs = groups.total**2 // 2 if len(groups.column) else len(groups.pairs)
     return math.isqrt(_MOST_ENTRIES // (pairs + groups.total)) // LANES * LANES
-
-
-def padded(count: int) -> int:
-    """The lanes of the vectors that hold so many numbers."""
-    return -(-count // LANES) * LANES
 
 
 def _limit(groups: Groups, value: Indices, weight: Vector, room: float) -> Limit:

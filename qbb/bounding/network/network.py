@@ -16,13 +16,16 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.bounding.network.groups import Groups
-from qbb.bounding.network.limits import Labels, Limit, find_labels, find_limits, padded
+from qbb.bounding.network.limits import Labels, Limit, find_labels, find_limits
 from qbb.presolve.part import Part
 from qbb.standard.form import Model, objective_and_error
 from qbb.support.jit import EPSILON, Indices, Mask, Matrix, Matrix32, Vector
 from qbb.support.lane_math import aligned_matrix
+from qbb.support.lanes import round_up
 
 _NEARLY_COMPLETE = 1 / 3  # an assignment with this share of all pairs gets the rest, which make it stronger
+
+_Entries = tuple[Indices, Indices, Vector]  # the rows, columns and values of a matrix
 
 
 class Arcs(NamedTuple):
@@ -80,7 +83,8 @@ def build_network(part: Part, groups: Groups) -> tuple[Network, Indices]:
     """The network of a part, and the lane of each value."""
     limits = find_limits(part, groups)
     labels, count, group = find_labels(groups, limits), groups.total, groups.group
-    width = padded(max(int(np.bincount(group).max()), len(labels.capacity)))
+    sizes = np.bincount(group)
+    width = round_up(max(int(sizes.max()), len(labels.capacity)))
     lane, pairs = _lanes(groups, labels, width), groups.pairs
     is_complete = labels.are_exact and len(pairs) >= _NEARLY_COMPLETE * count * (count - 1) / 2
     if is_complete:
@@ -90,10 +94,13 @@ def build_network(part: Part, groups: Groups) -> tuple[Network, Indices]:
     is_value, weight = np.zeros((count, width), bool), np.zeros((count, width), np.float32)
     is_value[group, lane], weight[group, lane] = True, _rounded_down(labels.weight)
 
-    constant, constant_error, linear, linear_error = _linear_terms(part.model, groups)
-    least_own, own = _beyond_the_least(linear - linear_error, group, np.bincount(group))
-    i, j, product = _products(part.model, groups)
-    pair, sizes = np.searchsorted(pairs, group[i] * count + group[j]), np.bincount(group)
+    entries, (rest, step) = part.model.Q.entries(), _rest_and_step(part.model, groups)
+    constant, constant_error, linear, linear_error = _linear_terms(
+        part.model, entries, rest, step, len(group)
+    )
+    least_own, own = _beyond_the_least(linear - linear_error, group, sizes)
+    i, j, product = _products(entries, step, group)
+    pair = np.searchsorted(pairs, group[i] * count + group[j])
     least_shared, shared = _beyond_the_least(product, pair, sizes[first] * sizes[second])
     least = np.concatenate(([constant], least_own, least_shared))
     rounding = constant_error + 8 * EPSILON * np.abs(least).sum()
@@ -121,10 +128,12 @@ def _rest_and_step(model: Model, groups: Groups) -> tuple[Vector, Vector]:
     return rest, np.where(is_upper, model.upper, model.lower) - rest
 
 
-def _linear_terms(model: Model, groups: Groups) -> tuple[float, float, Vector, Vector]:
+def _linear_terms(
+    model: Model, entries: _Entries, rest: Vector, step: Vector, values: int
+) -> tuple[float, float, Vector, Vector]:
     """The objective's constant in t and its cost for each value, each followed by a bound on its error."""
-    n, (i, j, value), (rest, step) = model.n, model.Q.entries(), _rest_and_step(model, groups)
-    pull, curvature, (linear, size) = value * rest[j], model.diagonal * step, np.zeros((2, len(groups.group)))
+    n, (i, j, value) = model.n, entries
+    pull, curvature, (linear, size) = value * rest[j], model.diagonal * step, np.zeros((2, values))
     linear[:n] = step * (2 * np.bincount(i, pull, n) + model.q + curvature)
     size[:n] = np.abs(step) * (2 * np.bincount(i, np.abs(pull), n) + np.abs(model.q) + np.abs(curvature))
     terms = np.bincount(i[pull != 0], minlength=len(linear)) + 8
@@ -135,10 +144,10 @@ def _linear_terms(model: Model, groups: Groups) -> tuple[float, float, Vector, V
     return constant, error + 4 * left_out, linear, terms * EPSILON * size
 
 
-def _products(model: Model, groups: Groups) -> tuple[Indices, Indices, Vector]:
+def _products(entries: _Entries, step: Vector, group: Indices) -> _Entries:
     """The objective's products in t, each once, with the earlier group first. Within a group they are 0."""
-    (i, j, value), step = model.Q.entries(), _rest_and_step(model, groups)[1]
-    kept = groups.group[i] < groups.group[j]
+    i, j, value = entries
+    kept = group[i] < group[j]
     return i[kept], j[kept], (2 * value * step[i] * step[j])[kept]
 
 

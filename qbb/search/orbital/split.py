@@ -2,7 +2,9 @@
 
 Let the group map the model and a node's box to themselves, and let work on the node have left some children.
 Call a point *wanted* if it is optimal, and better than the bound on what that work closed. The images of a
-wanted point are wanted. The work must keep every wanted point, and so may not break a tie among optima. Then:
+wanted point are wanted. The work must keep every wanted point, and so may not break a tie among optima. Only
+a preference that every symmetry keeps, as `supports` has for few positive variables, may join the objective.
+Then:
 
 1. All images of a wanted point are in the hull of the children. So the point is in the hull's *core*, where
    each variable has only the range that is common to its orbit.

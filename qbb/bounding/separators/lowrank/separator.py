@@ -10,7 +10,7 @@ from qbb.bounding.cutting_surfaces import MasterSolution, Separator
 from qbb.bounding.pool import Pool, WarmFactor
 from qbb.bounding.separators.lowrank.ascent import Ascent
 from qbb.bounding.separators.lowrank.schedule import Offer, Schedule, StepSize
-from qbb.bounding.separators.lowrank.workspace import Workspaces, round_up
+from qbb.bounding.separators.lowrank.workspace import Workspaces
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal, Surface
 from qbb.cuts.cliques import NO_CLIQUES
@@ -18,6 +18,7 @@ from qbb.model.settings import Settings
 from qbb.standard.hints import Hints
 from qbb.standard.table import DomainTable
 from qbb.support.jit import Flag, Random
+from qbb.support.lanes import round_up
 
 # Lanes per square root of the number of variables. Cliques raise the optimum's rank, and the force
 # needs lanes to spare: with too few, trees grow several times larger.

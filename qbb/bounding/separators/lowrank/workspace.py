@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from qbb.cuts.cliques import WIDTH, Members
 from qbb.support.jit import Indices, Matrix32, Vector32
-from qbb.support.lanes import LANES, TILE, aligned_zeros
+from qbb.support.lanes import LANES, TILE, aligned_zeros, round_up
 
 Offsets: TypeAlias = Annotated[NDArray[np.uint32], numba.uint32[:, ::1]]
 
@@ -87,11 +87,6 @@ class Workspace(NamedTuple):
     triangles: Family
     pentagons: Family
     candidates: Candidates
-
-
-def round_up(size: int) -> int:
-    """The least multiple of LANES that holds `size`."""
-    return -(-size // LANES) * LANES
 
 
 class Workspaces:

@@ -9,8 +9,9 @@ import numpy as np
 from qbb.bounding.separators.nonnegative.lifting import Lifting
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal, Surface
-from qbb.cuts.factors import NO_FACTOR_PRODUCTS, FactorProducts, signs
+from qbb.cuts.factors import NO_FACTOR_PRODUCTS, FactorProducts
 from qbb.standard.hints import Hints
+from qbb.standard.sides import sign_of
 from qbb.support.jit import Matrix, Matrix8
 
 _BYTE = 127  # a factor's entry 1, as the hints hold it
@@ -53,7 +54,7 @@ def moments_of(lifting: Lifting, factor: Matrix8) -> Matrix:
 def hints_of(lifting: Lifting, U: Matrix) -> Hints:
     """What Y = UU' says. Its mean may blend several optima, so the mean given one variable is a start too."""
     N = len(lifting.two_valued) + 1
-    size, sign = lifting.size[:N], signs(lifting.factors.member[:N])
+    size, sign = lifting.size[:N], sign_of(lifting.factors.member[:N])
     U = U[:N] / (np.linalg.norm(U[0]) or 1.0) / size[:, None]
     t = U @ U[0]
     spread = 2 * sign[:, None] * (U - np.outer(t, U[0]))
