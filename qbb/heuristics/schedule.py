@@ -34,6 +34,13 @@ class Heuristics(ABC):
         weight = min((len(model.Q.value) if model.m else model.n**2) / _VARIABLES_PER_RUN**2, 4)
         self._catch_up(math.ceil(_FIRST_RUNS * math.sqrt(self._calls) + self._calls * weight))
 
+    def answer(self, gap: float, work: float) -> bool:
+        """Search on where the gap is so wide that better points are worth more than `work` on bounds was.
+
+        Return whether it is. Only some heuristics go on gaining for long.
+        """
+        return False
+
     def round(self, frame: Frame, hints: Hints, lower: Vector, upper: Vector) -> None:
         """Search near a node's relaxation."""
         self._search_near(frame, hints, lower, upper)

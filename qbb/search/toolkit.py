@@ -48,7 +48,7 @@ _LEEWAY = "qbb.search.leeway:Leeway"
 _ROW_HEURISTICS = "qbb.heuristics.rows:RowHeuristics"
 _CHOICE_HEURISTICS = "qbb.heuristics.choices.schedule:ChoiceHeuristics"
 _DENSE_HEURISTICS = "qbb.heuristics.unconstrained:UnconstrainedHeuristics"
-_SPARSE_HEURISTICS = "qbb.heuristics.annealing:SparseHeuristics"
+_SPARSE_HEURISTICS = "qbb.heuristics.annealing.schedule:SparseHeuristics"
 
 
 def new_master(settings: Settings, stop: Flag, lifted: bool = True) -> Master:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numpy.typing import NDArray
 
 from qbb.support.lanes import LANES, Lanes, aligned_zeros, broadcast, intrinsic
@@ -66,6 +67,27 @@ def lesser(_: Any, u: Any, v: Any) -> Any:
 def greater(_: Any, u: Any, v: Any) -> Any:
     """u where u > v, and else v. So a NaN in u gives way."""
     return u(u, v), _emitter(lambda builder, u, v: builder.select(builder.fcmp_ordered(">", u, v), u, v))
+
+
+@intrinsic
+def if_less(_: Any, a: Any, b: Any, u: Any, v: Any) -> Any:
+    """u where a < b, and else v."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", args[0], args[1]), args[2], args[3])
+
+    return u(u, u, u, u), emit
+
+
+@intrinsic
+def rounded(_: Any, v: Any) -> Any:
+    """The nearest whole numbers."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        kind, name = ir.FunctionType(args[0].type, [args[0].type]), f"llvm.rint.v{v.count}f{v.dtype.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+    return v(v), emit
 
 
 @intrinsic
