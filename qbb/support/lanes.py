@@ -79,18 +79,32 @@ class _Cursor:
         self.builder.store(value, self.builder.bitcast(self.at(down), self.vector.as_pointer()), align=4)
 
 
-def _shuffle(builder: Any, u: Any, v: Any, picks: list[int]) -> Any:
+def shuffle(builder: Any, u: Any, v: Any, picks: list[int]) -> Any:
+    """Emit a vector of these lanes, where those of v are counted after those of u."""
     return builder.shuffle_vector(u, v, ir.Constant(ir.VectorType(_INT, len(picks)), picks))
 
 
 def broadcast(builder: Any, scalar: Any, vector: Any) -> Any:
     """Emit a vector of this LLVM type, with the scalar in every lane."""
     one = builder.insert_element(ir.Constant(vector, ir.Undefined), scalar, _INT(0))
-    return _shuffle(builder, one, one, [0] * vector.count)
+    return shuffle(builder, one, one, [0] * vector.count)
 
 
 def _times(builder: Any, scalar: Any, v: Any) -> Any:
     return builder.fmul(broadcast(builder, scalar, v.type), v, flags=_FUSE)
+
+
+def _add_multiple(builder: Any, scalar: Any, v: Any, w: Any) -> Any:
+    """Emit w + scalar v. An integer is a word of `lane_pairs`."""
+    if scalar.type != _INT:
+        return builder.fadd(_times(builder, scalar, v), w, flags=_FUSE)
+    halves, wide = ir.VectorType(ir.IntType(16), 2 * LANES), ir.VectorType(_INT, 2 * LANES)
+    factors = (
+        builder.sext(builder.bitcast(u, halves), wide) for u in (v, broadcast(builder, scalar, v.type))
+    )
+    products = builder.mul(*factors)
+    even, odd = (shuffle(builder, products, products, list(range(k, 2 * LANES, 2))) for k in (0, 1))
+    return builder.add(w, builder.add(even, odd))
 
 
 @intrinsic
@@ -138,11 +152,7 @@ def scaled(_: Any, a: Any, v: Any) -> Any:
 @intrinsic
 def axpy(_: Any, a: Any, v: Any, w: Any) -> Any:
     """a v + w, for a number a."""
-
-    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        return builder.fadd(_times(builder, args[0], args[1]), args[2], flags=_FUSE)
-
-    return v(v.dtype, v, v), emit
+    return v(v.dtype, v, v), lambda _, builder, __, args: _add_multiple(builder, *args)
 
 
 @intrinsic
@@ -182,8 +192,8 @@ def _outer_product(down: int, right: int) -> Any:
         def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
             cursor, sums = _Cursor(context, builder, matrix, *args[1:4]), args[0]
             for r in range(TILE):
-                product = _times(builder, builder.load(cursor.at(r * down, r * right)), args[4])
-                term = builder.fadd(product, builder.extract_value(sums, r), flags=_FUSE)
+                number = builder.load(cursor.at(r * down, r * right))
+                term = _add_multiple(builder, number, args[4], builder.extract_value(sums, r))
                 sums = builder.insert_value(sums, term, r)
             return sums
 
@@ -229,7 +239,7 @@ def transpose_block(_: Any, source: Any, row: Any, column: Any, target: Any, sta
         rows = [cursor.load(r) for r in range(LANES)]
         zips = [[start + k // 2 + k % 2 * LANES for k in range(LANES)] for start in (0, half)]
         for _ in range(LANES.bit_length() - 1):  # log2(LANES) perfect shuffles make a transposition
-            rows = [_shuffle(builder, rows[r], rows[r + half], picks) for r in range(half) for picks in zips]
+            rows = [shuffle(builder, rows[r], rows[r + half], picks) for r in range(half) for picks in zips]
         cursor = _Cursor(context, builder, target, args[3], args[2], args[4])
         for r in range(LANES):
             cursor.store(rows[r], r)

@@ -6,7 +6,18 @@ import numpy as np
 from numpy import float32, uint64
 
 from qbb.heuristics.annealing.landscape import Landscape
-from qbb.support.jit import Flag, Matrix32, Random, Single, Vector, Vector32, fast_kernel, fast_routine, int64, uniform
+from qbb.support.jit import (
+    Flag,
+    Matrix32,
+    Random,
+    Single,
+    Vector,
+    Vector32,
+    fast_kernel,
+    fast_routine,
+    int64,
+    uniform,
+)
 from qbb.support.lane_math import greater, if_less, lesser, rounded
 from qbb.support.lanes import LANES, axpy, load, splat, store, total, zero
 
@@ -31,7 +42,9 @@ def _field(land: Landscape, Z: Matrix32, i: int) -> Any:
 
 
 @fast_routine
-def _trial(land: Landscape, i: int, now: Any, field: Any, noise: Any, temperature: Single, random: Random) -> Any:
+def _trial(
+    land: Landscape, i: int, now: Any, field: Any, noise: Any, temperature: Single, random: Random
+) -> Any:
     """Values to try in a random piece of z_i's domain: its far end, or the nearest to draws around the least."""
     k = land.first[i] + int(uniform(random) * (land.first[i + 1] - land.first[i]))
     low, high, spacing, a = land.pieces[k, 0], land.pieces[k, 1], land.pieces[k, 2], land.curvature[i]

@@ -76,4 +76,11 @@ class Annealer:
         self._Z[:] = 2 * self._generator.integers(0, 2, self._Z.shape, np.int8) - 1
 
     def _cool(self, temperatures: Vector) -> None:
-        anneal(self._chart.landscape, self._Z, temperatures.astype(np.float32), self._draws, self._random, self._stop)
+        anneal(
+            self._chart.landscape,
+            self._Z,
+            temperatures.astype(np.float32),
+            self._draws,
+            self._random,
+            self._stop,
+        )

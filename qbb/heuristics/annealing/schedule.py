@@ -13,7 +13,9 @@ from qbb.support.jit import Vector
 _SHORT, _LONG, _GROWTH = 200, 2000, 24
 _STALE = 4  # reheatings in a row that gain nothing end a line of descent
 _OVERHEAD = 3  # operations of a sweep for each variable, beside one for each product
-_EVEN_GAP = 8.0  # at a gap of this many stiffnesses, points and bounds get equal work. No tree closes far more
+_EVEN_GAP = (
+    8.0  # at a gap of this many stiffnesses, points and bounds get equal work. No tree closes far more
+)
 _MOST = 4.0  # of the points' work, against the bounds'
 
 

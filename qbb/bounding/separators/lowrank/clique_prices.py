@@ -8,6 +8,7 @@ from qbb.cuts.cliques import WIDTH, Cliques, Members, clique_size
 from qbb.support.jit import Indices, Single, Vector32, fast_routine
 
 _PLACE_BITS = 22
+_MIXER = uint64(6364136223846793005)
 
 
 @fast_routine
@@ -19,10 +20,11 @@ def size_of(family: Family) -> int:
 @fast_routine
 def _remember(table: Indices, mask: int, members: Members, t: int) -> int:
     """Enter clique t, in canonical form, into a hash table. Return t, or the place of its twin there."""
-    mixed = uint64(1)
-    for a in range(WIDTH):
-        mixed = (mixed + uint64(members[t, a] + 1)) * uint64(6364136223846793005)
-        mixed ^= mixed >> uint64(29)
+    mixed = uint64(members[t, WIDTH - 1] + 2) * _MIXER
+    for a in range(WIDTH - 1):
+        mixed += uint64(members[t, a] + 1) << uint64(16 * a)
+    mixed = (mixed ^ mixed >> uint64(31)) * _MIXER
+    mixed ^= mixed >> uint64(29)
     # An entry is 40 bits of hash and a place. The rare collision only mistakes one clique for another.
     key, slot = (np.int64(mixed >> uint64(24)) | 1) << _PLACE_BITS, np.int64(mixed >> uint64(1)) & mask
     while table[slot] != 0:

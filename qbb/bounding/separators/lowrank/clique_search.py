@@ -1,5 +1,6 @@
 """The search for violated cliques: exhaustive for triangles, by local search for pentagons."""
 
+import numpy as np
 from numpy import float32, uint64
 
 from qbb.bounding.separators.lowrank.clique_prices import enlist
@@ -7,6 +8,7 @@ from qbb.bounding.separators.lowrank.selection import LEAST_VIOLATION, keep_most
 from qbb.bounding.separators.lowrank.workspace import Candidates, Factor, Family
 from qbb.cuts.cliques import ABSENT
 from qbb.support.jit import Flag, Matrix32, Random, Single, fast_routine, int64, uniform
+from qbb.support.lane_math import greater
 from qbb.support.lanes import (
     LANES,
     axpy,
@@ -77,24 +79,22 @@ def _sign(code: int) -> Single:
 
 
 @fast_routine
-def _best_partner(X: Matrix32, N: int, a: int, b: int, c: int, d: int, lines: Matrix32) -> int:
+def _best_partner(X: Matrix32, N: int, a: int, b: int, c: int, d: int) -> int:
     """The member that, added to these four, lowers the left side most. d may be ABSENT.
 
     With u the sum of the members' signed rows of X, it is where |u| is largest, with the opposite sign.
+    The diagonal of X is NaN, which rules the members out.
     """
-    tags, weight = _tag_limit(N), _sign(d) if d != ABSENT else float32(0)
+    tags, weight, best = _tag_limit(N), _sign(d) if d != ABSENT else float32(0), zero(X)
     d = d if d != ABSENT else a
     for column in range(0, N, LANES):
         u = axpy(_sign(a), load(X, a >> 1, column), scaled(_sign(b), load(X, b >> 1, column)))
         u = axpy(_sign(c), load(X, c >> 1, column), axpy(weight, load(X, d >> 1, column), u))
-        store(lines, 0, column, u)
-    for member in (a, b, c, d):
-        lines[0, uint64(member >> 1)] = 0
-    best = zero(X)
-    for column in range(0, N, LANES):
-        best = tagged_max(best, load(lines, 0, column), column, tags)
-    k = tagged_argmax(best, tags)
-    return 2 * k + (entry(lines, 0, k) > 0) if k < N and entry(lines, 0, k) != 0 else ABSENT
+        best = tagged_max(best, greater(u * u, 0), column, tags)
+    k = min(tagged_argmax(best, tags), N - 1)
+    pull = _sign(a) * entry(X, a >> 1, k) + _sign(b) * entry(X, b >> 1, k) + _sign(c) * entry(X, c >> 1, k)
+    pull += weight * entry(X, d >> 1, k)
+    return 2 * k + (pull > 0) if abs(pull) > 0 else ABSENT
 
 
 @fast_routine
@@ -104,12 +104,14 @@ def find_pentagons(X: Matrix32, N: int, seeds: Family, tries: int, found: Candid
     X must be whole. Returns the number found.
     """
     members, count = found.members, 0
+    for i in range(N):
+        found.lines[0, i], X[i, i] = X[i, i], np.nan
     for _ in range(min(tries, len(members)) if seeds.active[0] else 0):
         seed = seeds.members[int(uniform(random) * seeds.active[0])]
         a, b, c, d, e = int64(seed[0]), int64(seed[1]), int64(seed[2]), ABSENT, ABSENT
         unchanged = 0
         for _ in range(_EXCHANGES):  # e is chosen anew, and then the roles rotate
-            new = _best_partner(X, N, a, b, c, d, found.lines)
+            new = _best_partner(X, N, a, b, c, d)
             unchanged = unchanged + 1 if new == e else 0
             a, b, c, d, e = new, a, b, c, d
             if new == ABSENT or unchanged == 4:
@@ -123,6 +125,8 @@ def find_pentagons(X: Matrix32, N: int, seeds: Family, tries: int, found: Candid
                 left += _sign(clique[i] ^ clique[j]) * entry(X, clique[i] >> 1, clique[j] >> 1)
         found.violation[count] = -2 - left
         count += bool(-2 - left > LEAST_VIOLATION)
+    for i in range(N):
+        X[i, i] = found.lines[0, i]
     return count
 
 

@@ -9,14 +9,14 @@ import numpy as np
 from numpy import float32
 
 from qbb.bounding import cholesky
-from qbb.bounding.separators.lowrank import clique_prices, product_prices
+from qbb.bounding.separators.lowrank import clique_prices, product_prices, sweeps
 from qbb.bounding.separators.lowrank.clique_search import enlist_best, find_pentagons, find_triangles
 from qbb.bounding.separators.lowrank.product_prices import Priced
-from qbb.bounding.separators.lowrank.sweeps import gram, inner, pull_rows, sweep, transpose_lower
+from qbb.bounding.separators.lowrank.sweeps import inner, transpose_lower
 from qbb.bounding.separators.lowrank.workspace import Workspace
 from qbb.standard.frame import Frame, gap_of
 from qbb.standard.sides import Sides
-from qbb.support.jit import Flag, Random, fast_routine, hot_kernel
+from qbb.support.jit import Flag, Random, fast_routine, hot_kernel, int64
 from qbb.support.lanes import LANES, load, scaled, store
 
 _FLOOR = 0.2  # a row counts as at least this stiff, against the mean, when cuts pull at it
@@ -115,17 +115,23 @@ def iterate(
     factor, N = work.factor, len(frame.variable)
     V, X = (work.spare, work.scratch) if spare else (factor.V, factor.X)
     _prepare(frame, sides, work, priced, pace)
+    scale = sweeps.rounding_scale(factor, N, pace.heat)
     for step in range(steps):
         if pace.sigma:
             clique_prices.ascend_triangles(factor, work.triangles)
             clique_prices.ascend_pentagons(factor, work.pentagons)
             product_prices.ascend(factor, sides, priced, N, pace.sigma, work.candidates.lines, stop)
-        sweep(frame, factor, V, p, stop)
-        if p:
-            pull_rows(factor, V, N, p, pace.pull)
+        if scale and step == 0:
+            sweeps.round_rows(V, int64(0), len(V), work.rounded)
+        if scale and (step == 0 or pace.sigma):
+            sweeps.round_objective(factor.C, N, scale, work.rounded)
         last = step == steps - 1 or stop[0]
+        is_read = spare and last  # the diagonal of this sweep makes the surface
+        sweeps.sweep(frame, factor, work.rounded, float32(0) if is_read else scale, V, p, stop)
+        if p:
+            sweeps.pull_rows(factor, V, N, p, pace.pull)
         if pace.sigma or last:
-            gram(factor, V, N, X)
+            sweeps.gram(factor, work.rounded, scale > 0, V, N, X)
         if last:
             break
     value = 2 * (inner(factor.C, X, N) + inner(factor.G, V, N)) + priced.constant[0]

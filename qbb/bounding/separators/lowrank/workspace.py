@@ -1,7 +1,8 @@
 """The memory that the low-rank kernels work in. A worker reuses it from node to node."""
 
 from functools import lru_cache
-from typing import Annotated, NamedTuple, TypeAlias
+from itertools import accumulate
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numba
 import numpy as np
@@ -9,11 +10,22 @@ from numpy.typing import NDArray
 
 from qbb.cuts.cliques import WIDTH, Members
 from qbb.support.jit import Indices, Matrix32, Vector32
+from qbb.support.lane_pairs import Words
 from qbb.support.lanes import LANES, TILE, aligned_zeros, round_up
 
 Offsets: TypeAlias = Annotated[NDArray[np.uint32], numba.uint32[:, ::1]]
 
 _CLIQUES_PER_VARIABLE = 80  # room for the active cliques of one size; a fifth of it is typical
+
+
+class Rounded(NamedTuple):
+    """C and V in 16 bits, each with its neighbours paired along a row and along a column."""
+
+    C_across: Words
+    C_down: Words
+    V_across: Words
+    V_down: Words
+    panel: Words
 
 
 class Factor(NamedTuple):
@@ -81,6 +93,7 @@ class Workspace(NamedTuple):
     """
 
     factor: Factor
+    rounded: Rounded
     spare: Matrix32
     scratch: Matrix32
     noise: Matrix32
@@ -96,6 +109,8 @@ class Workspaces:
         self._size = size = round_up(N)
         self._rows = round_up(p)
         self._buffer = aligned_zeros(sum(r * c for r, c in self._shapes(size, rank)), np.float32)
+        # Apart from the floats, whose unused entries must stay finite.
+        self._words = aligned_zeros(sum(r * c for r, c in _word_shapes(size, rank)), np.int32)
         self._noise = _noise(seed, 2 * size, rank)
         capacity = _CLIQUES_PER_VARIABLE * size
         self._families = _family(capacity, pairs=3), _family(capacity, pairs=10)
@@ -115,15 +130,15 @@ class Workspaces:
         """The workspace for a subproblem of order N. Its contents are whatever the last node left."""
         key = round_up(N), rank
         if key not in self._views:
-            shapes = self._shapes(*key)
-            ends = np.cumsum([r * c for r, c in shapes])
-            C, X, V, G, F, vectors, A, R, block, panel, spare, lines, scratch = (
-                self._buffer[end - r * c : end].reshape(r, c)
-                for end, (r, c) in zip(ends, shapes, strict=True)
+            C, X, V, G, F, vectors, A, R, block, panel, spare, lines, scratch = _carve(
+                self._buffer, self._shapes(*key)
             )
             factor = Factor(C, X, V, G, F, vectors[0], vectors[1], vectors[2], A, R, block, panel)
             candidates = Candidates(*self._candidates, lines)
-            self._views[key] = Workspace(factor, spare, scratch, self._noise, *self._families, candidates)
+            rounded = Rounded(*_carve(self._words, _word_shapes(*key)))
+            self._views[key] = Workspace(
+                factor, rounded, spare, scratch, self._noise, *self._families, candidates
+            )
         return self._views[key]
 
     def _shapes(self, size: int, rank: int) -> list[tuple[int, int]]:
@@ -141,6 +156,17 @@ class Workspaces:
             (rank, LANES),
         ]
         return [*factor, tall, (4, size), square]
+
+
+def _word_shapes(size: int, rank: int) -> list[tuple[int, int]]:
+    half = round_up(rank // 2)
+    return [(size, round_up(size // 2)), (size // 2, size), (size, half), (size // 2, rank), (half, LANES)]
+
+
+def _carve(buffer: NDArray[Any], shapes: list[tuple[int, int]]) -> list[NDArray[Any]]:
+    """Matrices of these shapes, one after another in a buffer."""
+    ends = accumulate(r * c for r, c in shapes)
+    return [buffer[end - r * c : end].reshape(r, c) for end, (r, c) in zip(ends, shapes, strict=True)]
 
 
 @lru_cache(maxsize=8)
