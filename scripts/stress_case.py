@@ -50,6 +50,7 @@ class Case:
         dense_limit: A node with this many free variables, or more, gets the sparse relaxation.
         cuts: Whether a program's root gets linear cuts, which leave most small models no tree.
         nonnegative: Whether every dense node with rows tries that separator, and its children keep it.
+        graphs: Whether presolve reduces the graph of products, as otherwise only that of a larger model.
     """
 
     Q: Array
@@ -71,6 +72,7 @@ class Case:
     relaxation: str = "auto"
     cuts: bool = True
     nonnegative: bool = False
+    graphs: bool = False
 
     @property
     def n(self) -> int:

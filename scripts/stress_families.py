@@ -14,6 +14,7 @@ import numpy as np
 
 from qbb.model.domains import Binary, Domain, Integer, Interval, Spin, Union, Values, clip
 from scripts import stress_draws as draw
+from scripts import stress_graphs as graphs
 from scripts import stress_packings as packings
 from scripts import stress_presolve as presolve
 from scripts import stress_programs as programs
@@ -369,6 +370,7 @@ FAMILIES: dict[str, Callable[[Random], Case]] = {
     "economies": programs.economies,
     **packings.FAMILIES,
     **symmetry.FAMILIES,
+    **graphs.FAMILIES,
 }
 
 
@@ -394,6 +396,7 @@ def generate(family: str, seed: int, tolerance: float | None = None) -> Case:
         ],
         cuts=random.random() < 0.7,
         nonnegative=random.random() < (0.5 if family in packings.FAMILIES else 0.1),
+        graphs=random.random() < 0.25 or family in graphs.FAMILIES,
     )
     if tolerance == 0 and _has_twin_rows(case):
         return replace(case, extreme=True, node_limit=case.node_limit or TWIN_NODES)

@@ -49,6 +49,7 @@ def describe_settings(case: Case) -> str:
     words = [f"{name}={value}" for name, value in _options(case).items()]
     words += [f"no {name}" for name in ("heuristics", "enumeration", "cuts") if not getattr(case, name)]
     words += ["the nonnegative separator"] if case.nonnegative else []
+    words += ["graph reductions"] if case.graphs else []
     words += [] if case.full else ["no full matrices"]
     words += [] if case.dense_limit is None else [f"dense limit {case.dense_limit}"]
     return ", ".join(words)
@@ -99,6 +100,8 @@ def _solve(case: Case, time_limit: float) -> qbb.Result | Outcome:
         if case.nonnegative:
             patches.enter_context(patch.object(escalation.Escalation, "_is_due", lambda *_: True))
             patches.enter_context(patch.object(escalation, "_WIN", math.inf))
+        if case.graphs:
+            patches.enter_context(patch("qbb.presolve.presolve.may_shrink", return_value=True))
         if not case.full:
             patches.enter_context(patch.multiple(sparse, _SIMD_GAIN=0, _ROW_OVERHEAD=0))
         if case.dense_limit is not None:

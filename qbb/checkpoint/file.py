@@ -66,6 +66,10 @@ class CheckpointFile:
                 raise self._refusal("it belongs to another instance")
             if version == 1:
                 header, arrays = migrate(header, arrays)
+            if version == 5:
+                from qbb.checkpoint.format5 import decode_core  # only such a file needs the graphs' kernels
+
+                return decode_core(header, arrays, self._problem)
             return decode(header, arrays, self._problem)
         except FileNotFoundError:
             return None

@@ -1,4 +1,4 @@
-"""Lay a checkpoint out in format 2, 3 or 4, where each array holds the parts end to end.
+"""Lay a checkpoint out in one of the formats 2 to 5, where each array holds the parts end to end.
 
 A stop waits for its save. So no NumPy call here is made once for each part, mirror or node.
 """
@@ -12,13 +12,14 @@ import numpy as np
 from qbb.checkpoint.archive import Arrays
 from qbb.checkpoint.contents import Checkpoint
 from qbb.presolve.part import Part
+from qbb.presolve.presolve import Presolved, Shrunk
 from qbb.search.tree import Snapshot
 from qbb.standard.sparse import Sparse, is_full
 from qbb.support.jit import Indices, Vector
 
-# Format 3 adds a postsolve to 2, and 4 a basis. A search is saved in the first that holds it, which more
-# versions can read.
-FORMAT = 4
+# Format 3 adds a postsolve to 2, 4 a basis, and 5 a reduced graph. A search is saved in the first that holds
+# it, which more versions can read.
+FORMAT = 5
 
 ALLOWANCES = ("lower_size", "upper_size", "cap", "lost")  # of a row, beside the `reach` of its entries
 
@@ -30,8 +31,9 @@ def encode(checkpoint: Checkpoint) -> tuple[dict[str, Any], Arrays]:
     """The header's fields and the arrays."""
     presolved, snapshots, log, gaps, presolve_complete = checkpoint
     postsolves, bases = _postsolves(presolved.parts), _bases(presolved.parts)
+    core, presolved = _core(presolved), presolved.inner if isinstance(presolved, Shrunk) else presolved
     header = {
-        "format": 4 if bases else 3 if postsolves else 2,
+        "format": 5 if core else 4 if bases else 3 if postsolves else 2,
         "offset": presolved.offset,
         "rounding": presolved.rounding,
         "feasibility_tolerance": presolved.gate.rows.tolerance,
@@ -45,7 +47,7 @@ def encode(checkpoint: Checkpoint) -> tuple[dict[str, Any], Arrays]:
         "upper": _shortened(presolved.upper),
         "history": np.array(log.history, np.float64).reshape(-1, 4),  # None becomes NaN
     }
-    return header, arrays | encode_parts(presolved.parts, snapshots) | postsolves | bases
+    return header, arrays | encode_parts(presolved.parts, snapshots) | postsolves | bases | core
 
 
 def encode_parts(parts: list[Part], snapshots: list[Snapshot]) -> Arrays:
@@ -138,6 +140,22 @@ def _bases(parts: list[Part]) -> Arrays:
         "basis_U": _joined([basis.U.ravel() for basis in own]),
         "basis_inverse": _joined([basis.inverse.ravel() for basis in own]),
     }
+
+
+def _core(presolved: Presolved) -> Arrays:
+    if not isinstance(presolved, Shrunk):
+        return {}
+    graph, rules = presolved.core.graph, presolved.core.rules
+    arrays = {
+        "is_spin": presolved.core.spins,
+        "edge_left": graph.left,
+        "edge_right": graph.right,
+        "edge_weight": graph.weight.real,
+        "edge_low": graph.weight.imag,
+        "rule_vertex": rules.vertex,
+        "rule_literal": rules.literals,
+    }
+    return {name: _shortened(array) for name, array in arrays.items()}
 
 
 def _trees(parts: list[Part], snapshots: list[Snapshot]) -> Arrays:

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from qbb.presolve import components
 from qbb.presolve.basis import is_wide_range
 from qbb.presolve.constants import with_constants
 from qbb.presolve.dominance import Dominance
+from qbb.presolve.graph.candidates import may_shrink
 from qbb.presolve.isolated import solve_isolated
 from qbb.presolve.lattice import decimal_step
 from qbb.presolve.part import Part, build_part
@@ -22,10 +23,13 @@ from qbb.presolve.propagation import propagate
 from qbb.presolve.reduction import Infeasible, Reduction, Stopped, Unbounded, heed
 from qbb.presolve.row_reductions import simplify_rows
 from qbb.presolve.switched_ranges import narrow_switched_ranges
-from qbb.standard.gate import Gate, distinct, first_fault, objection, row_name, variable_name
+from qbb.standard.gate import Gate, build_gate, distinct, first_fault, objection, row_name, variable_name
 from qbb.standard.repair import admitted
 from qbb.standard.table import tabulate
 from qbb.support.jit import Flag, Matrix, Vector
+
+if TYPE_CHECKING:
+    from qbb.presolve.graph.core import Core
 
 _MAX_ROUNDS = 30  # of all reductions; each round feeds the next, and most problems need two or three
 _CHEAP = 3_000_000  # variables and entries that the rounds may visit in all, however little they change
@@ -81,6 +85,30 @@ class Presolved:
         return mended
 
 
+@dataclass(frozen=True, eq=False)
+class Shrunk(Presolved):
+    """A problem whose graph was reduced first. Its parts are those of `inner`, the presolved `core`."""
+
+    core: "Core"
+    inner: Presolved
+
+    @classmethod
+    def around(cls, inner: Presolved, core: "Core", gate: Gate) -> "Shrunk":
+        """The user's problem, which has this gate."""
+        lower = np.where(core.spins, core.lower, inner.lower[:-1])
+        upper = np.where(core.spins, core.upper, inner.upper[:-1])
+        objective = inner.parts, inner.sign, inner.offset, inner.rounding
+        return cls(*objective, core.stated, lower, upper, gate, core, inner)
+
+    def restore(self, points: list[Vector]) -> Vector:
+        """The user's point, from one point of each part."""
+        return self.core.restore(self.inner.restore(points))
+
+    def project(self, x: Vector) -> list[Vector]:
+        """A candidate for each part, from a point of the user's."""
+        return self.inner.project(self.core.project(x))
+
+
 @dataclass(frozen=True)
 class Verdict:
     """How a solve ends in presolve. An unbounded problem comes with a feasible point.
@@ -98,6 +126,8 @@ def load_kernels(problem: Problem) -> None:
     """Import all that presolve may need for a problem, so that nothing compiles while it runs."""
     for name in _ROW_MODULES if problem.m else ():
         import_module(f"qbb.presolve.{name}")
+    if may_shrink(problem):
+        import_module("qbb.presolve.graph.shrink")
     kinds = [domain for domain in distinct(problem.domains)[0] if len(domain.pieces) == 1]
     for name in _WIDE_MODULES if is_wide_range(tabulate(kinds)).any() else ():
         import_module(f"qbb.presolve.{name}")
@@ -123,6 +153,24 @@ def presolve(
             return Verdict("infeasible", message=f"the domain of {variable_name(problem, j)} is empty")
     for r in np.flatnonzero((lower == np.inf) | (upper == -np.inf))[:1]:
         return Verdict("infeasible", message=f"{row_name(problem, r)} has a side that no number meets")
+    if not eliminating or stop[0] or not may_shrink(problem):
+        return _presolve(problem, problem, stop, tolerance, abandoned, eliminating)
+    from qbb.presolve.graph.shrink import shrink
+
+    gate = build_gate(problem, tolerance)
+    if (shrunk := shrink(problem, gate.table, stop)) is None:
+        return _presolve(problem, problem, stop, tolerance, abandoned, eliminating)
+    core, rounding = shrunk
+    inner = _presolve(core.problem(), problem, stop, tolerance, abandoned, eliminating)
+    if isinstance(inner, Verdict):
+        return inner  # it has no point, since a core is bounded
+    return Shrunk.around(replace(inner, rounding=inner.rounding + rounding), core, gate)
+
+
+def _presolve(
+    problem: Problem, stated: Problem, stop: Flag, tolerance: float, abandoned: Flag | None, eliminating: bool
+) -> Presolved | Verdict:
+    """Presolve the problem that the user has stated, or its core."""
     try:
         reduction = Reduction(problem, tolerance, abandoned)
         _reduce(reduction, stop)
@@ -132,7 +180,7 @@ def presolve(
             _close_bounds(reduction, stop)
         if reduction.rows.m > 1:
             _probe(reduction, stop)
-        return _assemble(reduction, eliminating and not stop[0], stop)
+        return _assemble(reduction, stated, eliminating and not stop[0], stop)
     except Infeasible as proof:
         if proof.row < 0:
             return Verdict("infeasible")
@@ -220,7 +268,7 @@ def _sides(reduction: Reduction) -> Matrix:
     return np.array([reduction.rows.lower, reduction.rows.upper])
 
 
-def _assemble(reduction: Reduction, eliminating: bool, stop: Flag) -> Presolved:
+def _assemble(reduction: Reduction, stated: Problem, eliminating: bool, stop: Flag) -> Presolved:
     """Solve the isolated variables, and build a part for each group of the others.
 
     Variables leave only once the groups are known, so that each stays with those that define it.
@@ -248,9 +296,9 @@ def _assemble(reduction: Reduction, eliminating: bool, stop: Flag) -> Presolved:
     heed(reduction.abandoned)
     loss += _rebase(reduction, parts, inside, stop) if eliminating else 0.0
     if not all(part.step for part in parts):
-        source = problem if eliminated.constant is None else reduction
-        stated = np.concatenate((gate.table.lower, gate.table.upper, inside))
-        grain = decimal_step(source.Q, source.q, stated)
+        source = stated if eliminated.constant is None else reduction
+        table = gate.table if stated is problem else tabulate(distinct(stated.domains)[0])
+        grain = decimal_step(source.Q, source.q, np.concatenate((table.lower, table.upper, inside)))
         parts = [replace(part, grain=part.step or grain) for part in parts]
     parts, offset, rounding = with_constants(reduction, parts, inside, eliminated)
     rounding += loss + eliminated.rounding

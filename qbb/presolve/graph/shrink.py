@@ -1,0 +1,53 @@
+"""All reductions of a graph, in rounds."""
+
+import numpy as np
+
+from qbb.model.problem import Problem
+from qbb.presolve.graph.blocks import split_blocks
+from qbb.presolve.graph.candidates import ends_of, find_spins
+from qbb.presolve.graph.core import Core
+from qbb.presolve.graph.peeling import peel
+from qbb.presolve.graph.recoding import recode
+from qbb.presolve.graph.roof import fix_by_roof
+from qbb.presolve.graph.rules import Rules
+from qbb.standard.table import DomainTable
+from qbb.support.jit import Flag
+
+_OPEN = 1e15  # such a bound may be read as open, and what follows from that depends on the data's own digits
+_MAX_ROUNDS = 4
+_STALLED = 0.01  # of the edges: a round that removes fewer is the last
+
+
+def shrink(problem: Problem, table: DomainTable, stop: Flag) -> tuple[Core, float] | None:
+    """What is left of a problem with these domains, and a bound on the error of its objective.
+
+    None if nothing is gained, or `stop` is set.
+    """
+    lower, upper = ends_of(table)
+    if np.maximum(-lower, upper).max() >= _OPEN:
+        return None
+    spins = find_spins(problem, table)
+    if not spins.any() or (recoded := recode(problem, spins, lower, upper)) is None:
+        return None
+    graph, pinned, rounding = recoded
+    del recoded  # its edges would otherwise outlive their turn
+    graph, peeled = peel(graph, pinned, stop)
+    stages, gained = [peeled], len(peeled.vertex) > 0
+    for _ in range(_MAX_ROUNDS):
+        if stop[0]:
+            return None
+        edges = len(graph.left)
+        graph, flips, splits = split_blocks(graph, pinned)
+        graph, fixed = fix_by_roof(graph, pinned, stop)
+        stages += [flips, fixed]
+        if not (splits or len(fixed.vertex)):
+            break
+        graph, peeled = peel(graph, pinned, stop)
+        stages.append(peeled)
+        gained = True
+        if len(graph.left) > (1 - _STALLED) * edges:
+            break
+    if stop[0] or not gained:
+        return None
+    rules = Rules(*map(np.concatenate, zip(*stages, strict=True)))
+    return Core(problem, spins, lower, upper, graph, rules), rounding
