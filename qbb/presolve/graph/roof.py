@@ -17,7 +17,9 @@ from qbb.presolve.graph.signed import Adjacency, Graph, adjacency
 from qbb.presolve.graph.weights import Weights, add, is_less, magnitude
 from qbb.support.jit import Flag, Indices, Mask, kernel, routine
 
-_MAX_PHASES = 300  # of a few passes over the arcs each. A flow that needs more is given up, and fixes nothing
+# A flow gets so many phases, of a few passes over the arcs each, and more for the share of the nodes that it
+# has cut off from the sinks. That share is about what it will fix.
+_FIRST_PHASES, _EARNED_PHASES = 8, 1000
 
 
 class Network(NamedTuple):
@@ -49,10 +51,10 @@ def fix_by_roof(graph: Graph, pinned: Mask, stop: Flag) -> tuple[Graph, Rules]:
     opposite = np.arange(2 * n) ^ 1
     image = (label > label[opposite]) & (np.bincount(label, exposed) == 0)[label]
     network.excess[image] = 0
-    false = np.zeros(2 * n, bool)
-    if _saturate(network, queue, np.empty(2 * n, np.int64), stop):
-        false = network.distance < 2 * n
-        false[image] = ~false[opposite[image]]
+    unfinished = np.isin(label, label[_saturate(network, queue, stop)])
+    false = network.distance < 2 * n
+    false[image] = ~false[opposite[image]]
+    false[unfinished | unfinished[opposite]] = False
     present = np.bincount(left, minlength=n) + np.bincount(right, minlength=n) > 0
     fixed, negative = (false[::2] != false[1::2]) & present & ~pinned, false[::2]
 
@@ -60,6 +62,20 @@ def fix_by_roof(graph: Graph, pinned: Mask, stop: Flag) -> tuple[Graph, Rules]:
     ends = (np.where(fixed[end], ground, end) for end in (left, right))
     rest = Graph(next(ends), next(ends), np.where(flipped, -weight, weight))
     return rest, following(np.flatnonzero(fixed), 2 * ground + negative[fixed])
+
+
+def _saturate(network: Network, queue: Indices, stop: Flag) -> Indices:
+    """Push the excess to the sinks. Return the nodes that could still send some. The distances end exact."""
+    first_arc, phases = np.repeat(network.arcs.start[:-1], 2), 0
+    linked = np.repeat(np.diff(network.arcs.start) > 0, 2)
+    while True:
+        _measure(network, queue)
+        reaches = network.distance < len(queue)
+        active = np.flatnonzero(reaches & (network.excess.real > 0))
+        if not len(active) or stop[0] or phases >= _FIRST_PHASES + _EARNED_PHASES * np.mean(~reaches[linked]):
+            return active
+        queue[: len(active)], phases = active, phases + 1
+        _push(network, queue, len(active), first_arc.copy())
 
 
 @kernel
@@ -97,7 +113,7 @@ def _label_components(arcs: Adjacency, label: Indices, stack: Indices) -> None:
                         label[other], stack[count], count = root, other, count + 1
 
 
-@routine
+@kernel
 def _measure(network: Network, queue: Indices) -> None:
     """Make the distances exact."""
     arcs, excess, room, distance = network
@@ -115,42 +131,29 @@ def _measure(network: Network, queue: Indices) -> None:
 
 
 @kernel
-def _saturate(network: Network, queue: Indices, next_arc: Indices, stop: Flag) -> bool:
-    """Goldberg and Tarjan's pushes, first in first out. Return whether no excess can reach a sink any more.
-
-    The distances are then exact. A phase measures them anew, and pushes for about as long as that took.
-    """
+def _push(network: Network, queue: Indices, tail: int, next_arc: Indices) -> None:
+    """Goldberg and Tarjan's pushes from the nodes in a ring, for about as long as `_measure` takes."""
     arcs, excess, room, distance = network
-    far = len(distance)
-    for _ in range(_MAX_PHASES):
-        _measure(network, queue)
-        head, tail, work = 0, 0, 0
-        for node in range(far):
-            next_arc[node] = arcs.start[node >> 1]
-            if excess[node].real > 0 and distance[node] < far:
-                queue[tail], tail = node, tail + 1
-        if tail == 0 or stop[0]:
-            return tail == 0
-        while head < tail and work < far + len(room):
-            node, head = queue[head % far], head + 1
-            first, end = arcs.start[node >> 1], arcs.start[(node >> 1) + 1]
-            while excess[node].real > 0 and distance[node] < far:
-                a, work = next_arc[node], work + 1
-                if a == end:
-                    least = far
-                    for a in range(first, end):
-                        if room[2 * a + (node & 1)].real > 0:
-                            least = min(least, distance[_reached(arcs, a, node)] + 1)
-                    distance[node], next_arc[node], work = least, first, work + end - first
-                    continue
-                other, arc = _reached(arcs, a, node), 2 * a + (node & 1)
-                if room[arc].real == 0 or distance[other] >= distance[node]:
-                    next_arc[node] += 1
-                    continue
-                amount = room[arc] if is_less(room[arc], excess[node]) else excess[node]
-                back, was_idle = 2 * arcs.twin[a] + (other & 1), excess[other].real <= 0
-                room[arc], room[back] = add(room[arc], -amount), add(room[back], amount)
-                excess[node], excess[other] = add(excess[node], -amount), add(excess[other], amount)
-                if was_idle and excess[other].real > 0:
-                    queue[tail % far], tail = other, tail + 1
-    return False
+    far, head, work = len(distance), 0, 0
+    while head < tail and work < far + len(room):
+        node, head = queue[head % far], head + 1
+        first, end = arcs.start[node >> 1], arcs.start[(node >> 1) + 1]
+        while excess[node].real > 0 and distance[node] < far:
+            a, work = next_arc[node], work + 1
+            if a == end:
+                least = far
+                for a in range(first, end):
+                    if room[2 * a + (node & 1)].real > 0:
+                        least = min(least, distance[_reached(arcs, a, node)] + 1)
+                distance[node], next_arc[node], work = least, first, work + end - first
+                continue
+            other, arc = _reached(arcs, a, node), 2 * a + (node & 1)
+            if room[arc].real == 0 or distance[other] >= distance[node]:
+                next_arc[node] += 1
+                continue
+            amount = room[arc] if is_less(room[arc], excess[node]) else excess[node]
+            back, was_idle = 2 * arcs.twin[a] + (other & 1), excess[other].real <= 0
+            room[arc], room[back] = add(room[arc], -amount), add(room[back], amount)
+            excess[node], excess[other] = add(excess[node], -amount), add(excess[other], amount)
+            if was_idle and excess[other].real > 0:
+                queue[tail % far], tail = other, tail + 1
