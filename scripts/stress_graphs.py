@@ -26,7 +26,7 @@ def thin_graph(random: Random) -> Case:
 def cut_vertices(random: Random) -> Case:
     """Cliques that share single vertices. Only the first has linear terms, if any has."""
     sizes = random.choice(((5, 5), (5, 5), (4, 5), (5, 6), (2, 5, 5), (5, 2, 5), (3, 3, 5)))
-    n, edges = 1, []
+    n, edges = 1, Edges()
     for size in sizes:
         edges += combinations([random.randrange(n), *range(n, n + size - 1)], 2)
         n += size - 1

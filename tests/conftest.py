@@ -20,6 +20,12 @@ def never_full(monkeypatch):
     monkeypatch.setattr("qbb.standard.sparse._ROW_OVERHEAD", 0)
 
 
+@pytest.fixture
+def whole_graph(monkeypatch):
+    """Presolve leaves a thin graph to the search."""
+    monkeypatch.setattr("qbb.presolve.presolve.may_shrink", lambda _: False)
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public benchmark instances, which is no part of the repository."""

@@ -58,7 +58,7 @@ def test_a_flipped_bit_is_refused_wherever_it_is(path, saved):
 
 def test_a_later_format_is_refused(path, saved):
     header, arrays = unpack(saved)
-    assert_refused(path, pack(header | {"format": 5}, arrays), "format is 5.*later qbb")
+    assert_refused(path, pack(header | {"format": 6}, arrays), "format is 6.*later qbb")
 
 
 def test_other_files_are_refused(path):

@@ -33,7 +33,7 @@ def assert_same(first, second):
     "family",
     [*cases.FAMILIES, lambda: with_thirds(12), lambda: chains(600, 200, True), lambda: chains(60, 4)],
 )
-def test_what_is_read_is_what_was_written(family, path, monkeypatch):
+def test_what_is_read_is_what_was_written(family, path, monkeypatch, whole_graph):
     problem, saves, save = family(), [], CheckpointFile.save
     monkeypatch.setattr("qbb.checkpoint.writer._BLOCK", 100)
     monkeypatch.setattr(CheckpointFile, "save", lambda file, own: (save(file, own), saves.append(own)))
@@ -52,7 +52,7 @@ def test_what_is_read_is_what_was_written(family, path, monkeypatch):
 
 
 @pytest.mark.parametrize(("length", "rows"), [(1600, True), (4, False), (40, True)])
-def test_the_size_is_linear_however_many_parts_and_mirrors(length, rows, path):
+def test_the_size_is_linear_however_many_parts_and_mirrors(length, rows, path, whole_graph):
     problem = chains(1600, length, rows)
     first = qbb.solve(problem, checkpoint=path, node_limit=0)
     assert path.stat().st_size < 80 * problem.n

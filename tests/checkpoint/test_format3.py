@@ -26,7 +26,7 @@ def test_the_postsolve_is_read_as_it_was_written_and_the_search_resumes(family, 
     assert np.array_equal(qbb.solve(problem, checkpoint=path, node_limit=0).x, resumed.x)
 
 
-def test_a_search_without_a_postsolve_is_saved_in_format_2(path):
+def test_a_search_without_a_postsolve_is_saved_in_format_2(path, whole_graph):
     qbb.solve(chains(60, 4), checkpoint=path, node_limit=0)
     assert unpack(path.read_bytes())[0]["format"] == 2
 

@@ -20,7 +20,7 @@ def may_shrink(problem: Problem) -> bool:
         return False
     row, column, _ = entries(Q)
     degree = np.bincount(np.append(row, column)[np.tile(row != column, 2)], minlength=n)
-    return np.count_nonzero((degree > 0) & (degree <= _BUSY) & ~in_rows(problem)) > _FEW * n
+    return bool(np.count_nonzero((degree > 0) & (degree <= _BUSY) & ~in_rows(problem)) > _FEW * n)
 
 
 def in_rows(problem: Problem) -> Mask:

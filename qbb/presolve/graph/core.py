@@ -37,10 +37,11 @@ class Core(NamedTuple):
         weight, loop = weight if stated.sense == "min" else -weight, left == right
         row, column, value = entries(stated.Q)
         others = ~(self.spins[row] | self.spins[column])
-        own = (row[others], column[others], value[others]), (left, right, weight.real)
-        terms = map(np.concatenate, zip(*own, (right[~loop], left[~loop], weight.imag[~loop]), strict=True))
+        row = np.concatenate((row[others], left, right[~loop]))
+        column = np.concatenate((column[others], right, left[~loop]))
+        value = np.concatenate((value[others], weight.real, weight.imag[~loop]))
         problem, A = copy(stated), stated.constraints.A  # the constructor would refuse n + 1 at its limit
-        problem.Q = _like(stated.Q, (n + 1, n + 1), *terms)
+        problem.Q = _like(stated.Q, (n + 1, n + 1), row, column, value)
         problem.q = np.append(np.where(self.spins, 0.0, stated.q), weight.imag[loop].sum())
         problem.constraints = stated.constraints._replace(A=_like(A, (stated.m, n + 1), *entries(A)))
         problem.names = stated.names and (*stated.names, "")

@@ -33,8 +33,9 @@ def recode(problem: Problem, spins: Mask, lower: Vector, upper: Vector) -> Recod
     An edge may be listed twice, or have the weight 0.
     """
     n, linear = problem.n, np.flatnonzero(problem.q)
-    stated = zip(entries(problem.Q), (linear, np.full(len(linear), n), problem.q[linear]), strict=True)
-    left, right, value = map(np.concatenate, stated)
+    left, right, value = entries(problem.Q)
+    left, right = np.append(left, linear), np.append(right, np.full(len(linear), n))
+    value = np.append(value, problem.q[linear])
     spins, lower, upper = np.append(spins, False), np.append(lower, 1.0), np.append(upper, 1.0)
     reach = np.maximum(-lower, upper)
     own = (spins[left] | spins[right]) & (value != 0) & (reach[left] > 0) & (reach[right] > 0)

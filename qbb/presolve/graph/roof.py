@@ -59,8 +59,8 @@ def fix_by_roof(graph: Graph, pinned: Mask, stop: Flag) -> tuple[Graph, Rules]:
     fixed, negative = (false[::2] != false[1::2]) & present & ~pinned, false[::2]
 
     flipped = (fixed & negative)[left] != (fixed & negative)[right]
-    ends = (np.where(fixed[end], ground, end) for end in (left, right))
-    rest = Graph(next(ends), next(ends), np.where(flipped, -weight, weight))
+    left, right = (np.where(fixed[end], ground, end) for end in (left, right))
+    rest = Graph(left, right, np.where(flipped, -weight, weight))
     return rest, following(np.flatnonzero(fixed), 2 * ground + negative[fixed])
 
 

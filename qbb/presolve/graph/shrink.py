@@ -14,6 +14,7 @@ from qbb.standard.table import DomainTable
 from qbb.support.jit import Flag
 
 _OPEN = 1e15  # such a bound may be read as open, and what follows from that depends on the data's own digits
+_FEW, _FEW_SHARE = 6, 0.1  # to be rid of no more vertices than the lesser of these does not pay for a core
 _MAX_ROUNDS = 4
 _STALLED = 0.01  # of the edges: a round that removes fewer is the last
 
@@ -21,7 +22,7 @@ _STALLED = 0.01  # of the edges: a round that removes fewer is the last
 def shrink(problem: Problem, table: DomainTable, stop: Flag) -> tuple[Core, float] | None:
     """What is left of a problem with these domains, and a bound on the error of its objective.
 
-    None if nothing is gained, or `stop` is set.
+    None if too little is gained, or `stop` is set.
     """
     lower, upper = ends_of(table)
     if np.maximum(-lower, upper).max() >= _OPEN:
@@ -32,7 +33,7 @@ def shrink(problem: Problem, table: DomainTable, stop: Flag) -> tuple[Core, floa
     graph, pinned, rounding = recoded
     del recoded  # its edges would otherwise outlive their turn
     graph, peeled = peel(graph, pinned, stop)
-    stages, gained = [peeled], len(peeled.vertex) > 0
+    stages, removed, is_split = [peeled], len(peeled.vertex), False
     for _ in range(_MAX_ROUNDS):
         if stop[0]:
             return None
@@ -44,10 +45,10 @@ def shrink(problem: Problem, table: DomainTable, stop: Flag) -> tuple[Core, floa
             break
         graph, peeled = peel(graph, pinned, stop)
         stages.append(peeled)
-        gained = True
+        removed, is_split = removed + len(fixed.vertex) + len(peeled.vertex), is_split or splits
         if len(graph.left) > (1 - _STALLED) * edges:
             break
-    if stop[0] or not gained:
+    if stop[0] or not (is_split or removed > min(_FEW, _FEW_SHARE * problem.n)):
         return None
     rules = Rules(*map(np.concatenate, zip(*stages, strict=True)))
     return Core(problem, spins, lower, upper, graph, rules), rounding

@@ -31,7 +31,7 @@ class Adjacency(NamedTuple):
 
 def adjacency(graph: Graph, chosen: Mask, vertices: int) -> Adjacency:
     """The arcs of some edges, none of which is a loop."""
-    graph = Graph(*(array[chosen] for array in graph))
+    graph = Graph(graph.left[chosen], graph.right[chosen], graph.weight[chosen])
     degree = np.bincount(graph.left, minlength=vertices) + np.bincount(graph.right, minlength=vertices)
     start = np.append(0, np.cumsum(degree))
     arcs = Adjacency(start, *(np.empty(start[-1], kind) for kind in (np.int64, np.int64, np.complex128)))
