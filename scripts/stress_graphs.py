@@ -54,7 +54,9 @@ def graph_and_rest(random: Random) -> Case:
     case = _over(random, n, random.sample(list(combinations(range(n), 2)), random.randint(n - 1, n + 2)))
     sets = list(case.domains)
     for j in random.sample(range(n), 2):
-        sets[j] = random.choice((Integer(-1, 1), Values(0.3), Values(2), Interval(-1, 2), Interval(0.1, 0.7)))
+        sets[j] = random.choice(
+            (Integer(-1, 1), Integer(0, 3), Values(0.3), Values(2), Interval(-1, 2), Interval(0.1, 0.7))
+        )
         case.Q[j, j] = random.choice((0, -1, 2, 0.7))
     case = replace(case, domains=tuple(sets))
     return _with_row(random, case, n) if random.random() < 0.5 else case

@@ -153,15 +153,34 @@ def presolve(
             return Verdict("infeasible", message=f"the domain of {variable_name(problem, j)} is empty")
     for r in np.flatnonzero((lower == np.inf) | (upper == -np.inf))[:1]:
         return Verdict("infeasible", message=f"{row_name(problem, r)} has a side that no number meets")
-    if not eliminating or stop[0] or not may_shrink(problem):
-        return _presolve(problem, problem, stop, tolerance, abandoned, eliminating)
+    shrinking = eliminating and not stop[0] and may_shrink(problem)
+    shrunk = _presolve_core(problem, stop, tolerance, abandoned) if shrinking else None
+    if isinstance(shrunk, Verdict):
+        return shrunk
+    if shrunk is not None and (stop[0] or not shrunk.core.is_mixed()):
+        return shrunk
+    plain = _presolve(problem, problem, stop, tolerance, abandoned, eliminating)
+    # A variable that stays among spins gets terms that cancel, which hides its ties from dominance.
+    if shrunk is None or isinstance(plain, Verdict) or _size(plain) <= _size(shrunk):
+        return plain
+    return shrunk
+
+
+def _size(presolved: Presolved) -> int:
+    return sum(part.model.n for part in presolved.parts)
+
+
+def _presolve_core(
+    problem: Problem, stop: Flag, tolerance: float, abandoned: Flag | None
+) -> Shrunk | Verdict | None:
+    """Reduce the graph, and then what is left. None if the graph stays as it is."""
     from qbb.presolve.graph.shrink import shrink
 
     gate = build_gate(problem, tolerance)
-    if (shrunk := shrink(problem, gate.table, stop)) is None:
-        return _presolve(problem, problem, stop, tolerance, abandoned, eliminating)
-    core, rounding = shrunk
-    inner = _presolve(core.problem(), problem, stop, tolerance, abandoned, eliminating)
+    if (found := shrink(problem, gate.table, stop)) is None:
+        return None
+    core, rounding = found
+    inner = _presolve(core.problem(), problem, stop, tolerance, abandoned, eliminating=True)
     if isinstance(inner, Verdict):
         return inner  # it has no point, since a core is bounded
     return Shrunk.around(replace(inner, rounding=inner.rounding + rounding), core, gate)

@@ -14,11 +14,11 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def mixed():
-    """A graph with decimal weights, a row and a convex interval."""
+    """A graph with decimal weights, a row and a convex integer."""
     cut, row = sparse_cut(80, 170, scale=0.1), np.zeros((1, 80))
     Q, row[0, :3] = cut.Q.toarray(), 1
     Q[79, 79] = -2
-    return qbb.Problem(Q, cut.q, ["binary"] * 79 + [qbb.Interval(0, 1)], sense="max", constraints=(row, 1, 1))
+    return qbb.Problem(Q, cut.q, ["binary"] * 79 + [qbb.Integer(0, 3)], sense="max", constraints=(row, 1, 1))
 
 
 @pytest.mark.parametrize(

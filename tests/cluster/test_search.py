@@ -11,6 +11,7 @@ import pytest
 import qbb
 from qbb.model.errors import BackendError
 from tests.checkpoint.cases import chains
+from tests.presolve.graph.cases import sparse_cut
 from tests.search import cases
 from tests.search.cases import WEAK, assert_encloses, assert_monotone
 from tests.solving.cases import assert_proves
@@ -33,6 +34,12 @@ def test_a_cluster_finds_the_same_optimum(family, client, optima):
     assert_proves(result, problem, optima[family])
     assert_encloses(result, problem, optima[family])
     assert_monotone(result.history, problem)
+
+
+def test_a_cluster_searches_the_core_of_a_graph(client):
+    problem = sparse_cut(100, 240)
+    result = qbb.solve(problem, client=client)
+    assert (result.status, result.objective) == ("optimal", qbb.solve(problem, threads=1).objective)
 
 
 @pytest.mark.parametrize("family", [cases.plain, cases.components])

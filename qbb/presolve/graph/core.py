@@ -67,6 +67,10 @@ class Core(NamedTuple):
         """Which vertices have an edge."""
         return np.bincount(np.append(self.graph.left, self.graph.right), minlength=self.stated.n + 1) > 0
 
+    def is_mixed(self) -> bool:
+        """Whether a variable that is no spin has an edge."""
+        return bool((self.in_graph()[:-1] & ~self.spins).any())
+
     def _at_ends(self, x: Vector) -> Vector:
         """Move each spin that lies within a concave range to the better end."""
         inside = np.flatnonzero(self.spins & (self.lower < x) & (x < self.upper))

@@ -10,7 +10,7 @@ from qbb.presolve.graph.peeling import peel
 from qbb.presolve.graph.recoding import recode
 from qbb.presolve.graph.roof import fix_by_roof
 from qbb.presolve.graph.rules import Rules
-from qbb.standard.table import DomainTable
+from qbb.standard.table import DomainTable, has_interval
 from qbb.support.jit import Flag
 
 _OPEN = 1e15  # such a bound may be read as open, and what follows from that depends on the data's own digits
@@ -28,6 +28,9 @@ def shrink(problem: Problem, table: DomainTable, stop: Flag) -> tuple[Core, floa
     if np.maximum(-lower, upper).max() >= _OPEN:
         return None
     spins = find_spins(problem, table)
+    # Among spins the terms of an interval would cancel. Dominance then misses ties that no search can close.
+    if np.any(has_interval(table) & ~spins):
+        return None
     if not spins.any() or (recoded := recode(problem, spins, lower, upper)) is None:
         return None
     graph, pinned, rounding = recoded

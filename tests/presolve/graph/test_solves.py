@@ -89,6 +89,15 @@ def test_rows_keep_their_names_and_their_variables(monkeypatch):
     assert qbb.solve(limited(5)).message.startswith("row 0 ")
 
 
+@pytest.mark.parametrize("domain", [qbb.Interval(0, 3), qbb.Integer(0, 3)])
+def test_convex_variables_that_rest_at_zero_are_left_to_dominance(domain):
+    random = np.random.default_rng(0)
+    Q = np.diag(random.random(59), 1) + np.diag(random.random(58), 2)
+    assert isinstance(presolve_fully(qbb.Problem(Q, None, domain)), Shrunk)
+    Q[::7, ::7] += np.eye(9)
+    assert presolve_fully(qbb.Problem(Q, None, domain)).parts == []
+
+
 def test_a_bound_in_the_users_variables_and_a_stopped_presolve_keep_the_graph():
     problem = sparse_cut(60, 100)
     assert not isinstance(run_presolve(problem), Shrunk)
