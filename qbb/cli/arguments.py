@@ -57,6 +57,10 @@ def parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, Settings]:
             raise unknown("flag", word.partition("=")[0], flags)
     if extras:
         parser.error(f"unexpected {extras[0]!r}: qbb solves one file at a time")
+    if arguments.compile and arguments.file is not None:
+        parser.error(f"unexpected {arguments.file!r}: --compile solves nothing")
+    if not arguments.compile and arguments.file is None:
+        parser.error("the following arguments are required: FILE")
     for name in _NEED_A_SEARCH:
         if arguments.bound_only and getattr(arguments, name) is not None:
             parser.error(f"--{name} needs a search, and --bound-only runs none")
@@ -73,13 +77,16 @@ def build_parser() -> argparse.ArgumentParser:
     """A parser with one flag for each field of Settings, and those that say what to read and write."""
     parser = _Parser(
         prog="qbb",
-        usage="qbb FILE [options]",
+        usage="qbb FILE [options]\n       qbb --compile [--threads N]",
         description=_DESCRIPTION,
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,  # or each new flag would break the abbreviations that scripts use
     )
     parser.add_argument("--version", action="version", version=f"qbb {__version__}")
+    parser.add_argument(
+        "--compile", action="store_true", help="compile every kernel and exit, as when building an image"
+    )
     _add_input(parser.add_argument_group("input"))
     _add_output(parser.add_argument_group("output"))
     _add_limits(parser.add_argument_group("when to stop"))
@@ -89,7 +96,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_input(group: Any) -> None:
-    group.add_argument("file", metavar="FILE", help="the instance, which may be gzipped; - is standard input")
+    group.add_argument(
+        "file", nargs="?", metavar="FILE", help="the instance, which may be gzipped; - is standard input"
+    )
     group.add_argument(
         "--format",
         metavar="NAME",

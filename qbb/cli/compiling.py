@@ -1,64 +1,69 @@
-"""Say when numba compiles, give it a second core, and keep Ctrl-C safe while it does."""
+"""Say when numba compiles, give it the other cores, and keep Ctrl-C safe while it does."""
 
-import subprocess
-import sys
+import re
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 from numba.core import event
 
+import qbb
 from qbb.cli.display import Display
 from qbb.cli.interrupts import Interrupts
+from qbb.model.errors import BackendError
+from qbb.support import demand
+from qbb.support.cache.loader import folders
+from qbb.support.cache.store import is_writable
+from qbb.support.crew import Crew
 
-# The modules that a second process compiles into the cache, in the order in which a solve comes to them.
-# They are nearly half of the work, and need little of the rest.
-_SECOND_SHARE = (
-    "qbb.bounding.separators.lowrank.steps",
-    "qbb.standard.propagation",
-    "qbb.heuristics.rows",
-    "qbb.bounding.masters.interior_point",
-    "qbb.cuts.rounds",
-    "qbb.search.runs.steps",
-)
+_KERNEL = re.compile(rb"^@\w*kernel\b", re.MULTILINE)
 
 
 @contextmanager
-def watch_compiler(display: Display, interrupts: Interrupts, cores: int) -> Iterator[None]:
+def watch_compiler(display: Display, interrupts: Interrupts, cores: int) -> Iterator[Crew]:
     """Announce the first kernel that is not in the cache, and defer interrupts while the compiler runs.
 
     LLVM calls back into Python, where a KeyboardInterrupt would be printed and lost. numba takes its lock
     anew for each step of compiling, so raising it there is both safe and prompt.
     """
-
-    @cache
-    def announce() -> None:
-        display.note("compiling for this machine: it takes a minute or two, on the first run only")
-        if cores > 1:
-            with suppress(OSError):
-                processes.enter_context(_second_compiler())
-
-    with (
-        ExitStack() as processes,
-        event.install_listener("numba:compile", _Listener(announce, lambda: None)),
-        event.install_listener("numba:compiler_lock", _Listener(interrupts.defer, interrupts.resume)),
-    ):
-        yield
+    crew = Crew(cores, lambda: display.note(demand.FIRST_COMPILE))
+    with ExitStack() as stack:
+        stack.callback(crew.dismiss)
+        stack.enter_context(demand.install(crew))
+        listener = _Listener(interrupts.defer, interrupts.resume)
+        stack.enter_context(event.install_listener("numba:compiler_lock", listener))
+        yield crew
 
 
-@contextmanager
-def _second_compiler() -> Iterator[None]:
-    """Nothing waits for this process: a kernel that it has not cached in time is compiled here as well."""
-    code = f"import sys; sys.path[:] = sys.argv[1:]; import {', '.join(_SECOND_SHARE)}"
-    nowhere = subprocess.DEVNULL
-    with subprocess.Popen(
-        [sys.executable, "-c", code, *sys.path], stdin=nowhere, stdout=nowhere, stderr=nowhere
-    ) as process:
-        try:
-            yield
-        finally:
-            process.kill()
+def expect_solve(crew: Crew, rows: bool) -> None:
+    """Give the crew what nearly every solve needs, so that it has work while presolve decides on the rest."""
+    crew.expect(["qbb.solving.driver"], rows)
+    crew.expect(["qbb.search.worker"], rows)
+    if rows:
+        crew.expect(["qbb.heuristics.rows"], rows)
+
+
+def compile_all(display: Display, interrupts: Interrupts, cores: int) -> None:
+    """Put every kernel into the cache.
+
+    Raises:
+        BackendError: It has no folder to write to.
+    """
+    folder = folders()[-1]
+    if not is_writable(folder):
+        raise BackendError(f"cannot write the kernels to {folder}; set NUMBA_CACHE_DIR to another folder")
+    with watch_compiler(display, interrupts, cores):
+        demand.load(kernel_modules(), rows=True)
+    display.note(f"all kernels are compiled; the cache is {folder}")
+
+
+def kernel_modules() -> list[str]:
+    """The modules that declare kernels. The others may need packages that are not installed."""
+    package = Path(qbb.__file__).parent
+    files = [path for path in sorted(package.rglob("*.py")) if _KERNEL.search(path.read_bytes())]
+    names = (".".join(path.relative_to(package.parent).with_suffix("").parts) for path in files)
+    return [name.removesuffix(".__init__") for name in names]
 
 
 class _Listener(event.Listener):

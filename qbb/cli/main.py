@@ -15,7 +15,7 @@ from qbb.cli.interrupts import Interrupts
 from qbb.cli.outputs import check_outputs
 from qbb.cli.streams import Stream
 from qbb.model.errors import NumericalError, QbbError
-from qbb.model.settings import Settings
+from qbb.model.settings import Settings, thread_count
 
 SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -49,6 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Namespace, settings: Settings, interrupts: Interrupts) -> int:
     _limit_blas(settings.threads)
+    if arguments.compile:
+        return _compile(Display(Stream(sys.stderr), arguments.quiet), thread_count(settings), interrupts)
     stdout = Stream(sys.stdout)
     display = _open_display(Stream(sys.stderr), arguments.quiet)
     with warnings.catch_warnings():
@@ -68,6 +70,17 @@ def _run(arguments: Namespace, settings: Settings, interrupts: Interrupts) -> in
         delivered = session.deliver(answer, arguments, stdout, display)
     if not delivered:
         return FAILURE
+    return INTERRUPTED if interrupts.received else SUCCESS
+
+
+def _compile(display: Display, cores: int, interrupts: Interrupts) -> int:
+    try:
+        from qbb.cli.compiling import compile_all
+
+        compile_all(display, interrupts, cores)
+    except Exception:
+        if not interrupts.received:  # an interrupted import can end in any exception
+            raise
     return INTERRUPTED if interrupts.received else SUCCESS
 
 

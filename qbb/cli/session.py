@@ -33,7 +33,7 @@ class Answer(NamedTuple):
 def compute(arguments: Namespace, settings: Settings, display: Display, interrupts: Interrupts) -> Answer:
     """Read the instance, and solve or bound it."""
     problem = _read(arguments, display)
-    from qbb.cli.compiling import watch_compiler  # imports numba, which bad input need not wait for
+    from qbb.cli.compiling import expect_solve, watch_compiler  # bad input need not wait for numba
 
     def callback(progress: Progress) -> bool:
         display.update(progress)
@@ -41,10 +41,11 @@ def compute(arguments: Namespace, settings: Settings, display: Display, interrup
 
     outcome: Result | RootBound
     try:
-        with watch_compiler(display, interrupts, thread_count(settings)):
+        with watch_compiler(display, interrupts, thread_count(settings)) as crew:
             if arguments.bound_only:
                 outcome = qbb.bound(problem, settings)
             else:
+                expect_solve(crew, problem.m > 0)
                 outcome = qbb.solve(problem, settings, callback=callback)
             interrupts.start_grace()
     except InputError as error:

@@ -83,7 +83,8 @@ class Reduction:
         self.upper: Vector = table.upper[table.start[1:] - 1]
         self.margins = np.full((2, problem.n), np.nan)
         self.rows = _uncrossed(self.gate.rows)
-        self.rows.give[:] = give_over(self.rows, self.lower, self.upper, self.gate.width)
+        if self.rows.m:
+            self.rows.give[:] = give_over(self.rows, self.lower, self.upper, self.gate.width)
 
     @property
     def free(self) -> Mask:

@@ -28,11 +28,13 @@ from qbb.solving.near_miss import with_near_miss
 from qbb.solving.planting import corner, plant, root
 from qbb.solving.report import Reporter, result_without_search
 from qbb.solving.supervision import Abandoned, Supervisor
+from qbb.support import demand
 from qbb.support.jit import Vector
 from qbb.support.threads import single_threaded_blas
 
 _PARTING = 0.3  # seconds that a stopped thread is waited for: one call on a large matrix can take longer
 _PATIENCE = 3  # interrupts that the last save and the result outlast; a user who sends more means it
+_WIDE = 32  # a narrower range gets neither a reduced basis nor a search for its bounds
 
 T = TypeVar("T")
 
@@ -104,6 +106,7 @@ class _Solve:
 
             self._client = resources.enter_context(connect(client, settings))
         load_kernels(self._problem)
+        demand.load([], rows=_may_have_rows(self._problem))
         resources.enter_context(single_threaded_blas())
         self._began = perf_counter()
 
@@ -241,6 +244,11 @@ class _Solve:
                 coordinator = Coordinator(self._client, search, settings)
                 stack.callback(coordinator.close)
             search.run(workers, observe, _PARTING if workers else math.inf)
+
+
+def _may_have_rows(problem: Problem) -> bool:
+    """Whether presolve may work on rows: it makes its own to narrow a wide range."""
+    return problem.m > 0 or any(domain.upper - domain.lower >= _WIDE for domain in set(problem.domains))
 
 
 def _gaps(settings: Settings) -> str:

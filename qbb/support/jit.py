@@ -2,14 +2,14 @@
 
 A `kernel` is called from Python. Its annotations are its one signature, so importing its module is
 all the compiling there is, and none of it happens during a search. A `routine` is called from kernels
-and compiled into them.
+and compiled into them. Only a `row_kernel` waits, for `demand.load` to say that a model has rows.
 """
 
 import gc
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from typing import Annotated, Any, TypeAlias, TypeVar, cast, get_origin, get_type_hints
 
 import numba
@@ -17,7 +17,9 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from qbb.support import demand
 from qbb.support.cache.loader import load_or_compile
+from qbb.support.linked import LinkedOnly
 
 Vector: TypeAlias = Annotated[NDArray[np.float64], numba.float64[::1]]
 Matrix: TypeAlias = Annotated[NDArray[np.float64], numba.float64[:, ::1]]
@@ -39,7 +41,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_ROUTINE = {**_OPTIONS, "_nrt": False}  # no reference counting
+_ROUTINE = {**_OPTIONS, "pipeline_class": LinkedOnly, "_nrt": False}  # no reference counting
 _FAST = {"contract", "reassoc", "arcp", "nsz"}  # fastmath, less the flags that assume finite numbers
 
 
@@ -71,6 +73,16 @@ def hot_kernel(function: Function) -> Function:
     return cast(Function, checked_once)
 
 
+def row_kernel(decorator: Callable[[Any], Any]) -> Callable[[Function], Function]:
+    """One of the three decorators above, for a kernel that a model without rows never calls."""
+
+    def declare(function: Function) -> Function:
+        demand.for_rows.append(deferred := demand.Deferred(function, partial(decorator, function)))
+        return cast(Function, deferred)
+
+    return declare
+
+
 def routine(function: Function) -> Function:
     """Make a function callable from kernels, in strict arithmetic. It may not allocate or return arrays."""
     return register_jitable(fastmath=False, **_ROUTINE)(function)
@@ -99,10 +111,15 @@ def uniform(state: Random) -> float:
 
 
 def _compile(function: Function, fastmath: bool | set[str]) -> Function:
+    return demand.builder.declare(demand.Deferred(function, partial(_build, function, fastmath)))
+
+
+def _build(function: Function, fastmath: bool | set[str]) -> Function:
     hints = get_type_hints(function, include_extras=True)
     signature = tuple(_numba_type(hints[name]) for name in inspect.signature(function).parameters)
+    provide = partial(demand.builder.provide, function)
     with _collector_paused():
-        dispatcher = load_or_compile(function, signature, nogil=True, fastmath=fastmath, **_OPTIONS)
+        dispatcher = load_or_compile(function, signature, provide, nogil=True, fastmath=fastmath, **_OPTIONS)
     dispatcher.disable_compile()
     return cast(Function, dispatcher)
 

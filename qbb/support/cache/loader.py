@@ -29,8 +29,16 @@ _config: Any = numba.config
 _config_lock = threading.Lock()
 
 
-def load_or_compile(function: Callable[..., Any], signature: Signature, **options: Any) -> Dispatcher:
-    """`numba.njit(**options)(function)`, with its code for `signature` ready."""
+def load_or_compile(
+    function: Callable[..., Any],
+    signature: Signature,
+    provide: Callable[[Callable[[], bool]], None],
+    **options: Any,
+) -> Dispatcher:
+    """`numba.njit(**options)(function)`, with its code for `signature` ready.
+
+    If the cache lacks that code, `provide` is called first, with a test of whether it has it by now.
+    """
 
     def jit(cache: bool = False) -> Dispatcher:
         return numba.njit(cache=cache, **options)(function)
@@ -38,12 +46,15 @@ def load_or_compile(function: Callable[..., Any], signature: Signature, **option
     if entry := _entry(function):
         # numba's own files are valid for one path only.
         public = replace(entry, target=_digest(entry.target, function.__code__.co_filename))
+        if not (entry.exists() or public.exists()):
+            provide(lambda: entry.exists() or public.exists())
         files = public.read()
         if files is None:
             with suppress(ImportError, AttributeError, TypeError):  # a private name has moved or changed
                 return _directly(jit(), signature, entry)
         with suppress(OSError, RuntimeError):  # numba has no folder to write to
             return _through_public_cache(jit, signature, public, files)
+    provide(lambda: False)
     dispatcher = jit()
     dispatcher.compile(signature)
     return dispatcher
@@ -55,11 +66,12 @@ def _entry(function: Callable[..., Any]) -> Entry | None:
     if source is None or function.__closure__:
         return None
     name = f"{function.__module__}.{function.__name__}"
-    return Entry(_folders(), name, target_digest(), _digest(source, function.__code__.co_firstlineno))
+    return Entry(folders(), name, target_digest(), _digest(source, function.__code__.co_firstlineno))
 
 
 @cache
-def _folders() -> tuple[Path, ...]:
+def folders() -> tuple[Path, ...]:
+    """Where this process looks for code. It writes to the last."""
     return cache_folders(_config.CACHE_DIR)
 
 

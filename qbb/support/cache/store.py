@@ -32,6 +32,10 @@ class Entry:
     target: str
     source: str
 
+    def exists(self) -> bool:
+        """Whether it has a file, which may yet prove damaged."""
+        return any(os.path.exists(self._path(folder)) for folder in self.folders)
+
     def read(self) -> bytes | None:
         """What was written under this key, or None if it is missing or damaged."""
         for folder in self.folders:
@@ -85,11 +89,19 @@ def cache_folders(chosen: str) -> tuple[Path, ...]:
     with suppress(RuntimeError):  # the user has no home
         candidates.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "numba" / "qbb")
     for count, folder in enumerate(candidates, 1):
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+        if is_writable(folder):
             return tuple(candidates[:count])
     return tuple(candidates)
+
+
+def is_writable(folder: Path) -> bool:
+    """Whether a file can be made in a folder, which is made if need be."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
 
 
 def _ages(folder: Path, pattern: str) -> dict[Path, float]:
