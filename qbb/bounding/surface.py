@@ -12,7 +12,7 @@ import numpy as np
 from qbb.bounding.subproblem import Equalities, Subproblem
 from qbb.cuts.batch import Batch, Lineage
 from qbb.standard.sides import Sides
-from qbb.support.jit import EPSILON, Flag, Matrix, Vector, kernel
+from qbb.support.jit import EPSILON, Flag, Matrix, Vector, kernel, row_kernel
 
 Kind = TypeVar("Kind", bound=Batch)
 
@@ -109,7 +109,7 @@ def _with_diagonal(C: Matrix, d: Vector) -> tuple[Matrix, float]:
     return H, size
 
 
-@kernel
+@row_kernel(kernel)
 def _project(equalities: Equalities, H: Matrix, stop: Flag) -> float:
     """Add A'Y + Y'A to H, which changes nothing where Az = 0 (A is the equalities). Return the error of that.
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from qbb.cuts.batch import NEGLIGIBLE, Lineage, Subtracted
 from qbb.standard.sides import NO_SIDES, Sides, sign_of
-from qbb.support.jit import Flag, Indices, Matrix, Vector, int64, kernel, routine
+from qbb.support.jit import Flag, Indices, Matrix, Vector, int64, kernel, routine, row_kernel
 
 ITSELF, SQUARE = 0, -1  # partners, beside the codes of the members from z_1 on
 
@@ -68,7 +68,7 @@ def _subtract_times(sides: Sides, r: int, constant: float, slope: float, j: int,
         H[np.uint64(j), i] -= term
 
 
-@kernel
+@row_kernel(kernel)
 def _subtract(cuts: Products, sides: Sides, H: Matrix, stop: Flag) -> tuple[float, float, float]:
     size = slack = weight = 0.0
     for t in range(len(cuts.gamma)):
@@ -106,7 +106,7 @@ def _put(cuts: Products, t: int, sides: Sides, side: int, partner: int, gamma: f
     return t + 1
 
 
-@kernel
+@row_kernel(kernel)
 def _restrict(cuts: Products, lineage: Lineage, sides: Sides) -> Products:
     """A factor that the child has moved in is its own plus a constant, which multiplies the other side."""
     total, count, itself = len(cuts.gamma), int64(0), np.zeros(2)  # the last for each side of a row

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qbb.standard.rows import Rows
-from qbb.support.jit import Indices, kernel, routine
+from qbb.support.jit import Indices, kernel, routine, row_kernel
 
 _MIXER = -7046029254386353131  # 2^64 over the golden ratio, as a signed number: Knuth's multiplier
 
@@ -33,7 +33,7 @@ def _are_alike(rows: Rows, r: int, s: int) -> bool:
     return rows.cap[r] == rows.cap[s] and rows.integer[r] == rows.integer[s]
 
 
-@kernel
+@row_kernel(kernel)
 def _first_alike(rows: Rows, value: Indices, reach: Indices, cap: Indices) -> Indices:
     """Look each row up in a hash table with linear probing. The three arrays hold the bits of its floats."""
     size = 1

@@ -7,7 +7,7 @@ from qbb.standard.feasibility import allowance, data_size
 from qbb.standard.form import add_product
 from qbb.standard.rows import Rows
 from qbb.standard.table import DomainTable, neighbours
-from qbb.support.jit import EPSILON, Flag, Indices, Vector, kernel, routine
+from qbb.support.jit import EPSILON, Flag, Indices, Vector, kernel, routine, row_kernel
 
 _MAX_PASSES = 50  # rows that push each other's bounds along can go on for ever
 _PROGRESS = 1e-3  # a bound that moves by less than this share of its range, or of itself, stays where it is
@@ -40,7 +40,7 @@ def _has_news(rows: Rows, r: int, moved_in: Indices, number: int) -> bool:
     return latest >= number - 1
 
 
-@kernel
+@row_kernel(kernel)
 def _one_pass(
     rows: Rows,
     order: Indices,

@@ -27,6 +27,7 @@ from qbb.search.node import Runner
 from qbb.search.tree import Tree
 from qbb.standard.form import Model
 from qbb.standard.sparse import is_full
+from qbb.support import demand
 from qbb.support.jit import Flag, Random
 from qbb.support.stopwatch import Stopwatch
 
@@ -83,8 +84,7 @@ class Toolkit:
 
     def load(self) -> None:
         """Import all that the parts need, so that nothing compiles during the search."""
-        for name in sorted(self._needed):
-            _load(name)
+        demand.load([name.partition(":")[0] for name in sorted(self._needed)], rows=_LEEWAY in self._needed)
 
     def relaxation(self, tree: Tree, random: Random, stop: Flag, stopwatch: Stopwatch) -> Relaxation:
         """One worker's way to bound the nodes of a part."""

@@ -20,7 +20,7 @@ from qbb.model.constraints import Constraints, own_sizes
 from qbb.standard.form import add_product
 from qbb.standard.rows import ROUNDING, Rows, compress, finite_part
 from qbb.standard.table import DomainTable, piece_at
-from qbb.support.jit import Vector, kernel, routine
+from qbb.support.jit import Vector, kernel, routine, row_kernel
 
 _STEP_SHARE = 0.25  # so that no two values of a variable both come near to one side
 _UNDERFLOW = 1e-290  # inexact terms below this are rounding as a whole: scaling their row can take them to 0
@@ -77,7 +77,7 @@ def _term_size(rows: Rows, k: int, table: DomainTable, width: Vector, x: float) 
     return a * counted, a * (abs(x) - counted)
 
 
-@kernel
+@row_kernel(kernel)
 def term_sizes(rows: Rows, table: DomainTable, width: Vector, x: Vector) -> tuple[Vector, Vector]:
     """For each row: what its terms add to S, and their further rounding. x is for each entry."""
     sizes, roundings = np.zeros(len(rows.lower)), np.zeros(len(rows.lower))
@@ -111,7 +111,7 @@ def is_violated(rows: Rows, r: int, table: DomainTable, width: Vector, x: Vector
     return False
 
 
-@kernel
+@row_kernel(kernel)
 def allowances(rows: Rows, size: Vector) -> Vector:
     """`allowance`, for every row."""
     result = np.empty(len(size))
@@ -128,7 +128,7 @@ def _magnitude(j: int, lower: Vector, upper: Vector, width: Vector) -> float:
     return largest if largest < np.inf else max(_HORIZON**2, 2 * distance)
 
 
-@kernel
+@row_kernel(kernel)
 def give_over(rows: Rows, lower: Vector, upper: Vector, width: Vector) -> Vector:
     """The give of each row over a box. `width` is positive for the continuous variables."""
     give = np.empty(len(rows.lower))

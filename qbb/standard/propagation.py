@@ -7,7 +7,7 @@ import numpy as np
 from qbb.standard.form import Model, add_product
 from qbb.standard.sparse import column_at, row_of
 from qbb.standard.table import DomainTable, nearest, neighbours
-from qbb.support.jit import EPSILON, Flag, Indices, Mask, Matrix, Vector, kernel, routine
+from qbb.support.jit import EPSILON, Flag, Indices, Mask, Matrix, Vector, kernel, routine, row_kernel
 
 _MAX_PASSES = 20  # over all of the nonzeros, in all
 _PROGRESS = 0.05  # a change of less than this share of a range wakes no row: intervals can shrink for ever
@@ -147,7 +147,7 @@ def wake(model: Model, agenda: Agenda, j: int) -> None:
         _enqueue(agenda, model.At.column[k])
 
 
-@kernel
+@row_kernel(kernel)
 def _through_rows(
     model: Model, agenda: Agenda, changed: Indices, lower: Vector, upper: Vector, stop: Flag
 ) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from qbb.standard.form import Model, add_product
 from qbb.standard.frame import Frame
-from qbb.support.jit import EPSILON, Indices, Mask, Vector, kernel, routine
+from qbb.support.jit import EPSILON, Indices, Mask, Vector, kernel, routine, row_kernel
 
 _LEAST_UNIT = 1e-100  # a shorter row is left out, which only relaxes the node: its square would underflow
 
@@ -53,7 +53,7 @@ def sign_of(code: int | Indices) -> float | Vector:
     return 1.0 - 2 * (code & 1)
 
 
-@kernel
+@row_kernel(kernel)
 def _sides_of(model: Model, frame: Frame, fixed: Vector) -> Sides:
     A, m = model.A, len(model.row_lower)
     start, member, value = np.zeros(m + 1, np.int64), np.empty(len(A.value), np.int64), np.empty(len(A.value))

@@ -21,6 +21,7 @@ from qbb.support.jit import (
     fast_routine,
     hot_kernel,
     int64,
+    row_kernel,
     uniform,
 )
 from qbb.support.lanes import LANES, axpy, load, store
@@ -101,7 +102,7 @@ def _copy_row(
     return t, size
 
 
-@hot_kernel
+@row_kernel(hot_kernel)
 def exchange_products(
     work: Workspace, sides: Sides, priced: Priced, N: int, wanted: int, random: Random, stop: Flag
 ) -> Priced:
