@@ -15,6 +15,7 @@ from qbb.heuristics.schedule import Heuristics
 from qbb.search import toolkit
 from qbb.search.finisher import Finisher
 from qbb.search.runs.excursions import Excursions
+from qbb.solving import driver
 from qbb.standard import sparse
 from scripts.stress_case import DEFAULT_TOLERANCE, Case
 from scripts.stress_judge import Fault, judge
@@ -31,7 +32,18 @@ class Outcome(NamedTuple):
 
 
 def run_case(case: Case, time_limit: float = TIME_LIMIT) -> Outcome:
-    """Solve and judge. With rows, also solve again with every variable fixed at the returned point."""
+    """Solve and judge. A case that suits a glance, which skips presolve, is solved with it and without."""
+    with patch.object(driver, "suits_glance", return_value=False):
+        outcome = _trial(case, time_limit)
+    is_plain = case.enumeration and case.relaxation == "auto" and outcome.status not in ("refused", "error")
+    if outcome.fault is None and is_plain and driver.suits_glance(case.problem(), qbb.Settings()):
+        again = _trial(case, time_limit)
+        return again if again.fault else outcome
+    return outcome
+
+
+def _trial(case: Case, time_limit: float) -> Outcome:
+    """With rows, also solve again with every variable fixed at the returned point."""
     result = _solve(case, time_limit)
     if isinstance(result, Outcome):
         return result

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+INNER_LAYERS = ("bounding", "cuts", "heuristics", "presolve", "search", "standard")
+
 
 @pytest.fixture(scope="session", autouse=True)
 def ctrl_c_is_heard():
@@ -18,6 +20,19 @@ def never_full(monkeypatch):
     """Matrices keep only their nonzeros, as otherwise only large ones do."""
     monkeypatch.setattr("qbb.standard.sparse._SIMD_GAIN", 0)
     monkeypatch.setattr("qbb.standard.sparse._ROW_OVERHEAD", 0)
+
+
+@pytest.fixture
+def no_glance(monkeypatch):
+    """Tiny problems are presolved and searched like any other."""
+    monkeypatch.setattr("qbb.solving.driver.suits_glance", lambda *_: False)
+
+
+@pytest.fixture(autouse=True)
+def inner_layers_get_their_work(request):
+    """A glance would solve most of their small problems without the part that is under test."""
+    if request.path.relative_to(Path(__file__).parent).parts[0] in INNER_LAYERS:
+        request.getfixturevalue("no_glance")
 
 
 @pytest.fixture(scope="session")

@@ -51,6 +51,11 @@ class Walk(NamedTuple):
     filled: Indices
 
 
+def with_sorted_start(plan: Plan) -> Plan:
+    """The plan for a cutoff that is still poor: each level's first two batches are sorted, however small."""
+    return plan._replace(size=max(plan.size, 3 * _NODES_PER_SORT))
+
+
 @kernel
 def start_walk(plan: Plan, cutoff: float) -> Walk:
     """A walk that is at the root."""

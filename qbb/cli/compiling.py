@@ -38,8 +38,7 @@ def watch_compiler(display: Display, interrupts: Interrupts, cores: int) -> Iter
 
 def expect_solve(crew: Crew, rows: bool) -> None:
     """Give the crew what nearly every solve needs, so that it has work while presolve decides on the rest."""
-    crew.expect(["qbb.solving.driver"], rows)
-    crew.expect(["qbb.search.worker"], rows)
+    crew.expect(["qbb.solving.driver", "qbb.search.worker"], rows)
     if rows:
         crew.expect(["qbb.heuristics.rows"], rows)
 

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from qbb.model.arrays import AnyMatrix, Array, entries
+from qbb.model.arrays import AnyMatrix, Array, dense, entries
 
 _SPLITTER = 2.0**27 + 1  # Veltkamp's constant: cuts a float64 into halves whose products are exact
 _BLOCK = 8192  # entries of a dense matrix at a time, or of a sparse one
@@ -40,6 +40,11 @@ def quadratic(Q: AnyMatrix, q: Array, constant: float, x: Array) -> float:
 
 def quadratic_terms(Q: AnyMatrix, q: Array, constant: float, x: Array) -> Array:
     """Numbers whose exact sum is x'Qx + q'x + constant, to twice float64's precision."""
+    if len(x) ** 2 <= _FEW:  # only the number of calls counts
+        factors = np.concatenate((dense(Q), q[None]))
+        high, low = two_product(np.append(x, 1.0)[:, None], x)
+        exact, errors = two_product(factors, high)
+        return np.concatenate(([constant, (errors + factors * low)[:-1].sum()], exact.ravel(), errors[-1]))
     if isinstance(Q, np.ndarray) and Q.size > _BLOCK:
         terms = [_scaled_terms(x, *_folded_rows(Q, x))]
     else:

@@ -109,15 +109,18 @@ class Settings:
             raise InputError(f"{name}: expected {description} of at least {least}, got {value!r}")
 
 
+_DEFAULTS = Settings()
+_NAMES = [field.name for field in fields(Settings)]
+
+
 def with_options(settings: Settings | None, options: Mapping[str, Any]) -> Settings:
     """`settings`, or the defaults, overridden by keywords."""
     if not isinstance(settings, Settings | None):
         raise InputError(f"settings: expected a qbb.Settings, got {settings!r:.60}")
-    known = [field.name for field in fields(Settings)]
     for name in options:
-        if name not in known:
-            raise unknown("option", name, known)
-    settings = replace(settings or Settings(), **options)
+        if name not in _NAMES:
+            raise unknown("option", name, _NAMES)
+    settings = replace(settings or _DEFAULTS, **options) if options else settings or _DEFAULTS
     is_named = "master" in options or "separator" in options
     return (
         replace(settings, relaxation="surfaces") if is_named and settings.relaxation == "auto" else settings

@@ -61,8 +61,8 @@ def gather(labels: Indices, rows: Rows) -> Indices:
 
 def members(labels: Indices, count: int) -> list[Indices]:
     """For each label from 0 to count - 1, the places that hold it."""
-    order = np.argsort(labels, kind="stable")
-    ends = np.searchsorted(labels[order], np.arange(count + 1)).tolist()
+    order = labels.argsort(kind="stable")
+    ends = labels[order].searchsorted(np.arange(count + 1)).tolist()
     return [order[ends[k] : ends[k + 1]] for k in range(count)]
 
 

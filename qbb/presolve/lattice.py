@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import reduce
-from operator import or_
+from itertools import repeat
+from operator import is_, or_
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -38,6 +39,8 @@ class Lattice(NamedTuple):
 
 def for_each(function: Callable[[Domain], Fact], domains: Sequence[Domain]) -> list[Fact]:
     """The function's value on each domain, computed once for each distinct one."""
+    if len(domains) and all(map(is_, domains, repeat(domains[0]))):
+        return [function(domains[0])] * len(domains)
     objects = {id(domain): domain for domain in domains}
     facts = {domain: function(domain) for domain in set(objects.values())}
     by_object = {key: facts[domain] for key, domain in objects.items()}

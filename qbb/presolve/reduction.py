@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from qbb.model import exact
-from qbb.model.arrays import AnyMatrix
+from qbb.model.arrays import AnyMatrix, dense
 from qbb.model.problem import Problem
 from qbb.model.settings import Settings
 from qbb.presolve.lattice import lattice_of
@@ -19,6 +19,7 @@ from qbb.support.jit import Flag, Indices, Mask, Vector, kernel
 
 # A range wider than this is likely a stand-in for infinity, such as 1e15, and is worth some work to narrow.
 _WIDE = 1e6
+_DENSE = 32  # variables: with no more, one call of SciPy's costs more than a pass over a dense matrix
 _FEW = 0.01  # of the variables: SciPy's indexing visits every column, which so few of them are not worth
 _PRODUCTS_PER_ENTRY = 32  # a pass only multiplies by Q, and takes a row's entry through dozens of steps
 
@@ -55,7 +56,7 @@ class Reduction:
 
     Attributes:
         sign: -1 if the user maximises, else 1.
-        Q: Symmetric, and sparse if the user's is.
+        Q: Symmetric, and sparse if the user's is and it is not tiny.
         Q_low, q_low: What rounding took from Q and q. The first is None if nothing.
         lower, upper: Values of the domains, or infinite.
         margins: The last lower and upper bounds that propagation gave. Each lies a little outside its row.
@@ -72,7 +73,9 @@ class Reduction:
         self.problem = problem
         self.abandoned = np.zeros(1, bool) if abandoned is None else abandoned
         self.sign = 1.0 if problem.sense == "min" else -1.0
-        self.Q, self.Q_low = exact.symmetric_part(problem.Q, self.sign)
+        self.Q, self.Q_low = exact.symmetric_part(
+            problem.Q if problem.n > _DENSE else dense(problem.Q), self.sign
+        )
         self.q: Vector = self.sign * problem.q
         self.q_low: Vector = np.zeros(problem.n)
         heed(self.abandoned)

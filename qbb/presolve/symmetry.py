@@ -33,7 +33,7 @@ class Mirror(NamedTuple):
 def find_mirrors(Q: Sparse, q: Vector, domains: list[Domain], rows: Rows, labels: Indices) -> list[Mirror]:
     """The components, by their labels, that are exactly symmetric. The rows' sides are finite."""
     centre = np.array(for_each(_centre, domains))
-    known = np.nan_to_num(centre)
+    known = np.where(np.isnan(centre), 0.0, centre)
     broken = np.isnan(centre) | (_exact_residuals(Q, known, q / 2) != 0)
     if broken.all():
         return []

@@ -7,7 +7,7 @@ import numpy as np
 
 from qbb.bounding.certificate import Certificate, certify_plain
 from qbb.bounding.convexity import convexifying_shift, may_be_convex
-from qbb.bounding.enumeration import EXHAUSTED, FOUND, enumerate_points, start_walk
+from qbb.bounding.enumeration import EXHAUSTED, FOUND, enumerate_points, start_walk, with_sorted_start
 from qbb.bounding.enumeration_plan import Plan, has_narrow_top, plan_enumeration
 from qbb.bounding.subproblem import Subproblem, restrict_model
 from qbb.heuristics.local_search import descend
@@ -46,19 +46,24 @@ class Finisher:
     A convex objective is a surface as it stands. That *plain* one often has the far smaller enumeration:
     a better bound is bought with curvature, which is what prunes the levels.
 
+    Args:
+        budget: If given, the nodes that an enumeration may take, and only under the surface that it is given.
+
     Attributes:
         top: The z_i to split, if the last node is best left to the enumerations of its children. Else None.
     """
 
-    def __init__(self, tree: Tree, random: Random, stop: Flag) -> None:
+    def __init__(self, tree: Tree, random: Random, stop: Flag, budget: float | None = None) -> None:
         self.top: int | None = None
         self._tree = tree
         self._random = random
         self._stop = stop
+        self._budget = budget
         self._widest = math.inf  # the gap, in mean diagonal entries, up to which planning is worth a try
         self._trust = 1.0  # scales the budget; it falls when an estimate proves too hopeful
         self._plain_trust = 1.0  # likewise. Rows spoil a plain enumeration where they do not spoil the others
-        self._is_convex = None if may_be_convex(tree.part.model) else False  # the first node decides
+        # None lets the first node decide.
+        self._is_convex = None if budget is None and may_be_convex(tree.part.model) else False
 
     def finish(self, model: Model, frame: Frame, certificate: Certificate, lower: Vector) -> float | None:
         """Offer the tree the node's better points, and return a bound on the rest. None if too costly."""
@@ -85,6 +90,11 @@ class Finisher:
 
     def _under_surface(self, frame: Frame, certificate: Certificate) -> _Attempt | None:
         """An attempt under the node's best surface, if that fits the budget."""
+        if self._budget is not None:
+            plan = plan_enumeration(frame, certificate, self._cutoff(frame), self._budget, self._random)
+            return (
+                None if plan.size == math.inf else _Attempt(with_sorted_start(plan), _OVERRUN * self._budget)
+            )
         N, trace = frame.N, certificate.H.diagonal()[1:].sum()
         if not trace > 0:
             return None
@@ -126,15 +136,15 @@ class Finisher:
     def _enumerate(
         self, model: Model, sub: Subproblem, plan: Plan, budget: float, lower: Vector
     ) -> float | None:
-        frame, cutoff = sub.frame, self._tree.cutoff
+        frame, cutoff = sub.frame, self._cutoff(sub.frame)
         z, walk = np.empty(frame.N), start_walk(plan, cutoff)
         while True:
             outcome, budget = enumerate_points(sub, plan, walk, cutoff, budget, z, self._stop)
             if outcome != FOUND:
                 return cutoff if outcome == EXHAUSTED else None
             x, inside = lower.copy(), np.rint(frame.centre + frame.radius * z)
-            ends = [z == -1, z > 1 - frame.spacing / 2]
-            x[frame.variable[1:]] = np.select(ends, [frame.lower, frame.upper], inside)[1:]
+            inside = np.where(z > 1 - frame.spacing / 2, frame.upper, inside)
+            x[frame.variable[1:]] = np.where(z == -1, frame.lower, inside)[1:]
             value = self._tree.offer(x)
             if not model.m:
                 descend(model, x, self._stop)
@@ -143,6 +153,10 @@ class Finisher:
             if not self._tree.cutoff < cutoff or not self._tree.cutoff <= value < math.inf:
                 return None
             cutoff = self._tree.cutoff
+
+    def _cutoff(self, frame: Frame) -> float:
+        """The tree's cutoff, or without one a value that every point of the node is below."""
+        return self._tree.cutoff if self._tree.cutoff < math.inf else frame.ceiling
 
 
 def _budget(N: int) -> float:

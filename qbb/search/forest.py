@@ -49,7 +49,7 @@ class Forest:
     def __init__(self, trees: list[Tree], offset: float, gap: Gap, rounding: float = 0.0) -> None:
         self.trees = trees
         self.lock = threading.RLock()
-        self.on_incumbent: Callable[[State], None] = lambda state: None
+        self.on_incumbent: Callable[[State], None] | None = None
         self.settled = False
         self._offset, self._rounding = offset, rounding
         self._gap = gap
@@ -66,19 +66,26 @@ class Forest:
         """Where the search stands. The bound is valid at every moment."""
         trees = self.trees
         with self.lock:
-            points = [tree.x for tree in trees if tree.x is not None]
-            value = math.fsum([self._offset, *(tree.value for tree in trees)])
-            rounding = self._rounding + sum(tree.rounding for tree in trees)
+            points, values, bounds = [], [self._offset], []
+            rounding, share, nodes, open_nodes = 0.0, 0.0, 0, 0
+            for tree in trees:
+                if tree.x is not None:
+                    points.append(tree.x)
+                values.append(tree.value)
+                bounds.append(tree.bound)
+                rounding, share = rounding + tree.rounding, share + tree.open_share
+                nodes += tree.nodes - (nodes > 0 and tree.nodes > 0)
+                open_nodes += tree.open_count
+            value = math.fsum(values)
             last_digit = EPSILON * abs(value) if value < math.inf else 0.0  # which every value may be off by
-            bounds = [min(last_digit - rounding, 0.0), *(tree.bound for tree in trees)]
-            solved = [tree.nodes for tree in trees if tree.nodes]
+            bounds.append(min(last_digit - (self._rounding + rounding), 0.0))
             return State(
                 points if len(points) == len(trees) else None,
                 value,
                 math.inf if math.inf in bounds else math.fsum([self._offset, *bounds]),
-                sum(solved) - max(len(solved) - 1, 0),
-                sum(tree.open_count for tree in trees),
-                min(max(1 - sum(tree.open_share for tree in trees) / max(len(trees), 1), 0.0), 1.0),
+                nodes,
+                open_nodes,
+                min(max(1 - share / max(len(trees), 1), 0.0), 1.0),
                 "" if self._largest is None else self._largest.method,
             )
 
@@ -169,7 +176,8 @@ class Forest:
             self.settled = True
         if state.value < self._value:
             self._value = state.value
-            self.on_incumbent(self.state())
+            if self.on_incumbent is not None:
+                self.on_incumbent(self.state())  # anew, since the cutoff has pruned
 
 
 def _excess(tree: Tree, total: float, exhausted: bool) -> float:

@@ -12,11 +12,13 @@ from qbb.model.result import Status
 from qbb.search.forest import Forest, State
 from qbb.search.memory import MemoryGuard
 from qbb.search.node import Node, Outcome
-from qbb.search.tree import Tree
+from qbb.search.tree import Snapshot, Tree
 from qbb.support.jit import Flag
+from qbb.support.signals import interrupts_held
 from qbb.support.stopwatch import Stopwatch
 
 _TICK = 0.1  # seconds between looks at the memory and the observer
+_HEAD_START = 0.005  # seconds in which the calling thread may begin nodes: ten times what threads cost
 
 
 class Processor(Protocol):
@@ -53,6 +55,9 @@ class Search:
     The calling thread only supervises: it watches the limits, calls the observer and receives Ctrl-C. So an
     interrupt never finds a tree half updated. It blocks only on primitives written in C, a bare lock and a
     SimpleQueue, because an interrupt can leave a Condition or an Event locked.
+
+    Only in a *head start* does it solve nodes itself. Interrupts then wait for the node's end, and any
+    other exception takes the node back.
     """
 
     def __init__(self, forest: Forest, limits: Limits, stop: Flag) -> None:
@@ -67,6 +72,7 @@ class Search:
         self._reason: Status | None = None
         self._failure: BaseException | None = None
         self._running = 0
+        self._sound: list[Snapshot] | None = None  # the trees before the node that the caller is solving
         self._stopwatches: list[Stopwatch] = []
         self._news: SimpleQueue[State | None] = SimpleQueue()  # None only wakes the supervisor
         self._exits: SimpleQueue[State | None] = SimpleQueue()
@@ -75,7 +81,7 @@ class Search:
     @property
     def timings(self) -> dict[str, float]:
         """The seconds of each phase so far, summed over the threads."""
-        return add_up(stopwatch.seconds.copy() for stopwatch in self._stopwatches.copy())
+        return add_up(stopwatch.seconds.copy() for stopwatch in dict.fromkeys(self._stopwatches.copy()))
 
     def halt(self, reason: Status | None) -> None:
         """Ask every thread to hand its node back. The first reason given stands."""
@@ -111,7 +117,11 @@ class Search:
         return self.enlarge(tree, node, 1).allowance
 
     def run(
-        self, processors: list[Processor], observer: Callable[[State], None], patience: float = math.inf
+        self,
+        processors: list[Processor],
+        observer: Callable[[State], None],
+        patience: float = math.inf,
+        head_start: bool = False,
     ) -> None:
         """Search until the gap is closed or a limit is met.
 
@@ -119,10 +129,11 @@ class Search:
         in flight after that counts as open, and its thread ends by itself.
 
         The observer sees the first state, each new incumbent, the state at every tick, and the last state.
+        A `head_start` is for nodes that are sure to be short, since no limit stops one.
         """
         try:
             try:
-                self._supervise(processors, observer)
+                self._supervise(processors, observer, head_start)
             except KeyboardInterrupt:
                 self._reason = self._reason or "interrupted"
             finally:
@@ -147,11 +158,15 @@ class Search:
             return "optimal"
         return "precision_limit" if self._reason is None or not state.open_nodes else self._reason
 
-    def _supervise(self, processors: list[Processor], observer: Callable[[State], None]) -> None:
+    def _supervise(
+        self, processors: list[Processor], observer: Callable[[State], None], head_start: bool
+    ) -> None:
         self._check_end()
         self._check_memory()
         observer(self.forest.state())
         self._check_deadline()
+        if head_start:
+            self._begin_here(processors[0], observer)
         for processor in processors:
             if not self.stop[0]:
                 self.add_thread(processor)
@@ -165,6 +180,32 @@ class Search:
                 observer(self.forest.state())
                 next_tick = perf_counter() + _TICK
         self._check_deadline()
+
+    def _begin_here(self, processor: Processor, observer: Callable[[State], None]) -> None:
+        """Solve the first nodes as the processor's own thread would, so the clock changes no path."""
+        stopwatch, end = Stopwatch(), perf_counter() + _HEAD_START
+        self._stopwatches.append(processor.stopwatch)
+        while not self.stop[0] and perf_counter() < end:
+            with interrupts_held(self.stop):
+                self._sound, self._running = [tree.snapshot() for tree in self.forest.trees], 1
+                if task := self._take(stopwatch):
+                    self._finish(*task, processor.process(*task))
+                self._sound, self._running = None, 0
+            while not self._news.empty():
+                if state := self._news.get():
+                    observer(state)
+
+    def _take_back(self) -> None:
+        """Undo what a node of the head start has left half done. This is safe to repeat."""
+        if self._sound is None:
+            return
+        self._running = 0
+        for tree, (_, outcome) in zip(self.forest.trees, self._sound, strict=True):
+            tree.in_flight.clear()
+            tree.clear()
+            tree.nodes, tree.value = 0, math.inf  # so that the incumbent is offered anew
+            tree.graft(Snapshot(tree.x, outcome))
+        self._sound = None
 
     def _check_deadline(self) -> None:
         if perf_counter() >= self._deadline:
@@ -188,6 +229,7 @@ class Search:
         end = perf_counter() + patience
         while True:
             with suppress(KeyboardInterrupt):
+                self._take_back()
                 self.halt(None)
                 while self._running and perf_counter() < end:
                     _receive(self._exits, _TICK)

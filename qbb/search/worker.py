@@ -1,7 +1,7 @@
 """One thread's work on the nodes of all trees."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from qbb.search.node_solver import NodeSolver
 from qbb.search.orbital.brancher import OrbitalBrancher
 from qbb.search.toolkit import Toolkit
 from qbb.search.tree import Tree
-from qbb.support.jit import Flag, random_state
+from qbb.support.jit import Flag, Random, random_state
 from qbb.support.stopwatch import Stopwatch
 
 
@@ -28,9 +28,13 @@ class Worker:
         self.stopwatch = Stopwatch()
         self._allowance = allowance
         self._toolkit = toolkit
-        self._random = random_state(toolkit.settings.seed, number)
+        self._number = number
         self._stop = stop
         self._solvers: dict[Tree, Callable[[Node], Outcome]] = {}
+
+    @cached_property
+    def _random(self) -> Random:
+        return random_state(self._toolkit.settings.seed, self._number)
 
     def process(self, tree: Tree, node: Node) -> Outcome:
         """Solve a node, and perhaps some below it."""

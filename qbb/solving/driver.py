@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from time import perf_counter
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -20,17 +20,21 @@ from qbb.model.settings import Settings, thread_count
 from qbb.presolve.presolve import Presolved, Verdict, load_kernels, presolve
 from qbb.search.forest import Forest, State
 from qbb.search.search import Limits, Processor, Search
-from qbb.search.toolkit import Toolkit
 from qbb.search.tree import Snapshot
-from qbb.search.worker import Worker
 from qbb.solving.amendments import best_of, no_worse_than, with_drift
+from qbb.solving.glance import Glance, suits_glance
 from qbb.solving.near_miss import with_near_miss
 from qbb.solving.planting import corner, plant, root
 from qbb.solving.report import Reporter, result_without_search
 from qbb.solving.supervision import Abandoned, Supervisor
+from qbb.standard.gate import distinct
 from qbb.support import demand
 from qbb.support.jit import Vector
+from qbb.support.signals import interrupts_held
 from qbb.support.threads import single_threaded_blas
+
+if TYPE_CHECKING:
+    from qbb.search.toolkit import Toolkit
 
 _PARTING = 0.3  # seconds that a stopped thread is waited for: one call on a large matrix can take longer
 _PATIENCE = 3  # interrupts that the last save and the result outlast; a user who sends more means it
@@ -67,8 +71,9 @@ def _solve(
     solve = _Solve(problem, settings)
     try:
         with ExitStack() as resources:
-            solve.open(client, resources)
-            solve.run(start, callback)
+            if not (client is None and suits_glance(problem, settings) and solve.glance(start, callback)):
+                solve.open(client, resources)
+                solve.run(start, callback)
     except KeyboardInterrupt:
         solve.halt("interrupted")
     except Abandoned as limit:
@@ -95,9 +100,35 @@ class _Solve:
         self._search: Search | None = None
         self._reporter: Reporter | None = None
 
+    def glance(self, start: Vector | None, callback: Callable[[Progress], object] | None) -> bool:
+        """Try to solve a tiny problem outright, and return whether that has worked."""
+        problem, glance = self._problem, Glance(self._problem, self._settings, self._stop)
+        demand.load([], rows=problem.m > 0)
+        self._began = perf_counter()
+        try:
+            with interrupts_held(self._stop):
+                if not glance.plant(start):
+                    return False
+            setup = perf_counter() - self._began
+            self._load(glance.load)
+            with interrupts_held(self._stop):
+                if not glance.close():
+                    return False
+        except KeyboardInterrupt:
+            if start is not None:
+                self._fallback = best_of(problem, [start], self._settings.feasibility_tolerance)
+            raise
+        search = Search(glance.forest, Limits(), self._stop)
+        log = Log(perf_counter() - self._began, [], {"presolve": setup, **glance.stopwatch.seconds})
+        reporter = Reporter(glance.presolved, search, log, callback)
+        self._presolved, self._search, self._reporter = glance.presolved, search, reporter
+        reporter.observe(glance.forest.state())
+        return True
+
     def open(self, client: Any, resources: ExitStack) -> None:
-        """Read the checkpoint, reach the cluster and load presolve's kernels. The clock starts after that."""
-        settings = self._settings
+        """Read the checkpoint, reach the cluster and load kernels. The clock waits for that."""
+        settings, spent = self._settings, perf_counter() - self._began if self._began < math.inf else 0.0
+        self._began = math.inf
         if settings.checkpoint is not None:
             self._file = CheckpointFile(settings.checkpoint, self._problem, settings.checkpoint_interval)
             self._saved = self._file.load()
@@ -106,12 +137,14 @@ class _Solve:
 
             self._client = resources.enter_context(connect(client, settings))
         load_kernels(self._problem)
-        demand.load([], rows=_may_have_rows(self._problem))
+        demand.load(["qbb.search.worker"], rows=_may_have_rows(self._problem))
         resources.enter_context(single_threaded_blas())
-        self._began = perf_counter()
+        self._began = perf_counter() - spent
 
     def run(self, start: Vector | None, callback: Callable[[Progress], object] | None) -> None:
         """Presolve and search."""
+        from qbb.search.toolkit import Toolkit  # which `open` has loaded, and a glance does without
+
         settings = self._settings
         deadline = self._began + _or_infinite(settings.time_limit)
         supervisor = Supervisor(self._problem, deadline, settings.memory_limit, self._stop)
@@ -125,8 +158,11 @@ class _Solve:
             toolkit = Toolkit(presolved.parts, settings, thread_count(settings))
             return plant(presolved, snapshots, start, settings), toolkit
 
-        supervised = supervisor.is_large and origin is not self._saved
-        forest, toolkit = supervisor.run(planted) if supervised else planted()
+        if supervisor.is_large and origin is not self._saved:
+            forest, toolkit = supervisor.run(planted)
+        else:
+            with interrupts_held(self._stop):
+                forest, toolkit = planted()
         if origin is self._saved and origin.gaps != _gaps(settings) and forest.restart_coarse_trees():
             warnings.warn(
                 f"{self._file}: this run asks for a smaller gap than nodes were pruned with, "
@@ -134,14 +170,15 @@ class _Solve:
                 stacklevel=5,
             )
         self._saved = None  # its nodes would otherwise outlive their turn
-        deadline += self._load(toolkit)
+        deadline += self._load(toolkit.load)
         limits = Limits(deadline, _or_infinite(settings.node_limit), settings.memory_limit)
         self._search = Search(forest, limits, self._stop)
         setup = perf_counter() - self._began
         reporter = Reporter(presolved, self._search, past._replace(seconds=past.seconds + setup), callback)
         reporter.timings["presolve"] += setup
         self._presolved, self._reporter = presolved, reporter
-        self._explore(presolved, toolkit, self._search, reporter)
+        is_brief = supervisor.is_carefree and all(part.basis is None for part in presolved.parts)
+        self._explore(presolved, toolkit, self._search, reporter, is_brief)
 
     def halt(self, reason: Status) -> None:
         """Note a stop that came outside the search."""
@@ -201,15 +238,19 @@ class _Solve:
             roots.append(Snapshot(point, root(part)))
         return Checkpoint(presolved, roots, past, _gaps(self._settings), not supervisor.stop[0])
 
-    def _load(self, toolkit: Toolkit) -> float:
+    def _load(self, load: Callable[[], None]) -> float:
         """Load the kernels, and return the seconds that took. The clock waits: compiling is not solving."""
         began = perf_counter()
-        toolkit.load()
+        load()
         paused = perf_counter() - began
         self._began += paused
         return paused
 
-    def _explore(self, presolved: Presolved, toolkit: Toolkit, search: Search, reporter: Reporter) -> None:
+    def _explore(
+        self, presolved: Presolved, toolkit: "Toolkit", search: Search, reporter: Reporter, is_brief: bool
+    ) -> None:
+        from qbb.search.worker import Worker
+
         settings, file, coordinator = self._settings, self._file, None
         workers: list[Processor] = []
 
@@ -243,12 +284,13 @@ class _Solve:
 
                 coordinator = Coordinator(self._client, search, settings)
                 stack.callback(coordinator.close)
-            search.run(workers, observe, _PARTING if workers else math.inf)
+            search.run(workers, observe, _PARTING if workers else math.inf, is_brief and bool(workers))
 
 
 def _may_have_rows(problem: Problem) -> bool:
     """Whether presolve may work on rows: it makes its own to narrow a wide range."""
-    return problem.m > 0 or any(domain.upper - domain.lower >= _WIDE for domain in set(problem.domains))
+    kinds = distinct(problem.domains)[0]
+    return problem.m > 0 or any(domain.upper - domain.lower >= _WIDE for domain in kinds)
 
 
 def _gaps(settings: Settings) -> str:

@@ -16,11 +16,15 @@ import numpy as np
 from qbb.model.problem import Problem
 from qbb.search.memory import MemoryGuard
 from qbb.support.jit import Flag
+from qbb.support.signals import interrupts_held
 from qbb.support.threads import single_threaded_blas
 
 # Up to this many rows and pieces of domains, no step takes a tenth of a second or much memory. The work then
 # stays on the caller's thread, which is quicker.
 _SMALL = 500
+# Up to this many variables and rows, with no wide range, neither presolve nor a node takes long enough to
+# need a timer or a thread beside it, unless the deadline is nearer than so many seconds.
+_TINY, _WIDE, _NEAR = 24, 1e6, 1.0
 _TICK = 0.05  # seconds between looks at the clock and the memory
 _GRACE = 0.5  # seconds past the deadline for the steps that cannot be skipped, which give a finite bound
 _PARTING = 0.15  # seconds that abandoned work is waited for: most of it ends by then
@@ -50,8 +54,18 @@ class Supervisor:
         self.is_large = (
             problem.n > _SMALL or problem.m + sum(len(domain.pieces) for domain in problem.domains) > _SMALL
         )
+        self._is_tiny = (
+            not self.is_large
+            and problem.n + problem.m <= _TINY
+            and all(domain.upper - domain.lower <= _WIDE for domain in problem.domains)
+        )
         self._deadline = deadline
         self._guard = MemoryGuard(megabytes)
+
+    @property
+    def is_carefree(self) -> bool:
+        """Whether the next step may run with no clock to stop it."""
+        return self._is_tiny and self._deadline - perf_counter() > _NEAR
 
     def run(self, work: Callable[[], T]) -> T:
         """Return what `work` returns, and raise what it raises. Ctrl-C abandons it, and passes on.
@@ -62,13 +76,16 @@ class Supervisor:
         if perf_counter() >= self._deadline:
             self.stop[0] = True
         try:
-            return self._run_apart(work) if self.is_large else self._run_here(work)
+            if self.is_large:
+                return self._run_apart(work)
+            with interrupts_held(self.stop):
+                return self._run_here(work)
         except MemoryError:
             raise Abandoned("memory_limit") from None
 
     def _run_here(self, work: Callable[[], T]) -> T:
         seconds = self._deadline - perf_counter()
-        if self.stop[0] or seconds >= threading.TIMEOUT_MAX:
+        if self.stop[0] or self.is_carefree or seconds >= threading.TIMEOUT_MAX:
             return work()
         timer = threading.Timer(seconds, self.stop.fill, [True])
         timer.daemon = True

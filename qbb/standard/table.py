@@ -23,7 +23,7 @@ def tabulate(domains: Sequence[Domain]) -> DomainTable:
     pieces = np.array(
         [x for domain in domains for piece in domain.pieces for x in piece], np.float64
     ).reshape(-1, 3)
-    start = np.cumsum([0] + [len(domain.pieces) for domain in domains], dtype=np.int64)
+    start = np.array([0] + [len(domain.pieces) for domain in domains], np.int64).cumsum()
     return DomainTable(start, pieces[:, 0].copy(), pieces[:, 1].copy(), pieces[:, 2] != 0)
 
 

@@ -156,10 +156,7 @@ class _Member(Builder):
 
     def build_one(self) -> bool:
         """Build the next kernel that nobody has claimed and that waits for no other, if there is one."""
-        for kernel in self._waiting.copy():
-            if self._build_toward(kernel):
-                return True
-        return False
+        return any(map(self._build_toward, self._waiting.copy()))
 
     def _build_toward(self, kernel: Deferred) -> bool:
         """Build a kernel, or else one that it calls."""

@@ -229,3 +229,10 @@ def test_the_plot_shows_the_history_and_survives_without_one(tmp_path):
     infeasible = replace(result, status="infeasible", objective=None, bound=float("inf"), history=())
     write_plot(infeasible, "title", tmp_path / "none.svg")
     assert "<svg" in (tmp_path / "none.svg").read_text()
+
+
+def test_compile_takes_no_file_and_needs_a_cache(run, monkeypatch):
+    assert (run().code, run("--compile", "tiny.json").code) == (2, 2)
+    monkeypatch.setattr("qbb.cli.compiling.is_writable", lambda _: False)
+    outcome = run("--compile")
+    assert outcome.code == 2 and "NUMBA_CACHE_DIR" in outcome.err

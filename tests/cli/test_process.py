@@ -7,7 +7,6 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
-from importlib.util import find_spec
 from pathlib import Path
 from subprocess import PIPE
 
@@ -15,7 +14,6 @@ import psutil
 import pytest
 
 import qbb
-from qbb.cli import compiling
 from tests.cli.conftest import TINY
 
 QBB = [sys.executable, "-m", "qbb"]
@@ -127,8 +125,27 @@ print(sorted(name for name in seen[-1] - seen[0] if name.startswith("qbb")))"""
     assert process.stdout == "[]\n", process.stderr
 
 
-def test_the_modules_for_the_second_compiler_exist():
-    assert all(map(find_spec, compiling._SECOND_SHARE))
+def test_a_tiny_discrete_solve_loads_no_separator_and_no_kernel_for_rows():
+    waiting = "[k._built is None for k in sys.modules['qbb.support.demand'].for_rows]"
+    modules, unbuilt = after_main(f"[list(sys.modules), {waiting}]", "-", input=json.dumps(TINY))
+    assert not [name for name in modules if "separators" in name]
+    assert set(unbuilt) == {True}
+
+
+def test_compile_leaves_no_kernel_for_later():
+    """In the tests' own cache. Every module that needs no optional package is then imported."""
+    code = """
+import contextlib, importlib, pkgutil, qbb
+from qbb.cli.main import main
+from qbb.support import demand
+assert main(["--compile"]) == 0
+demand.builder = None
+for module in pkgutil.walk_packages(qbb.__path__, "qbb."):
+    with contextlib.suppress(ImportError, qbb.QbbError):
+        importlib.import_module(module.name)
+print({kernel._built is None for kernel in demand.for_rows})"""
+    process = python(code)
+    assert process.stdout == "{False}\n", process.stderr
 
 
 @posix

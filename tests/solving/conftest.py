@@ -6,7 +6,7 @@ from qbb.search.runs.excursions import Excursions
 
 
 @pytest.fixture
-def blind(monkeypatch):
+def blind(monkeypatch, no_glance):
     """No heuristics. They find nearly every optimum at the root, which would hide a wrong prune."""
     monkeypatch.setattr(Heuristics, "explore", lambda *_: None)
     monkeypatch.setattr(Heuristics, "round", lambda *_: None)
@@ -15,7 +15,7 @@ def blind(monkeypatch):
 
 
 @pytest.fixture
-def surfaces(monkeypatch):
+def surfaces(monkeypatch, no_glance):
     """No program, which would take most small problems with rows away from the surfaces."""
     monkeypatch.setattr("qbb.search.toolkit.may_lift", lambda _: False)
 

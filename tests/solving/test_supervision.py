@@ -17,7 +17,7 @@ PROBLEM = qbb.Problem(Q, [1, -1, 0], qbb.Integer(-2, 2))
 
 
 @pytest.fixture(autouse=True)
-def all_are_large(monkeypatch):
+def all_are_large(monkeypatch, no_glance):
     monkeypatch.setattr(supervision, "_SMALL", 0)
 
 

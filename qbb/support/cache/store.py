@@ -34,7 +34,7 @@ class Entry:
 
     def exists(self) -> bool:
         """Whether it has a file, which may yet prove damaged."""
-        return any(os.path.exists(self._path(folder)) for folder in self.folders)
+        return any(os.access(self._path(folder), os.R_OK) for folder in self.folders)
 
     def read(self) -> bytes | None:
         """What was written under this key, or None if it is missing or damaged."""
