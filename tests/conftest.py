@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+INNER_LAYERS = ("bounding", "cuts", "heuristics", "presolve", "search", "standard")
+
 
 @pytest.fixture(scope="session", autouse=True)
 def ctrl_c_is_heard():
@@ -24,6 +26,19 @@ def never_full(monkeypatch):
 def whole_graph(monkeypatch):
     """Presolve leaves a thin graph to the search."""
     monkeypatch.setattr("qbb.presolve.presolve.may_shrink", lambda _: False)
+
+
+@pytest.fixture
+def no_glance(monkeypatch):
+    """Tiny problems are presolved and searched like any other."""
+    monkeypatch.setattr("qbb.solving.driver.suits_glance", lambda *_: False)
+
+
+@pytest.fixture(autouse=True)
+def inner_layers_get_their_work(request):
+    """A glance would solve most of their small problems without the part that is under test."""
+    if request.path.relative_to(Path(__file__).parent).parts[0] in INNER_LAYERS:
+        request.getfixturevalue("no_glance")
 
 
 @pytest.fixture(scope="session")

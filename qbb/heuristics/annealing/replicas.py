@@ -45,7 +45,7 @@ def _field(land: Landscape, Z: Matrix32, i: int) -> Any:
 def _trial(
     land: Landscape, i: int, now: Any, field: Any, noise: Any, temperature: Single, random: Random
 ) -> Any:
-    """Values to try in a random piece of z_i's domain: its far end, or the nearest to draws around the least."""
+    """Values to try in a random piece of z_i's domain: its far end, or some near the minimum."""
     k = land.first[i] + int(uniform(random) * (land.first[i + 1] - land.first[i]))
     low, high, spacing, a = land.pieces[k, 0], land.pieces[k, 1], land.pieces[k, 2], land.curvature[i]
     if uniform(random) < _JUMPS or not a > 0:
