@@ -25,6 +25,7 @@ class Heuristics(ABC):
         self._part, self._model, self._incumbent = part, part.model, incumbent
         self._random, self._stop = random, stop
         self._calls = self._runs = 0
+        self._granted = 0.0
         self._effort = min(_PASSES * part.model.size, _LARGE_EFFORT + _LARGE_PASSES * part.model.size)
 
     def explore(self) -> None:
@@ -34,12 +35,14 @@ class Heuristics(ABC):
         weight = min((len(model.Q.value) if model.m else model.n**2) / _VARIABLES_PER_RUN**2, 4)
         self._catch_up(math.ceil(_FIRST_RUNS * math.sqrt(self._calls) + self._calls * weight))
 
-    def answer(self, gap: float, work: float) -> bool:
-        """Search on where the gap is so wide that better points are worth more than `work` on bounds was.
+    @property
+    def stiffness(self) -> float:
+        """What moving one variable of a local minimum costs. 0 if long searches are of no use to these."""
+        return 0.0
 
-        Return whether it is. Only some heuristics go on gaining for long.
-        """
-        return False
+    def grant(self, work: float) -> None:
+        """Let `explore` make this many operations more, if there is a `stiffness`."""
+        self._granted += work
 
     def round(self, frame: Frame, hints: Hints, lower: Vector, upper: Vector) -> None:
         """Search near a node's relaxation."""

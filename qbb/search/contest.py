@@ -164,7 +164,7 @@ class Contest:
         self._pace.work += self._clock.work - before
         if outcome and outcome.children and self._clock.work > _EXPLORING * (self._explored + 1) ** 2:
             self._explored += 1
-            self._solver.explore()
+            self._solver.effort.explore()
         return outcome
 
     def _is_on_trial(self) -> bool:

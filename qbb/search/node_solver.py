@@ -10,6 +10,7 @@ from qbb.bounding.certificate import Certificate
 from qbb.bounding.relaxation import Task
 from qbb.bounding.signs import sign_bound
 from qbb.bounding.tightening import tighten
+from qbb.search.effort import Effort
 from qbb.search.finisher import Finisher
 from qbb.search.node import Node, Outcome, Standing
 from qbb.search.precision import bound_rounding
@@ -73,20 +74,16 @@ class NodeSolver:
         self._relaxation = toolkit.relaxation(tree, random, stop, stopwatch)
         self._leeway = toolkit.leeway(tree, random, stop)
         self._heuristics = toolkit.heuristics(tree, random, stop)
+        self.effort = Effort(tree, self._heuristics, stopwatch)
         self._finisher = Finisher(tree, random, stop)
         self._has_intervals = bool(has_interval(self._model.table).any())
         self._supports = Supports(self._model)
         self._splitter = Splitter(tree.part, self._settings.branching, self._supports)
 
-    def explore(self) -> None:
-        """Search the whole model for points."""
-        self._heuristics.explore()
-        self._lap("heuristics")
-
     def solve(self, node: Node) -> Outcome:
         """Close the node, or replace it by smaller ones."""
         if self._tree.nodes or not self._relaxation.is_quick(self._model.n):
-            self.explore()
+            self.effort.explore()
         cutoff, upper = self._tree.cutoff, node.upper.copy()
         is_closed = partial(self._is_closed, cutoff)
         is_probed = node.share == 1 and self._supports
@@ -231,7 +228,7 @@ class NodeSolver:
             if certificate.bound >= min(self._tree.cutoff, task.cutoff):
                 break
             if interim and node.share == 1:
-                self._heuristics.explore()  # a large root may be all that there is time for
+                self.effort.explore()  # a large root may be all that there is time for
                 self._search_near(task.frame, certificate, task.fixed, upper)
         return certificate
 

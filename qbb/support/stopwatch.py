@@ -12,7 +12,7 @@ class Stopwatch:
 
     def __init__(self) -> None:
         self.seconds: defaultdict[str, float] = defaultdict(float)
-        self.work = 0
+        self.work = self._answered = 0
         self._last = perf_counter()
 
     def restart(self) -> None:
@@ -24,6 +24,11 @@ class Stopwatch:
         now = perf_counter()
         self.seconds[phase] += now - self._last
         self._last = now
+
+    def take_unanswered(self) -> int:
+        """The operations since the last call."""
+        work, self._answered = self.work - self._answered, self.work
+        return work
 
     def count(self, phase: str, work: int) -> None:
         """A lap in which so many operations were made."""

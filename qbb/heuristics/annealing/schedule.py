@@ -1,6 +1,5 @@
-"""Which annealing runs are made, and how much of the time they get."""
+"""Which annealing runs are made."""
 
-import math
 from functools import cached_property
 
 from qbb.heuristics.annealing.runs import Annealer
@@ -13,10 +12,6 @@ from qbb.support.jit import Vector
 _SHORT, _LONG, _GROWTH = 200, 2000, 24
 _STALE = 4  # reheatings in a row that gain nothing end a line of descent
 _OVERHEAD = 3  # operations of a sweep for each variable, beside one for each product
-_EVEN_GAP = (
-    8.0  # at a gap of this many stiffnesses, points and bounds get equal work. No tree closes far more
-)
-_MOST = 4.0  # of the points' work, against the bounds'
 
 
 class SparseHeuristics(UnconstrainedHeuristics):
@@ -27,24 +22,19 @@ class SparseHeuristics(UnconstrainedHeuristics):
     """
 
     _sweeps = _failures = 0
-    _earned = 0.0
     _line: Vector | None = None
 
     @cached_property
     def _annealer(self) -> Annealer:
         return Annealer(self._part, self._random, self._stop)
 
-    def answer(self, gap: float, work: float) -> bool:
-        if self._stop[0] or not self._annealer.stiffness > 0:
-            return False
-        width = min(max(gap, 0.0) / (_EVEN_GAP * self._annealer.stiffness), math.sqrt(_MOST))
-        self._earned += width**2 * work / (self._model.size + _OVERHEAD * self._model.n)
-        self._catch_up(self._runs)
-        return width > 1
+    @property
+    def stiffness(self) -> float:
+        return self._annealer.stiffness
 
     def _catch_up(self, runs: int) -> None:
-        self._runs = runs
-        due = runs * (self._effort // self._model.size) + int(self._earned)
+        size, n = self._model.size, self._model.n
+        due = runs * (self._effort // size) + int(self._granted / (size + _OVERHEAD * n))
         while self._sweeps < due and not self._stop[0]:
             self._run(max(min(_SHORT, due), min(self._sweeps // 2, _LONG), self._sweeps // _GROWTH))
 
