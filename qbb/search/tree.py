@@ -24,13 +24,15 @@ class Snapshot(NamedTuple):
 class Tree:
     """Some optimal point of the part is in an open node, in a node in flight, or no better than `bound`.
 
-    Workers read `cutoff` and `x`, and call `offer` and `note_closed`, at any time. All else is called under
-    `lock`.
+    Workers read `cutoff` and `x`, and call `offer`, `note_closed` and `prove`, at any time. All else is
+    called under `lock`.
 
     Attributes:
         x, value: The incumbent, or None and infinity.
         cutoff: A node whose bound reaches this holds nothing worth finding. It only ever falls.
         closed_bound: The least bound of what has been closed.
+        floor: A bound on the whole part that is not from its nodes. It stays out of theirs, which would all
+            seem blurred if it missed the cutoff by a rounding.
         rounding: How far below `value` the rounding of values may hide a point.
         blurred: How many nodes have been blurred, as `precision` has it.
         nodes: How many nodes have been solved.
@@ -46,6 +48,7 @@ class Tree:
         self.in_flight: set[Node] = set()
         self.x: Vector | None = None
         self.value = self.cutoff = self.closed_bound = self._pruned_bound = math.inf
+        self.floor = -math.inf
         self.rounding = self._error = 0.0
         self.nodes = self.blurred = 0
         self.method = ""
@@ -54,7 +57,15 @@ class Tree:
     def bound(self) -> float:
         """No feasible point of the part is better than this."""
         open_bound = min([self.queue.bound, *(node.bound for node in self.in_flight)])
-        return min(self.value, self._rounded(open_bound), self.closed_bound)
+        by_nodes = min(self._rounded(open_bound), self.closed_bound)
+        return min(self.value, max(by_nodes, self._rounded(self.floor)))
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether the floor closes every node: it reaches the cutoff, or its gap is well excused."""
+        with self.lock:
+            gap = self.value - self.floor + self.rounding
+            return self.floor >= self.cutoff or 2 * gap <= self.precision.excused
 
     @property
     def open_count(self) -> int:
@@ -86,6 +97,12 @@ class Tree:
         with self.lock:
             self.closed_bound = min(self.closed_bound, self._rounded(bound))
 
+    def prove(self, bound: float) -> None:
+        """Take a bound on the whole part, which must be discrete."""
+        with self.lock:
+            self.floor = max(self.floor, bound)
+            self.on_incumbent(self)  # the gap may be closed now, while other workers are deep in their nodes
+
     def set_tolerance(self, tolerance: float) -> None:
         """Prune whatever cannot beat the incumbent by more than `tolerance`."""
         if self.x is None:
@@ -95,6 +112,7 @@ class Tree:
         if cutoff < self.cutoff:
             self.cutoff, self._pruned_bound = cutoff, proven
             self._close(self.queue.prune(cutoff))
+        self._close_if_proven()
 
     def take(self, frugal: bool) -> Node:
         """The next node to solve. It counts in the bound until `finish`."""
@@ -109,9 +127,12 @@ class Tree:
         self._close([child for child in outcome.children if child.bound >= self.cutoff])
         self.queue.push([child for child in outcome.children if not child.bound >= self.cutoff], self.cutoff)
         self.in_flight.difference_update(nodes)
+        self._close_if_proven()
 
     def snapshot(self) -> Snapshot:
         """The tree as it stands, with the nodes in flight as open ones."""
+        if self.is_proven:
+            return Snapshot(self.x, Outcome([], self.bound, self.nodes))
         return Snapshot(self.x, Outcome([*self.in_flight, *self.queue], self.closed_bound, self.nodes))
 
     def graft(self, snapshot: Snapshot) -> None:
@@ -130,6 +151,11 @@ class Tree:
         root = Node(self.part.model.lower, self.part.model.upper, self.bound)
         self.clear()
         self.finish([], Outcome([root], nodes=0))
+
+    def _close_if_proven(self) -> None:
+        if self.is_proven and self.queue:
+            self.queue = NodeQueue(self.queue.depth_first)
+            self.note_closed(self.floor)
 
     def _close(self, nodes: list[Node]) -> None:
         for node in nodes:
