@@ -18,6 +18,7 @@ from qbb.bounding.network.groups import Groups
 from qbb.bounding.relaxation import Relaxation
 from qbb.bounding.separators.lowrank.separator import is_coarse
 from qbb.bounding.separators.nonnegative.separator import NonnegativeSeparator
+from qbb.bounding.thin.choice import may_be_thin
 from qbb.heuristics.choices import suits_choices
 from qbb.heuristics.schedule import Heuristics
 from qbb.model.settings import Settings
@@ -31,6 +32,7 @@ from qbb.support.jit import Flag, Random
 from qbb.support.stopwatch import Stopwatch
 
 if TYPE_CHECKING:
+    from qbb.search.eliminator import Eliminator
     from qbb.search.leeway import Leeway
 
 MASTERS = {
@@ -44,6 +46,7 @@ SEPARATORS = {
 _SPARSE = "qbb.bounding.sparse:SparseRelaxation"
 _PROGRAM_RUNNER = "qbb.search.runs.runner:Runner"
 _NETWORK_RUNNER = "qbb.search.network.runner:NetworkRunner"
+_ELIMINATOR = "qbb.search.eliminator:Eliminator"
 _LEEWAY = "qbb.search.leeway:Leeway"
 _ROW_HEURISTICS = "qbb.heuristics.rows:RowHeuristics"
 _CHOICE_HEURISTICS = "qbb.heuristics.choices.schedule:ChoiceHeuristics"
@@ -80,6 +83,11 @@ class Toolkit:
             elif self._needs_program(part.model):
                 self._lifted.add(part)
                 self._needed.add(_PROGRAM_RUNNER)
+        is_free_to_choose = self._is_default and settings.relaxation == "auto"
+        self._thin = {part for part in parts if is_free_to_choose and may_be_thin(part.model)}
+        self._eliminators: dict[Tree, Eliminator] = {}
+        if self._thin:
+            self._needed.add(_ELIMINATOR)
 
     def load(self) -> None:
         """Import all that the parts need, so that nothing compiles during the search."""
@@ -113,6 +121,12 @@ class Toolkit:
             return None
         leeway = self.leeway(tree, random, stop)
         return _load(_PROGRAM_RUNNER)(tree, leeway, self.settings.relaxation, random, stop, stopwatch)
+
+    def eliminator(self, tree: Tree) -> "Eliminator | None":
+        """All workers' way to solve a part outright, if it may be thin."""
+        if tree.part not in self._thin:
+            return None
+        return self._eliminators.setdefault(tree, _load(_ELIMINATOR)(tree, self.settings.memory_limit))
 
     def heuristics(self, tree: Tree, random: Random, stop: Flag) -> Heuristics:
         """One worker's way to find points of a part."""

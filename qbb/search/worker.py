@@ -43,9 +43,12 @@ class Worker:
         return outcome
 
     def _new_solver(self, tree: Tree) -> Callable[[Node], Outcome]:
-        """The one place where symmetry enters the search."""
+        """The one place where symmetry and elimination enter the search."""
         brancher = OrbitalBrancher(tree, self._stop)
-        return partial(brancher.solve, solve=self._plain_solver(tree, brancher).solve)
+        solve = partial(brancher.solve, solve=self._plain_solver(tree, brancher).solve)
+        if (eliminator := self._toolkit.eliminator(tree)) is None:
+            return solve
+        return partial(eliminator.solve, solve=solve, stop=self._stop, clock=self.stopwatch)
 
     def _plain_solver(self, tree: Tree, brancher: OrbitalBrancher) -> NodeSolver | Contest:
         tools = self._random, self._stop, self.stopwatch
