@@ -94,6 +94,7 @@ def _solve(case: Case, time_limit: float) -> qbb.Result | Outcome:
             patches.enter_context(_without_heuristics(math.inf if case.discrete else BLIND_NODES))
         if not case.enumeration:
             patches.enter_context(patch.object(Finisher, "finish", lambda *_: None))
+            patches.enter_context(patch.object(toolkit, "may_be_thin", return_value=False))
         if not case.cuts:
             patches.enter_context(patch.object(Root, "cut", lambda *_: iter(())))
         if case.nonnegative:

@@ -8,6 +8,7 @@ import qbb
 from qbb.heuristics.schedule import Heuristics
 from qbb.model.arrays import dense
 from qbb.presolve.part import Part
+from qbb.search import toolkit
 from qbb.search.finisher import Finisher
 from scripts import generate
 
@@ -18,6 +19,7 @@ def handicap(set_attribute=setattr):
     """Leave the work to the tree. Without heuristics and enumeration, a lost node is a lost optimum."""
     for owner, name in ((Heuristics, "explore"), (Heuristics, "round"), (Finisher, "finish")):
         set_attribute(owner, name, lambda *_: None)
+    set_attribute(toolkit, "may_be_thin", lambda _: False)
 
 
 def open_the_gates(monkeypatch):

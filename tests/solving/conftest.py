@@ -26,6 +26,7 @@ def finishing(request, monkeypatch):
     if request.param == "branching":
         request.getfixturevalue("surfaces")
         monkeypatch.setattr(Finisher, "finish", lambda *_: None)
+        monkeypatch.setattr("qbb.search.toolkit.may_be_thin", lambda _: False)
 
 
 @pytest.fixture(params=["heuristics", "blind"])
