@@ -14,35 +14,47 @@ from qbb.support.jit import Indices, Vector, int64, kernel, routine
 
 _BIT = 4  # a variable's `bits` are the logarithm of its size, in these parts of one
 _TOO_WIDE = _BIT * WIDEST + 1
-_FILL, _LEAST_FILL = 2, 8  # least degree gives up beyond this multiple of the edges, or of those of a node
-_SMALL = 2000  # in a graph of up to this many nodes
+_FILL = 0.5  # new edges for each old one, after which least degree gives up on a large graph,
+_MORE_FILL, _SMALL = 8, 2000  # and further ones for each of its first so many nodes
 _WIDE_LEVELS = 2 * WIDEST  # nodes in the mean level of a breadth-first search: no sweep of more is narrow
 _SMOOTHINGS = (8, 24, 96)  # further passes before each later pair of sweeps
 
 
-def by_least_degree(terms: Terms) -> Indices | None:
+def orders(terms: Terms) -> Iterator[Indices]:
+    """The orders that may be narrow, each made only when it is asked for."""
+    if (order := _by_least_degree(terms)) is not None:
+        yield order
+    yield from _sweeps(terms)
+
+
+def _by_least_degree(terms: Terms) -> Indices | None:
     """Always the variable whose table would be smallest. None if that gets too large."""
     free, edges = np.flatnonzero(terms.size > 1), len(terms.graph.column)
-    room = (1 + _FILL) * edges + 2 * _LEAST_FILL * min(len(free), _SMALL)
+    room = int((1 + _FILL) * edges) + 2 * _MORE_FILL * min(len(free), _SMALL)
     pairs = np.zeros(1 << room.bit_length(), np.int64)
     return free if _least_degree(terms.graph, _bits(terms), free, room, pairs) else None
 
 
-def sweeps(terms: Terms) -> Iterator[Indices]:
+def _sweeps(terms: Terms) -> Iterator[Indices]:
     """Sweeps both ways along the graph's length, as distances from its ends tell it.
 
     Averaging those over neighbours leads toward Fiedler's vector, whose levels are flat cuts.
     """
     graph, bits, free = terms.graph, _bits(terms), np.flatnonzero(terms.size > 1)
     near, far, component = np.zeros((3, len(bits)), np.int64)
-    if _WIDE_LEVELS * _measure(graph, free, near, far, component) < len(free):
+    if _measure(graph, free, near, far, component) > _WIDE_LEVELS:
         return
-    keys, height = [near.astype(np.float64)], (near - far).astype(np.float64)
+    for key in _keys(graph, near, far):
+        yield _sweep(graph, bits, free[np.lexsort((key[free], component[free]))])
+
+
+def _keys(graph: Sparse, near: Indices, far: Indices) -> Iterator[Vector]:
+    yield near.astype(np.float64)
+    height = (near - far).astype(np.float64)
     for passes in _SMOOTHINGS:
         _smooth(graph, height, passes)
-        keys += height.copy(), -height
-    for key in keys:
-        yield _sweep(graph, bits, free[np.lexsort((key[free], component[free]))])
+        yield height
+        yield -height
 
 
 def _bits(terms: Terms) -> Indices:
@@ -130,17 +142,17 @@ def _spread(graph: Sparse, source: int, distance: Indices, queue: Indices) -> in
 
 @kernel
 def _measure(graph: Sparse, free: Indices, near: Indices, far: Indices, component: Indices) -> int:
-    """Find the distances from two ends of each component. Return the sum of the components' lengths."""
-    seen, queue, length = np.zeros(len(near), np.int64), np.zeros(len(near), np.int64), 0
+    """Find the distances from two ends of each component. Return the greatest mean size of their levels."""
+    seen, queue, width = np.zeros(len(near), np.int64), np.zeros(len(near), np.int64), 0
     for v in free:
         if not seen[v]:
             last = _spread(graph, v, seen, queue) - 1
             _spread(graph, queue[last], far, queue)
             _spread(graph, queue[last], near, queue)
-            length += near[queue[last]]
+            width = max(width, (last + 1) // near[queue[last]])
             for i in range(last + 1):
                 component[queue[i]] = v
-    return length
+    return width
 
 
 @kernel

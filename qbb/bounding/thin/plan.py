@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.bounding.thin.buckets import Buckets, buckets_of, centred
-from qbb.bounding.thin.orders import by_least_degree, sweeps
+from qbb.bounding.thin.orders import orders
 from qbb.bounding.thin.tables import Layout, eliminate, lay_out
 from qbb.bounding.thin.terms import Expansion
 from qbb.support.jit import EPSILON, Flag, Indices, Vector
@@ -31,7 +31,7 @@ class Plan(NamedTuple):
     @property
     def nbytes(self) -> int:
         """Its memory."""
-        return self.layout.length * np.dtype(self.dtype).itemsize + 4 * self.layout.gathered
+        return self.layout.nbytes(np.dtype(self.dtype).itemsize)
 
     @property
     def finds_all(self) -> bool:
@@ -56,16 +56,14 @@ class Plan(NamedTuple):
 
 def best_order(expansion: Expansion, stop: Flag) -> Indices | None:
     """The order that takes least work, of those that are tried. None if all need too large a table."""
-    terms, order = expansion.terms, by_least_degree(expansion.terms)
-    best = None if order is None else buckets_of(terms, order)
-    if best is None or _work(expansion, best) > _SWEEPING * (len(terms.size) + len(terms.graph.column)):
-        for order in sweeps(terms):
-            if stop[0]:
-                break
-            tree = buckets_of(terms, order)
-            if tree is not None and (best is None or _work(expansion, tree) < _work(expansion, best)):
-                best = tree
-    return None if best is None else best.order
+    terms, best, least = expansion.terms, None, math.inf
+    for order in orders(terms):
+        tree = buckets_of(terms, order)
+        if tree is not None and (work := _work(expansion, tree)) < least:
+            best, least = tree.order, work
+        if stop[0] or least < _SWEEPING * (len(terms.size) + len(terms.graph.column)):
+            break
+    return best
 
 
 def plan_of(expansion: Expansion, order: Indices, kept: float) -> Plan | None:

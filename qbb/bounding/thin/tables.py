@@ -53,6 +53,10 @@ class Layout(NamedTuple):
     children: int
     gathered: int
 
+    def nbytes(self, itemsize: int) -> int:
+        """The memory of a pass, with entries of so many bytes."""
+        return self.length * itemsize + 4 * self.gathered + 8 * _RECORD * self.children
+
 
 class _Scratch(NamedTuple):
     """What one step knows of its indices.
