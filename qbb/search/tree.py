@@ -63,6 +63,8 @@ class Tree:
     @property
     def is_proven(self) -> bool:
         """Whether the floor closes every node: it reaches the cutoff, or its gap is well excused."""
+        if self.floor == -math.inf:
+            return False
         with self.lock:
             gap = self.value - self.floor + self.rounding
             return self.floor >= self.cutoff or 2 * gap <= self.precision.excused

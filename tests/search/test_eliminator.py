@@ -30,7 +30,7 @@ def blind(monkeypatch):
 @pytest.fixture
 def dear(monkeypatch):
     """An elimination waits for a few nodes."""
-    monkeypatch.setattr(Plan, "work", 6e7)
+    monkeypatch.setattr(Plan, "work", 2e8)
 
 
 def layered():
@@ -68,6 +68,29 @@ def test_a_dear_one_waits_and_then_closes_the_open_nodes(threads, blind, dear, p
     assert result.status == "optimal" and 2 < result.nodes < 30 and len(passes) == 1
     assert_encloses(result, problem, qbb.solve(problem, threads=1).objective)
     assert_monotone(result.history, problem)
+
+
+@pytest.mark.parametrize("kind", ["small", "real"])
+def test_nodes_that_have_become_thin_are_closed(kind, blind, passes, monkeypatch):
+    problem = cases.on_edges(cases.layers(12, 10), seed=3, kind=kind)
+    optimum = qbb.solve(problem, threads=1).objective
+    monkeypatch.setattr(eliminator.Eliminator, "_by_whole", lambda *_: None)
+    monkeypatch.setattr(eliminator, "_SHRUNK", 0.98)
+    passes.clear()
+    assert_proves(qbb.solve(problem, threads=1, triangles="off"), problem, optimum)
+    assert len(passes) > 1
+
+
+def test_a_stop_during_a_pass_leaves_the_root_open(monkeypatch):
+    def interrupted(plan, lower, upper, stop):
+        stop[0] = True
+        return run(plan, lower, upper, stop)
+
+    problem, run = layered(), Plan.run
+    optimum = qbb.solve(problem, threads=1).objective
+    monkeypatch.setattr(Plan, "run", interrupted)
+    result = qbb.solve(problem, threads=1)
+    assert result.status != "optimal" and result.bound < optimum
 
 
 def test_an_optimal_incumbent_needs_no_way_back(passes, monkeypatch):
