@@ -71,7 +71,9 @@ class Eliminator:
                 return None
             self._due = math.inf
         self._due = self._attempt(stop)
-        return Outcome([node]) if tree.floor > floor else None  # other parts may yet widen the gap
+        if tree.floor == floor:
+            return None
+        return Outcome([node], nodes=int(tree.is_proven))  # if not, other parts may yet widen the gap
 
     def _attempt(self, stop: Flag) -> float:
         """Eliminate the whole part if the time has come. Return when to try again."""
@@ -84,8 +86,7 @@ class Eliminator:
                 return 2 * self._spent + plan.work
             tree.method = _NAME
             if (bound := plan.run(lower, upper, stop)) is not None:
-                tree.method = _NAME  # another worker may have named its own meanwhile
-                tree.prove(bound)
+                tree.prove(bound, _NAME)
                 self._recover(plan, lower, upper, lambda: tree.is_proven, stop)
         if stop[0]:
             return self._spent

@@ -36,7 +36,6 @@ class Tree:
         rounding: How far below `value` the rounding of values may hide a point.
         blurred: How many nodes have been blurred, as `precision` has it.
         nodes: How many nodes have been solved.
-        method: How they are being bounded, as the last worker to choose has it.
     """
 
     def __init__(self, part: Part, precision: Precision, depth_first: bool) -> None:
@@ -51,7 +50,16 @@ class Tree:
         self.floor = -math.inf
         self.rounding = self._error = 0.0
         self.nodes = self.blurred = 0
-        self.method = ""
+        self._method = self._floor_method = ""
+
+    @property
+    def method(self) -> str:
+        """How nodes are being bounded, as the last worker to choose has it, or what closed them all."""
+        return self._floor_method if self.is_proven else self._method
+
+    @method.setter
+    def method(self, name: str) -> None:
+        self._method = name
 
     @property
     def bound(self) -> float:
@@ -99,10 +107,10 @@ class Tree:
         with self.lock:
             self.closed_bound = min(self.closed_bound, self._rounded(bound))
 
-    def prove(self, bound: float) -> None:
+    def prove(self, bound: float, method: str) -> None:
         """Take a bound on the whole part, which must be discrete."""
         with self.lock:
-            self.floor = max(self.floor, bound)
+            self.floor, self._floor_method = max(self.floor, bound), method
             self.on_incumbent(self)  # the gap may be closed now, while other workers are deep in their nodes
 
     def set_tolerance(self, tolerance: float) -> None:

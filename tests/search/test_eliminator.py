@@ -113,6 +113,7 @@ def test_a_bound_that_rounding_keeps_from_the_cutoff_leaves_the_proof_to_the_tre
     assert passes
     monkeypatch.setattr(toolkit, "may_be_thin", lambda _: False)
     plain = qbb.solve(problem, threads=1, gap=0, abs_gap=0)
+    assert result.nodes == plain.nodes
     assert (
         (result.status, result.objective) == (plain.status, plain.objective) == ("optimal", plain.objective)
     )
