@@ -156,6 +156,9 @@ class _Delegate:
         self._number = number
         self._batch = 1
 
+    def volunteer(self, tree: Tree) -> bool:
+        return False
+
     def process(self, tree: Tree, node: Node) -> Outcome:
         if self._member.gone:
             raise Retired

@@ -103,6 +103,9 @@ class _Shift:
         self._search = search
         self._end = perf_counter() + seconds
 
+    def volunteer(self, tree: Tree) -> bool:
+        return self._worker.volunteer(tree)
+
     def process(self, tree: Tree, node: Node) -> Outcome:
         outcome = self._worker.process(tree, node)
         if perf_counter() >= self._end:

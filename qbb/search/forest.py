@@ -43,6 +43,7 @@ class Forest:
 
     Attributes:
         on_incumbent: Called with the state after each new incumbent; of several parts, once in a round.
+        largest: The tree with the most variables, if there is any.
         settled: Whether it is proven that the gap is closed, or that a part is infeasible.
     """
 
@@ -53,7 +54,7 @@ class Forest:
         self.settled = False
         self._offset, self._rounding = offset, rounding
         self._gap = gap
-        self._largest = max(trees, key=lambda tree: tree.part.model.n, default=None)
+        self.largest = max(trees, key=lambda tree: tree.part.model.n, default=None)
         self._turns = OrderedDict.fromkeys(trees)  # holds every tree that has a waiting node
         self._tolerance = 0.0  # each tree's part of the gap
         self._value = math.inf
@@ -86,7 +87,7 @@ class Forest:
                 nodes,
                 open_nodes,
                 min(max(1 - share / max(len(trees), 1), 0.0), 1.0),
-                "" if self._largest is None else self._largest.method,
+                "" if self.largest is None else self.largest.method,
             )
 
     def is_optimal(self, exhausted: bool) -> bool:

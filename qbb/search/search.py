@@ -29,6 +29,9 @@ class Processor(Protocol):
     def process(self, tree: Tree, node: Node) -> Outcome:
         """Work on a node, and offer the tree any points found. Once stopped, hand the rest back soon."""
 
+    def volunteer(self, tree: Tree) -> bool:
+        """Do something for a tree that has no node to give, briefly. Return False if there is nothing."""
+
 
 class Retired(Exception):
     """Raised by a processor that can do no more. Its thread ends, and its nodes go to the others."""
@@ -188,7 +191,7 @@ class Search:
         while not self.stop[0] and perf_counter() < end:
             with interrupts_held(self.stop):
                 self._sound, self._running = [tree.snapshot() for tree in self.forest.trees], 1
-                if task := self._take(stopwatch):
+                if task := self._take(processor, stopwatch):
                     self._finish(*task, processor.process(*task))
                 self._sound, self._running = None, 0
             while not self._news.empty():
@@ -241,7 +244,7 @@ class Search:
             self._running += 1
             self._stopwatches += stopwatch, processor.stopwatch
         try:
-            while task := self._take(stopwatch):
+            while task := self._take(processor, stopwatch):
                 tree, node = task
                 outcome = None
                 stopwatch.lap("queue")
@@ -260,23 +263,33 @@ class Search:
                 self._running -= 1
             self._exits.put(None)
 
-    def _take(self, stopwatch: Stopwatch) -> tuple[Tree, Node] | None:
-        """The next node, or None when there will be no more."""
-        with self._lock:
-            while not self.stop[0]:
-                if perf_counter() >= self._deadline:  # the supervisor may be held up in the observer
-                    self.halt("time_limit")
-                elif self._nodes_left > 0 and (tree := self.forest.next_tree()):
-                    node = self.forest.take(tree, self._guard.queue_budget)
-                    self._claims[node] = Claim([node], 1)
-                    self._nodes_left -= 1
-                    return tree, node
-                else:
-                    self._check_end()
-                    if not self.stop[0]:
-                        self._changed.wait()
-                        stopwatch.lap("idle")
+    def _take(self, processor: Processor, stopwatch: Stopwatch) -> tuple[Tree, Node] | None:
+        """The next node, or None when there will be no more. Meanwhile the processor volunteers, or waits."""
+        is_of_use = True
+        while True:
+            with self._lock:
+                if (task := self._claim()) or self.stop[0]:
+                    return task
+                if not is_of_use:
+                    self._changed.wait()
+                    stopwatch.lap("idle")
+                    is_of_use = True
+                    continue
+            is_of_use = self.forest.largest is not None and processor.volunteer(self.forest.largest)
+            stopwatch.restart()
+
+    def _claim(self) -> tuple[Tree, Node] | None:
+        if not self.stop[0]:
+            self._check_deadline()  # the supervisor may be held up in the observer
+        if self.stop[0]:
             return None
+        if not (self._nodes_left > 0 and (tree := self.forest.next_tree())):
+            self._check_end()
+            return None
+        node = self.forest.take(tree, self._guard.queue_budget)
+        self._claims[node] = Claim([node], 1)
+        self._nodes_left -= 1
+        return tree, node
 
     def _finish(self, tree: Tree, node: Node, outcome: Outcome | None) -> None:
         """Hand in the outcome of a claim. Without one, its nodes are open again."""

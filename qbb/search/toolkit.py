@@ -162,10 +162,15 @@ class Toolkit:
         return wants_sparse(model, dense_limit(model, self._room))
 
 
+def anneals(part: Part) -> bool:
+    """Whether the part gets the heuristics that go on gaining for long."""
+    return not part.model.m and not is_full(part.model.Q)
+
+
 def _heuristics_for(part: Part) -> str:
     if part.model.m:
         return _CHOICE_HEURISTICS if suits_choices(part) else _ROW_HEURISTICS
-    return _DENSE_HEURISTICS if is_full(part.model.Q) else _SPARSE_HEURISTICS
+    return _SPARSE_HEURISTICS if anneals(part) else _DENSE_HEURISTICS
 
 
 def _load(name: str) -> Any:

@@ -6,10 +6,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from qbb.search.contest import Contest
+from qbb.search.effort import Effort
 from qbb.search.node import Node, Outcome
 from qbb.search.node_solver import NodeSolver
 from qbb.search.orbital.brancher import OrbitalBrancher
-from qbb.search.toolkit import Toolkit
+from qbb.search.toolkit import Toolkit, anneals
 from qbb.search.tree import Tree
 from qbb.support.jit import Flag, Random, random_state
 from qbb.support.stopwatch import Stopwatch
@@ -31,6 +32,7 @@ class Worker:
         self._number = number
         self._stop = stop
         self._solvers: dict[Tree, Callable[[Node], Outcome]] = {}
+        self._efforts: dict[Tree, Effort] = {}
 
     @cached_property
     def _random(self) -> Random:
@@ -39,12 +41,25 @@ class Worker:
     def process(self, tree: Tree, node: Node) -> Outcome:
         """Solve a node, and perhaps some below it."""
         self.stopwatch.restart()
-        if tree not in self._solvers:
-            self._solvers[tree] = self._new_solver(tree)
+        solve = self._solver(tree)
         with np.errstate(all="ignore"):  # a proposal may overflow, and then proves nothing
-            outcome = self._solvers[tree](node)
+            outcome = solve(node)
         self.stopwatch.lap("branching")
         return outcome
+
+    def volunteer(self, tree: Tree) -> bool:
+        """Search for points for a while, if that is of use. Return whether it is."""
+        if not anneals(tree.part):
+            return False
+        self.stopwatch.restart()
+        self._solver(tree)
+        with np.errstate(all="ignore"):
+            return self._efforts[tree].volunteer()
+
+    def _solver(self, tree: Tree) -> Callable[[Node], Outcome]:
+        if tree not in self._solvers:
+            self._solvers[tree] = self._new_solver(tree)
+        return self._solvers[tree]
 
     def _new_solver(self, tree: Tree) -> Callable[[Node], Outcome]:
         """The one place where symmetry and elimination enter the search."""
@@ -57,6 +72,7 @@ class Worker:
     def _plain_solver(self, tree: Tree, brancher: OrbitalBrancher) -> NodeSolver | Contest:
         tools = self._random, self._stop, self.stopwatch
         solver, runner = NodeSolver(tree, self._toolkit, *tools), self._toolkit.runner(tree, *tools)
+        self._efforts[tree] = solver.effort
         if runner is None:
             return solver
 
