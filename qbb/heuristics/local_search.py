@@ -17,6 +17,8 @@ from qbb.support.jit import (
     routine,
     uniform,
 )
+from qbb.support.lane_math import lesser, smallest
+from qbb.support.lanes import WIDE_LANES, load
 
 _MAX_SWEEPS = 40  # discrete variables settle in a few; intervals may creep on, and the tree finishes them
 
@@ -79,7 +81,8 @@ def tabu_search(
     """
     n = len(best)
     x, work = np.empty(n), np.empty((3, n))
-    slope, gain = work[0], work[1]
+    gains = np.full((1, n + WIDE_LANES), 1e300)
+    slope, gain = work[0], gains[0]
     down, up, curvature, free_at = np.empty(n), np.empty(n), model.diagonal, np.empty(n)
     for i in range(n):
         lower, upper = model.lower[i], model.upper[i]
@@ -100,13 +103,15 @@ def tabu_search(
             raised = up[i] * (2 * slope[i] + curvature[i] * up[i]) if up[i] != 0 else 1e300
             change = min(lowered, raised)
             gain[i] = change if free_at[i] <= move or excess + change < -1e-9 * abs(change) else 1e300
-        chosen = first = int(uniform(random) * n)  # ties are common, and must not always fall the same way
-        least = gain[first]
-        for i in range(n):
-            if gain[i] < least or (gain[i] == least and chosen < first <= i):
-                chosen, least = i, gain[i]
-        if least == 1e300:
+        lows = load(gains, 0, 0)
+        for i in range(WIDE_LANES, n, WIDE_LANES):
+            lows = lesser(load(gains, 0, i), lows)
+        least = smallest(lows)
+        if not least < 1e300:
             continue
+        chosen = int(uniform(random) * n)  # ties are common, and must not always fall the same way
+        while gain[np.uint64(chosen)] != least:
+            chosen = chosen + 1 if chosen + 1 < n else 0
         below, above = _steps(model, chosen, x[chosen], stride)
         rising = 2 * slope[chosen] + curvature[chosen] * (down[chosen] + up[chosen]) < 0
         target = above if down[chosen] == 0 or (up[chosen] != 0 and rising) else below

@@ -10,9 +10,7 @@ from qbb.standard.hints import Hints
 from qbb.support.jit import Flag, Random, Vector
 
 _FIRST_RUNS = 4
-_VARIABLES_PER_RUN = (
-    200  # a node of this size earns a run; with rows, whose runs are dearer, only if it is dense
-)
+_VARIABLES_PER_RUN = 200  # a dense node of this size earns a run with rows; without, one of twice the size
 _PASSES = 100  # over the model, in a run with rows or of annealing
 # A large model gets no more than these operations and passes together, since its first bound is waiting.
 _LARGE_EFFORT, _LARGE_PASSES = 3_000_000, 10
@@ -32,7 +30,7 @@ class Heuristics(ABC):
         """Search the whole model. The share of the time that this takes falls as the calls add up."""
         self._calls += 1
         model = self._model
-        weight = min((len(model.Q.value) if model.m else model.n**2) / _VARIABLES_PER_RUN**2, 4)
+        weight = min((len(model.Q.value) if model.m else model.n**2 / 4) / _VARIABLES_PER_RUN**2, 4)
         self._catch_up(math.ceil(_FIRST_RUNS * math.sqrt(self._calls) + self._calls * weight))
 
     @property

@@ -17,7 +17,7 @@ from qbb.standard.frame import Frame
 from qbb.support.jit import Flag, Random, Vector
 
 # Enumeration nodes for a node of the tree, and per entry of its matrix: about what two children would cost.
-_BASE_BUDGET, _BUDGET = 1.2e5, 25.0
+_BASE_BUDGET, _BUDGET = 1e5, 12.0
 _OVERRUN = 3.0  # an enumeration that has begun may exceed its budget by this factor,
 _SURPRISE = 16.0  # and its estimate by this one: beyond that, the end is rarely near
 _MAX_VARIABLES = 400  # beyond this, planning alone would delay a stop

@@ -11,10 +11,10 @@ from qbb.support.jit import Flag, Vector
 _WARM_SWEEPS, _COLD_SWEEPS = 3, 20  # before the first round
 _WARM_ROUNDS, _COLD_ROUNDS = 2, 6  # before the pace means anything
 _MAX_ROUNDS = 200
-_PATIENCE = 7  # branch if this many rounds at the current pace would not reach the cutoff,
+_PATIENCE = 5.5  # branch if this many rounds at the current pace would not reach the cutoff,
 _BRANCHING_GAIN = 0.15  # unless a round gains this share of a mean diagonal entry: more than branching would
-_DOUBT = 0.25  # the share of the loss by which the hope overstates the bound
-_TRIES = 3  # rounds with the cutoff in reach, after which two children are cheaper than more of them
+_DOUBT = 0.1  # the share of the loss by which the hope overstates the bound
+_TRIES = 2  # rounds with the cutoff in reach, after which two children are cheaper than more of them
 _COOLED_LOSS = 0.6  # cooling aims to leave this share of the margin to the force,
 _FASTEST_COOLING = 0.55  # but lowers the heat by at most this factor a round, or the surface loses convexity
 _SETTLING_SWEEPS, _SETTLINGS = 4, 4
@@ -28,7 +28,7 @@ _CONVERGED = 1e-5  # the loss, as a share of the trace, at which a run without a
 class StepSize:
     """The step of the cuts' multipliers. It shrinks when they diverge, and creeps back node by node."""
 
-    _LARGEST, _SMALLEST, _SHRINK, _RECOVER = 6.0, 0.1, 0.6, 1.03
+    _LARGEST, _SMALLEST, _SHRINK, _RECOVER = 13.0, 0.2, 0.6, 1.03
 
     def __init__(self) -> None:
         self.sigma = self._LARGEST

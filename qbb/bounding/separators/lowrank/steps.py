@@ -20,6 +20,7 @@ from qbb.support.jit import Flag, Random, fast_routine, hot_kernel, int64
 from qbb.support.lanes import LANES, load, scaled, store
 
 _FLOOR = 0.2  # a row counts as at least this stiff, against the mean, when cuts pull at it
+_PRODUCTS = 0.46  # their step, against that of the cliques: they pull at a row together
 _LONE = 4.0  # cuts that stand in for the cliques, when a product's step is fitted: it is meant for crowds
 
 
@@ -120,7 +121,7 @@ def iterate(
         if pace.sigma:
             clique_prices.ascend_triangles(factor, work.triangles)
             clique_prices.ascend_pentagons(factor, work.pentagons)
-            product_prices.ascend(factor, sides, priced, N, pace.sigma, work.candidates.lines, stop)
+            product_prices.ascend(factor, sides, priced, N, _PRODUCTS * pace.sigma, work.candidates.lines, stop)
         if scale and step == 0:
             sweeps.round_rows(V, int64(0), len(V), work.rounded)
         if scale and (step == 0 or pace.sigma):
