@@ -30,7 +30,7 @@ _TINY = 1e-30
 
 
 @fast_routine
-def _interior(frame: Frame, i: int, a: float, first: float, square: float) -> tuple[float, float, float]:
+def interior(frame: Frame, i: int, a: float, first: float, square: float) -> tuple[float, float, float]:
     """Minimise a |v|^2 + 2 g'v where -g / a lies in the unit ball; g has this first entry and square norm.
 
     The gap of z_i's domain around -g_0 / a, with midpoint m and half-width h, forbids the ball of radius h
@@ -101,7 +101,7 @@ def sweep(frame: Frame, factor: Factor, V: Matrix32, p: int, stop: Flag) -> None
             norm, a = np.sqrt(square), factor.a[np.uint64(i)] + damping
             scale, lift, diagonal = float32(-1) / norm, float32(0), norm
             if frame.spacing[np.uint64(i)] != TWO_VALUES and norm < a:
-                s, t, d = _interior(
+                s, t, d = interior(
                     frame, i, np.float64(a), np.float64(entry(block, r, 0)), np.float64(square)
                 )
                 scale, lift, diagonal = float32(s), float32(t), float32(d)
