@@ -10,7 +10,7 @@ from qbb.bounding.certificate import Certificate
 from qbb.bounding.relaxation import Inheritance, Relaxation, Step, Task
 from qbb.standard.form import Model
 from qbb.standard.hints import Hints
-from qbb.standard.sparse import products
+from qbb.standard.sparse import is_full, products
 from qbb.standard.structure.knapsacks import has_two_values
 from qbb.standard.table import has_interval
 
@@ -27,6 +27,11 @@ _COLD = 3  # a node with nothing to inherit costs this many times as much
 _FEW_PRODUCTS = 10  # for each variable: with more, McCormick's bound is far too weak
 _NEARLY_LINEAR = 2  # and with no more than these, an LP is likely to beat Algorithm 1
 _LARGEST_PROGRAM = 1_000_000  # variables and entries of rows: a simplex method would never finish more
+_LOW_DEGREE = (
+    4  # products for each variable: without rows, an LP of odd cycles is too slow and weak with more
+)
+_LARGEST_CYCLES = 50_000  # and in all: each of its rounds would take minutes
+_LARGEST_GRAPH = 1_000_000  # products, each of which takes some hundred bytes with its cycles
 _FAR_CHEAPER = 50  # a model is sparse if a node's matrix has this many times its numbers
 _PRELUDE = 4.0  # passes over that matrix: what the sparse relaxation may cost before the dense one,
 _POSTLUDE = 300.0  # and after it, which is about what two children would
@@ -47,6 +52,13 @@ def dense_limit(model: Model, room: float) -> int:
 def wants_sparse(model: Model, limit: int) -> bool:
     """Whether any node of the model may have a use for the sparse relaxation."""
     return limit <= model.n or _is_sparse(model, model.n + 1) or _may_be_linear(model)
+
+
+def suits_graph(model: Model, limit: int) -> bool:
+    """Whether the model's nodes should begin with the relaxation on their graph."""
+    if model.m or is_full(model.Q) or not 0 < products_of(model) <= _LARGEST_GRAPH:
+        return False
+    return limit <= model.n or _is_sparse(model, model.n + 1)
 
 
 def dense_work(model: Model, n: int, has_intervals: bool, is_warm: bool) -> int:
@@ -82,6 +94,22 @@ def may_lift(model: Model) -> bool:
     if needs_form.any():  # a product that has no two-valued factor must be part of a convex form
         return bool(diagonal[needs_form].min() > 0)
     return has_few_products(model) or bool(diagonal.max() > 0)
+
+
+def is_spin_model(model: Model) -> bool:
+    """Whether there are no rows, and no variable has more than two values. Its cuts are odd cycles."""
+    return not model.m and bool(np.all(has_two_values(model.table) | (model.lower == model.upper)))
+
+
+def may_lift_cycles(model: Model, is_forced: bool) -> bool:
+    """Whether the model may have a program of odd cycles, and a use for one unless it is forced."""
+    if not (is_forced or _is_sparse(model, model.n + 1)) or not is_spin_model(model):
+        return False
+    return (
+        0
+        < products_of(model)
+        <= min((_FEW_PRODUCTS if is_forced else _LOW_DEGREE) * model.n, _LARGEST_CYCLES)
+    )
 
 
 def _is_sparse(model: Model, N: int) -> bool:

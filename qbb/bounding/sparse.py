@@ -20,6 +20,7 @@ from qbb.support.stopwatch import Stopwatch
 _FIRST_RUN, _GROWTH = 40, 1.3  # steps between restarts: the right length is not known, so it grows
 _COLD_STEPS, _WARM_STEPS = 20_000, 1000  # at most, in a node
 _PAUSE = 5  # runs between two searches for points, which cost more than a short run does
+_STEP_WORK, _PROOF_WORK = 3, 20  # operations for each number of the model
 _SETTLED = 1e-3  # a node ends once two runs move its bound by less than this share of the way to the cutoff
 
 _Entries = tuple[Indices, Indices, Vector]  # the rows, columns and magnitudes of the rows' entries
@@ -44,7 +45,7 @@ class SparseRelaxation:
 
     def __init__(self, stop: Flag, stopwatch: Stopwatch) -> None:
         self._stop = stop
-        self._lap = stopwatch.lap
+        self._clock = stopwatch
 
     def is_quick(self, n: int) -> bool:
         return True
@@ -68,7 +69,7 @@ class SparseRelaxation:
             boldness[: model.m] = self._balance * worth
             iterate(lines, frame.slope, curvature, boldness, z, y, run, self._stop)
             self._rebalance(entries, worth, z - z_before, (y - y_before)[: model.m])
-            self._lap("master")
+            self._clock.count("master", run * _STEP_WORK * model.size)
             constant, slope, error = remainder(lines, frame, y)
             certificate = certify_separable(frame, constant, slope, -lines.curvature, error, z.copy())
             best = (
@@ -76,7 +77,7 @@ class SparseRelaxation:
                 if best is None or certificate.bound > best.bound
                 else best._replace(w=certificate.w)
             )
-            self._lap("certificate")
+            self._clock.count("certificate", _PROOF_WORK * model.size)
             left, run, bounds = left - run, int(run * _GROWTH), [*bounds, certificate.bound]
             distance = min(cutoff - best.bound, max(best.bound - frame.floor, abs(best.bound)))
             settled = len(bounds) > 2 and max(bounds[-3:]) - min(bounds[-3:]) <= _SETTLED * distance

@@ -2,7 +2,7 @@
 
 In a *duel*, both get the same node and about the same operations. The one that leaves the better bound keeps
 its children, and leads until the next duel. Each time that it wins again, that is further off. A specialist
-faces no duel while its pace promises an early end.
+faces no duel while its pace promises an early end. A program of odd cycles challenges after the first node.
 """
 
 import math
@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from qbb.bounding.choice import dense_work, is_nearly_linear
+from qbb.bounding.choice import dense_work, is_nearly_linear, is_spin_model
 from qbb.bounding.escalation import trial_price
 from qbb.search.node import STUCK, Branch, Messages, Node, Outcome, Runner
 from qbb.search.node_solver import NodeSolver
@@ -28,7 +28,9 @@ _FAVOURED_ROOT = 80_000_000  # and where the runs begin
 _HEAD_START = 300_000_000  # what Algorithm 1 has to itself where it is likely to win,
 _LONGEST_DUEL = 1_000_000_000  # and the runs, where they are, before they must face so dear a node
 _EXPLORING = 20_000_000  # the runs', before the first search of the whole model for points
+_SLICE = 100_000_000  # of a root without rows, between two searches for points
 
+_GAINING = 0.5  # such a root gets as much work again while each doubling leaves only this share of its gap
 _HELD = 100e6  # bytes of inheritances that a duel may hold, where the queue's guard does not see them
 _TRUST = 6  # dense nodes: what the first root may cost where there are intervals, and else one
 _PREPARING = 0.1  # of the work since the last duel: what the runs may spend on their root, to challenge
@@ -58,14 +60,17 @@ class Contest:
         self._tree, self._solver, self._runner = tree, solver, runner
         self._allowance, self._clock, model = allowance, clock, tree.part.model
         self._has_intervals = bool(has_interval(model.table).any())
-        self._favoured = runner.trial > 0 or self._has_intervals or is_nearly_linear(model)
+        self._is_graph = is_spin_model(model)
+        is_linear = is_nearly_linear(model) and not self._is_graph
+        self._favoured = runner.trial > 0 or self._has_intervals or is_linear
         self._trust = _TRUST if self._has_intervals else 1
         self._runs_lead, self._patience, self._explored, self._work = is_forced, 0.0, 0, 0.0
         self._is_unbeaten = False  # whether the runs are a specialist's, and have won every duel
         self._counted = 0  # the operations that the last node of the surfaces counted, beyond its estimate
         root = dense_work(model, model.n, self._has_intervals, False)
         self._pace = Pace(root, trial_price(model.n + 1), is_symmetric)
-        self._next_duel = math.inf if is_forced else 0.0 if self._favoured else _HEAD_START
+        head_start = 1.0 if self._is_graph else _HEAD_START  # a graph's first node is quick, and tells much
+        self._next_duel = math.inf if is_forced else 0.0 if self._favoured else head_start
 
     @property
     def is_duel_due(self) -> bool:
@@ -159,12 +164,32 @@ class Contest:
 
     def _run(self, node: Node, preparation: float, work: float, nodes: float) -> Outcome | None:
         before = self._clock.work
-        outcome = self._runner.run(node, preparation, work, nodes)
+        outcome = (self._run_in_slices if self._is_graph else self._runner.run)(
+            node, preparation, work, nodes
+        )
         self._work += self._clock.work - before
         self._pace.work += self._clock.work - before
         if outcome and outcome.children and self._clock.work > _EXPLORING * (self._explored + 1) ** 2:
             self._explored += 1
             self._solver.explore()
+        return outcome
+
+    def _run_in_slices(self, node: Node, preparation: float, work: float, nodes: float) -> Outcome | None:
+        """A run whose root pauses for the heuristics, and outlasts `preparation` while it gains fast."""
+        probe, spent, gap = replace(node, bound=-math.inf), 0, math.inf  # its bound is the program's own
+        while True:
+            before = self._clock.work
+            outcome = self._runner.run(probe, min(preparation - spent, _SLICE), work, nodes)
+            node.bound, spent = max(node.bound, probe.bound), spent + self._clock.work - before
+            if outcome is not None or self._runner.has_failed or self._clock.work == before:
+                break
+            self._solver.explore()
+            if spent >= preparation:
+                if self._patience or not self._tree.cutoff - probe.bound < _GAINING * gap:
+                    break
+                gap, preparation = self._tree.cutoff - probe.bound, 2 * spent
+        for child in outcome.children if outcome else ():
+            child.bound = max(child.bound, node.bound)
         return outcome
 
     def _is_on_trial(self) -> bool:
@@ -175,6 +200,8 @@ class Contest:
             return self._tree.open_share
 
     def _cost(self, node: Node) -> float:
+        if self._is_graph and self._counted:  # all of its relaxations count their work
+            return self._counted
         is_warm = node.inheritance is not None and not isinstance(node.inheritance, Branch | Messages)
         free = int(np.count_nonzero(node.lower < node.upper))
         return dense_work(self._tree.part.model, free, self._has_intervals, is_warm) + self._counted * is_warm

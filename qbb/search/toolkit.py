@@ -8,7 +8,15 @@ from collections.abc import Iterator, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from qbb.bounding.choice import ALWAYS_DENSE, Choice, dense_limit, may_lift, wants_sparse
+from qbb.bounding.choice import (
+    ALWAYS_DENSE,
+    Choice,
+    dense_limit,
+    may_lift,
+    may_lift_cycles,
+    suits_graph,
+    wants_sparse,
+)
 from qbb.bounding.convexity import may_be_convex
 from qbb.bounding.cutting_surfaces import CuttingSurfaces, Master, Separator
 from qbb.bounding.dense import DenseRelaxation
@@ -16,6 +24,7 @@ from qbb.bounding.escalation import Escalation
 from qbb.bounding.network.choice import any_network, promising_network
 from qbb.bounding.network.groups import Groups
 from qbb.bounding.relaxation import Relaxation
+from qbb.bounding.rivalry import Rivalry
 from qbb.bounding.separators.lowrank.separator import is_coarse
 from qbb.bounding.separators.nonnegative.separator import NonnegativeSeparator
 from qbb.heuristics.choices import suits_choices
@@ -42,6 +51,7 @@ SEPARATORS = {
     "barrier": "qbb.bounding.separators.barrier:for_settings",
 }
 _SPARSE = "qbb.bounding.sparse:SparseRelaxation"
+_GRAPH = "qbb.bounding.graph.relaxation:GraphRelaxation"
 _PROGRAM_RUNNER = "qbb.search.runs.runner:Runner"
 _NETWORK_RUNNER = "qbb.search.network.runner:NetworkRunner"
 _LEEWAY = "qbb.search.leeway:Leeway"
@@ -101,6 +111,9 @@ class Toolkit:
             nonnegative = NonnegativeSeparator(lambda: tree.cutoff, stop, stopwatch)
             rival = (lambda: stopwatch.work) if tree.part in self._groups else lambda: 0
             dense = Escalation(dense, surfaces(None, nonnegative, "nonnegative"), lambda: tree.cutoff, rival)
+        if self._needs_graph(model):
+            graph = _load(_GRAPH)(lambda: tree.cutoff, self._room, random, stop, stopwatch)
+            return Rivalry(dense, graph, dense_limit(model, self._room), stopwatch)
         if not self._needs_sparse(model):
             return dense
         return Choice(dense, _load(_SPARSE)(stop, stopwatch), model, dense_limit(model, self._room))
@@ -127,7 +140,9 @@ class Toolkit:
             yield _LEEWAY
         if self._needs_master(model):
             yield MASTERS[self.settings.master]
-        if self._needs_sparse(model):
+        if self._needs_graph(model):
+            yield _GRAPH
+        elif self._needs_sparse(model):
             yield _SPARSE
 
     def _needs_master(self, model: Model) -> bool:
@@ -136,13 +151,16 @@ class Toolkit:
     def _needs_program(self, model: Model) -> bool:
         relaxation = self.settings.relaxation
         is_wanted = self._is_default if relaxation == "auto" else relaxation in ("active-set", "simplex")
-        return is_wanted and may_lift(model)
+        return is_wanted and (may_lift(model) or may_lift_cycles(model, relaxation != "auto"))
 
     def _network_groups(self, part: Part) -> Groups | None:
         """The groups of a part, if it is to have a network."""
         if self.settings.relaxation == "network":
             return any_network(part)
         return promising_network(part) if self.settings.relaxation == "auto" and self._is_default else None
+
+    def _needs_graph(self, model: Model) -> bool:
+        return self._is_default and suits_graph(model, dense_limit(model, self._room))
 
     def _needs_sparse(self, model: Model) -> bool:
         return wants_sparse(model, dense_limit(model, self._room))

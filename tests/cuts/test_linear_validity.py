@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from qbb.cuts.linear import stack
-from qbb.cuts.rounds import FAMILIES, separate
+from qbb.cuts.rounds import FAMILIES, GRAPH_FAMILIES, separate
 from tests.cuts.scenes import GO, assert_valid, at_random_point, proposed, random_case
 
 SEEDS = range(120)
 POISONS = [np.nan, np.inf, -np.inf, 1e308, -1e200, 1e18, 1e-300, 5e-324]
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", FAMILIES + GRAPH_FAMILIES)
 def test_a_family_keeps_every_feasible_point(family):
     rng, count = np.random.default_rng(0), 0
     for scene, points in map(random_case, SEEDS):
@@ -56,7 +56,10 @@ def test_an_absurd_point_or_multiplier_gives_no_false_cut(poison):
         scene = at_random_point(scene, rng)
         for values in scene.combinations.value, scene.x:
             values[rng.random(len(values)) < 0.3] = poison
-            for cuts in separate(scene, 100, GO)[0], *(proposed(family, scene) for family in FAMILIES):
+            for cuts in (
+                separate(scene, 100, GO)[0],
+                *(proposed(family, scene) for family in FAMILIES + GRAPH_FAMILIES),
+            ):
                 assert np.isfinite(cuts.upper).all() and np.isfinite(cuts.A.value).all()
                 assert_valid(cuts, points)
                 count += cuts.m

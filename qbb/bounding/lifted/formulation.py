@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qbb.bounding.choice import has_few_products
+from qbb.bounding.choice import has_few_products, is_spin_model
 from qbb.bounding.lifted.diagonal import Split
 from qbb.bounding.lifted.folding import fold
 from qbb.bounding.lifted.master import ProgramMaster
@@ -21,11 +21,16 @@ _PER_SQUARE = 4  # more for each convex square, which costs HiGHS a column and s
 
 
 class Formulation:
-    """The programs of one part. `relaxation` is the setting, which may name the master."""
+    """The programs of one part. `relaxation` is the setting, which may name the master.
+
+    Attributes:
+        has_cycles: Whether their cuts are odd cycles, which need no tableau, in place of all others.
+    """
 
     def __init__(self, part: Part, relaxation: str, stop: Flag) -> None:
         self._model, self._relaxation, self._stop = part.model, relaxation, stop
         self._switches, self._inner = find_switches(part.model, part.structure.on_off)
+        self.has_cycles = is_spin_model(part.model)
         self._terms = terms_of(part.model, self._switches)
 
     def program(self, lower: Vector, upper: Vector) -> tuple[Program | None, Split | None]:
@@ -61,4 +66,6 @@ class Formulation:
             is_folded = np.diff(fold(program).first)[: program.n] > 1
             if is_folded[is_curved & (program.switches.switch >= 0)].all():  # or it would lack a perspective
                 return ActiveSetMaster(program, capacity, False, self._stop)
-        return None if isinstance(after, SimplexMaster) else SimplexMaster(program, self._stop)
+        return (
+            None if isinstance(after, SimplexMaster) else SimplexMaster(program, self._stop, self.has_cycles)
+        )

@@ -16,13 +16,14 @@ from qbb.bounding.lifted.master import ORPHAN, SOLVED, ProgramMaster, Request
 from qbb.bounding.lifted.native import ActiveSetMaster
 from qbb.bounding.lifted.tangents import envelopes
 from qbb.cuts.linear import NO_ROWS, Linear, Scene
-from qbb.cuts.rounds import separate
+from qbb.cuts.rounds import FAMILIES, GRAPH_FAMILIES, separate
 from qbb.presolve.part import Part
 from qbb.standard.sparse import products
 from qbb.support.jit import Flag, Matrix, Vector
 from qbb.support.stopwatch import Stopwatch
 
-_CHUNK = 100_000_000  # operations of a master between two steps, or half of all before
+_CHUNK = 100_000_000  # operations of a master between two steps, or half of all before,
+_LONGEST_CHUNK = 400_000_000  # but no more than these under odd cycles, where the heuristics are waiting
 _CIRCLING, _CIRCLING_PAIR = 30_000_000, 10_000  # operations, and for each pair of lines: more show a cycle
 _COARSENESS = 0.003  # of a request at the root
 _SETUP, _SETUP_ENTRY = 1_000_000, 50  # operations of Python for a master or a round, and for each number
@@ -81,6 +82,7 @@ class Root:
         left = allowed = _CIRCLING + _CIRCLING_PAIR * (len(program.cost) + program.rows.m) ** 2
         while True:
             master, work = self.master, min(left, max(_CHUNK, (allowed - left) // 2))
+            work = min(work, _LONGEST_CHUNK) if self._formulation.has_cycles else work
             master.solve(Request(self._box[0], self._box[1], math.inf, _COARSENESS, work, ORPHAN))
             status, spent, _ = master.answer.counts.tolist()
             self._clock.count("master", spent)
@@ -163,10 +165,13 @@ class Root:
         program, model, x = self.master.program, self._part.model, self.x
         fraction = (np.abs(x - np.rint(x)) * program.columns.whole)[: model.n]
         chosen = np.argsort(-fraction)[: min(np.count_nonzero(fraction > _FRACTIONAL), _TABLEAU_ROWS)]
+        families, chosen = (
+            (GRAPH_FAMILIES, chosen[:0]) if self._formulation.has_cycles else (FAMILIES, chosen)
+        )
         scene = Scene(
             program.columns, program.rows, model.m, self._part.structure, x, self.master.tableau(chosen)
         )
-        cuts, spent = separate(scene, _TABLEAU_ROWS + len(x) // 2, self._stop)
+        cuts, spent = separate(scene, _TABLEAU_ROWS + len(x) // 2, self._stop, families)
         self._clock.count("separator", spent + _SETUP)
         return self.master.usable(cuts)
 

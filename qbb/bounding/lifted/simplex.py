@@ -44,6 +44,7 @@ _STATUSES = {"kOptimal": SOLVED, "kObjectiveBound": CUT_OFF, "kInfeasible": INFE
 # Operations, as the native master counts them:
 _CALL, _CALL_ENTRY = 150_000, 60  # a call of HiGHS, and more for each row, column and entry
 _PIVOT, _PIVOT_ROW = 3000, 12  # an iteration, and more for each row
+_CYCLE_ROW, _CYCLE_ENTRY = 2, 12  # in its place under odd cycles, whose entries fill the basis' factors
 _UNWATCHED = 40_000_000  # after these, HiGHS asks Python at each iteration whether to stop
 
 _SEEDS = (1 / 2, 1 / 8)  # of its range: the first tangents of an on/off variable, without which it is free
@@ -62,12 +63,16 @@ def _shut_highs() -> None:
 
 
 class SimplexMaster:
-    """A `ProgramMaster`. The LP's rows are the program's and the tangents, in the order of their coming."""
+    """A `ProgramMaster`. The LP's rows are the program's and the tangents, in the order of their coming.
+
+    `has_cycles` says that odd cycles are its only cuts.
+    """
 
     name = "simplex"
 
-    def __init__(self, program: Program, stop: Flag) -> None:
+    def __init__(self, program: Program, stop: Flag, has_cycles: bool = False) -> None:
         self.program, self.answer, self._stop = program, new_answer(program), stop
+        self._has_cycles, self._uncut = has_cycles, len(program.rows.A.value)
         n, box = program.n, program.columns
         self._squares = np.flatnonzero(program.is_curved)
         self._chord = program.square.copy()
@@ -144,6 +149,8 @@ class SimplexMaster:
         """The status, the point and the multipliers, as HiGHS has them."""
         highs, rows = self._highs, len(self._origin)
         pivot, size = _PIVOT + _PIVOT_ROW * rows, rows + highs.getNumCol() + highs.getNumNz()
+        if self._has_cycles:
+            pivot = _PIVOT + _CYCLE_ROW * rows + _CYCLE_ENTRY * max(highs.getNumNz() - self._uncut, 0)
         self._pivot(min(work - self._spent, _UNWATCHED), pivot, size)
         if highs.getModelStatus().name == "kIterationLimit" and self._spent <= work:
             highs.cbSimplexInterrupt.subscribe(self._heed)

@@ -82,6 +82,8 @@ class Runner:
         """The node is in flight, so a long root shows its progress in the node's bound."""
         end = self._clock.work + work
         while self._preparation is not None and self._clock.work < end and not self._stop[0]:
+            if self._bound >= self._tree.cutoff:
+                return
             try:
                 next(self._preparation)
             except (StopIteration, Failed) as ending:
@@ -90,8 +92,6 @@ class Runner:
                 self._bound, self.name = max(self._bound, self._root.bound), self._root.name
                 self._tree.method = self._tree.method or self.name
             node.bound = max(node.bound, min(self._bound, self._conceded))
-            if self._bound >= self._tree.cutoff:
-                return
 
     def _prepare(self, formulation: Formulation | None) -> Iterator[None]:
         part, began, self._freedom = self._tree.part, self._clock.work, self._choices()

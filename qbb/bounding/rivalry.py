@@ -1,0 +1,62 @@
+"""For a sparse model without rows: the relaxation on its graph, until the dense one proves better."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from qbb.bounding.certificate import Certificate
+from qbb.bounding.choice import ALWAYS_DENSE, dense_work
+from qbb.bounding.relaxation import Inheritance, Relaxation, Step, Task
+from qbb.standard.hints import Hints
+from qbb.support.stopwatch import Stopwatch
+
+if TYPE_CHECKING:
+    from qbb.bounding.graph.relaxation import GraphRelaxation
+
+_REBUFF = 4  # each trial that the dense relaxation loses puts the next so many times further off
+
+
+class Rivalry:
+    """A `Relaxation` of two. Once the graph's has cost as much as a dense root would, a node gets both.
+
+    If the dense one then gives the better bound, it keeps all nodes up to the order `limit`.
+    """
+
+    def __init__(self, dense: Relaxation, graph: "GraphRelaxation", limit: int, stopwatch: Stopwatch) -> None:
+        self._dense, self._graph, self._limit, self._clock = dense, graph, limit, stopwatch
+        self._last: Relaxation = graph
+        self._dense_leads, self._spent, self._patience = False, 0, 1
+
+    @property
+    def name(self) -> str:
+        return self._last.name
+
+    def is_quick(self, n: int) -> bool:
+        return True
+
+    def steps(self, task: Task) -> Iterator[Step]:
+        N, ours, theirs = task.frame.N, None, None
+        # Beyond a small order, the rank and the rounds of a dense root grow too.
+        price = self._patience * dense_work(task.model, N, False, False) * max(N / ALWAYS_DENSE, 1.0)
+        price = math.inf if self._limit < N else 0.0 if self._dense_leads else price
+        if price:
+            self._last, before = self._graph, self._clock.work
+            for ours in self._graph.steps(task, price - self._spent if price < math.inf else 0.0):
+                yield ours
+            self._spent += self._clock.work - before
+            if self._spent < price or ours is None or ours.certificate.bound >= task.cutoff:
+                return
+        for theirs in self._dense.steps(task):
+            self._clock.count("separator", dense_work(task.model, N, False, True))
+            if ours is None or theirs.certificate.bound > ours.certificate.bound:
+                self._last, self._dense_leads = self._dense, True
+            yield (
+                theirs if ours is None or self._last is self._dense else ours._replace(interim=theirs.interim)
+            )
+        self._patience *= 1 if self._dense_leads else _REBUFF
+
+    def hints(self, certificate: Certificate) -> Hints:
+        return self._last.hints(certificate)
+
+    def bequest(self, hints: Hints) -> Inheritance:
+        return self._last.bequest(hints)
