@@ -15,7 +15,10 @@ import numpy as np
 
 from qbb.support.jit import Flag, Indices, Vector, int64, kernel, routine
 
-_SCAN_WORK = 12  # operations for each edge that a search looks at
+_SCAN_WORK = 20  # operations for each edge that a search looks at
+_HALF = 2**29  # the length 1/2
+_SHIFT, _LOW = 32, 2**32 - 1  # two numbers in one
+_ROOT, _DISTANCE, _PARENT, _BRANCH = range(4)
 
 
 class Graph(NamedTuple):
@@ -53,7 +56,8 @@ class Effort(NamedTuple):
     """How hard to search. With a reach of all edges, no cycle is found only if none is violated.
 
     Attributes:
-        reach, quota: The search from a vertex ends after so many edges, or cycles. The ground's has no end.
+        reach, quota: The search from a vertex ends after so many edges, or cycles. The ground gets that for
+            each of its short edges.
         toll: Added to each length, in favour of short cycles. It comes off their violation.
         room, work: The most entries, and about the most operations, in all.
     """
@@ -67,20 +71,18 @@ class Effort(NamedTuple):
 
 
 class _Paths(NamedTuple):
-    """A tree of shortest paths, and Dijkstra's heap. A vertex is in it if its `root` is the tree's.
+    """A tree of shortest paths. Lengths are whole numbers, so that a vertex's label fits one cache line.
 
     Attributes:
-        code: Of the edge to a vertex's parent.
-        branch: Twice the first vertex of its path, plus 1 if that path is odd.
+        product: Half of y_e, for each entry of the graph's rows.
+        label: For each vertex: the root of the last tree that met it; its distance; its parent, with the code
+            of their edge in the low bits; and twice the first vertex of its path, plus 1 if that path is odd.
+        heap: Dijkstra's. An item is a distance, with its vertex in the low bits.
     """
 
-    root: Indices
-    parent: Indices
-    code: Indices
-    branch: Indices
-    distance: Vector
-    keys: Vector
-    items: Indices
+    product: Indices
+    label: Indices
+    heap: Indices
 
 
 NO_CYCLES = Cycles(np.zeros(1, np.int64), np.zeros(0, np.int64))
@@ -99,13 +101,13 @@ def find_cycles(
     graph: Graph, y: Vector, sources: Indices, known: Cycles, effort: Effort, stop: Flag
 ) -> tuple[Cycles, int, int]:
     """New violated cycles through some distinct vertices, how many of those were tried, and the work."""
-    N, heap, most = graph.N, len(graph.edge) + 1, effort.room // 3 + 1
-    paths = _Paths(*np.full((4, N), -1), np.empty(N), np.empty(heap), np.empty(heap, np.int64))
+    N, most = graph.N, effort.room // 3 + 1
+    paths = _Paths(np.empty_like(graph.edge), np.full(4 * N, -1), np.empty(len(graph.edge) + 1, np.int64))
     found = Cycles(np.zeros(most + 1, np.int64), np.empty(effort.room + N, np.int64))
     table = np.zeros(2 << (known.m + most).bit_length(), np.int64)
     count, tried, work = _search(graph, y, sources, known, effort, paths, table, found, stop)
     found = Cycles(found.start[: count + 1], found.code[: found.start[count]])
-    return found, tried, work + len(table) + 2 * len(known.code)
+    return found, tried, work + len(table) + 2 * (len(known.code) + len(graph.edge))
 
 
 @kernel
@@ -135,30 +137,76 @@ def _is_new(cycles: Cycles, c: int, table: Indices) -> bool:
 
 
 @routine
-def _rise(paths: _Paths, k: int, key: float, item: int) -> None:
+def _rise(heap: Indices, k: int, item: int) -> None:
     """Put an item into the heap, whose place k is empty, or above that."""
-    while k > 0 and paths.keys[(k - 1) >> 1] > key:
-        above = (k - 1) >> 1
-        paths.keys[k], paths.items[k], k = paths.keys[above], paths.items[above], above
-    paths.keys[k], paths.items[k] = key, item
+    while k > 0 and heap[np.uint64((k - 1) >> 1)] > item:
+        heap[np.uint64(k)], k = heap[np.uint64((k - 1) >> 1)], (k - 1) >> 1
+    heap[np.uint64(k)] = item
 
 
 @routine
-def _drop_top(paths: _Paths, size: int) -> None:
+def _drop_top(heap: Indices, size: int) -> None:
     """Take the least item from the heap, which leaves `size` of them."""
     k = int64(0)
     while 2 * k + 1 < size:
-        below = 2 * k + 1 + (paths.keys[2 * k + 2] < paths.keys[2 * k + 1])
-        paths.keys[k], paths.items[k], k = paths.keys[below], paths.items[below], below
-    _rise(paths, k, paths.keys[size], paths.items[size])
+        below = 2 * k + 1 + (heap[np.uint64(2 * k + 2)] < heap[np.uint64(2 * k + 1)])
+        heap[np.uint64(k)], k = heap[np.uint64(below)], below
+    _rise(heap, k, heap[size])
 
 
 @routine
-def _trace(paths: _Paths, v: int, code: Indices, end: int) -> int:
+def _trace(label: Indices, v: int, code: Indices, end: int) -> int:
     """Write the path from a vertex to the root at `end`, and return the new end."""
-    while paths.parent[v] >= 0:
-        code[end], v, end = paths.code[v], paths.parent[v], end + 1
+    while label[4 * v + _PARENT] >= 0:
+        code[end], v, end = label[4 * v + _PARENT] & _LOW, label[4 * v + _PARENT] >> _SHIFT, end + 1
     return end
+
+
+@routine
+def _grow(
+    graph: Graph, source: int, effort: Effort, paths: _Paths, table: Indices, found: Cycles, count: int
+) -> tuple[int, int]:
+    """Add the cycles through one vertex after the first `count`. Return the new count, and the edges seen.
+
+    Only the ground's own search passes through the ground, which is next to every vertex.
+    """
+    (products, label, heap), size, scans, first_count, times = paths, int64(1), 0, count, 1
+    limit, toll = int64(2 * _HALF * (1 - effort.violation)), int64(2 * _HALF * effort.toll)
+    label[4 * source + _ROOT], label[4 * source + _DISTANCE], heap[0] = source, 0, source
+    label[4 * source + _PARENT], label[4 * source + _BRANCH] = -1, 2 * source
+    while (
+        size > 0
+        and scans < min(effort.reach, _LOW >> 1) * times
+        and count - first_count < times * effort.quota
+    ):
+        far, v, size = heap[0] >> _SHIFT, heap[0] & _LOW, size - 1
+        _drop_top(heap, size)
+        if far > label[4 * v + _DISTANCE]:
+            continue
+        parent, branch = label[4 * v + _PARENT] >> _SHIFT, label[4 * v + _BRANCH]
+        for k in range(np.uint64(graph.start[v] + (source > 0)), np.uint64(graph.start[v + 1])):
+            u, product, scans = graph.neighbour[k], products[k], scans + 1
+            is_met = label[4 * u + _ROOT] == source
+            if is_met and (label[4 * u + _BRANCH] ^ branch) > 1 and u != parent:
+                sign = 1 ^ ((label[4 * u + _BRANCH] ^ branch) & 1)
+                if far + label[4 * u + _DISTANCE] + _HALF + (2 * sign - 1) * product + toll < limit:
+                    first = found.start[count]
+                    if first >= effort.room:
+                        return count, scans
+                    found.code[first] = 2 * graph.edge[k] + sign
+                    end = _trace(label, u, found.code, _trace(label, v, found.code, first + 1))
+                    found.start[count + 1], scans = end, scans + (end - first) // 2
+                    count += _is_new(found, count, table)
+            further = far + _HALF - abs(product) + toll
+            if 2 * further < limit and (not is_met or further < label[4 * u + _DISTANCE]):
+                label[4 * u + _ROOT], label[4 * u + _DISTANCE] = source, further
+                label[4 * u + _PARENT] = v << _SHIFT | 2 * graph.edge[k] + (product < 0)
+                label[4 * u + _BRANCH] = (2 * u if v == source else branch) ^ (product < 0)
+                _rise(heap, size, further << _SHIFT | u)
+                size += 1
+        if v == 0:
+            times, scans = max(size, 1), size
+    return count, scans
 
 
 @kernel
@@ -173,41 +221,15 @@ def _search(
     found: Cycles,
     stop: Flag,
 ) -> tuple[int, int, int]:
-    """Only the ground's own search passes through the ground, which is next to every vertex."""
+    for k in range(len(graph.edge)):
+        value = y[graph.edge[k]]
+        paths.product[k] = int64(_HALF * min(max(value, -1.0), 1.0)) if abs(value) < np.inf else 0
     for c in range(len(known.start) - 1):
         _is_new(known, c, table)
-    count, scans, limit = int64(0), 0, 1 - effort.violation
+    count = work = int64(0)
     for tried in range(len(sources)):
-        if stop[0] or _SCAN_WORK * scans > effort.work:
-            return count, tried, _SCAN_WORK * scans
-        source, size = sources[tried], int64(1)
-        last_scan, last_cycle = scans + effort.reach, count + effort.quota
-        paths.root[source], paths.parent[source], paths.code[source] = source, -1, -1
-        paths.branch[source], paths.distance[source] = 2 * source, 0.0
-        paths.keys[0], paths.items[0] = 0.0, source
-        while size > 0 and (source == 0 or (scans < last_scan and count < last_cycle)):
-            far, v, size = paths.keys[0], paths.items[0], size - 1
-            _drop_top(paths, size)
-            if far > paths.distance[v]:
-                continue
-            for k in range(graph.start[v] + (source > 0), graph.start[v + 1]):
-                e, u, scans = graph.edge[k], graph.neighbour[k], scans + 1
-                is_met, product = paths.root[u] == source, min(max(y[e], -1.0), 1.0)
-                if is_met and (paths.branch[u] ^ paths.branch[v]) > 1 and e != paths.code[v] >> 1:
-                    sign = 1 ^ ((paths.branch[u] ^ paths.branch[v]) & 1)
-                    if far + paths.distance[u] + 0.5 + (sign - 0.5) * product + effort.toll < limit:
-                        if found.start[count] >= effort.room:
-                            return count, tried + 1, _SCAN_WORK * scans
-                        found.code[found.start[count]] = 2 * e + sign
-                        end = _trace(paths, v, found.code, found.start[count] + 1)
-                        found.start[count + 1] = _trace(paths, u, found.code, end)
-                        scans += (found.start[count + 1] - found.start[count]) >> 1
-                        count += _is_new(found, count, table)
-                further = far + 0.5 - 0.5 * abs(product) + effort.toll
-                if 2 * further < limit and (not is_met or further < paths.distance[u]):
-                    paths.root[u], paths.parent[u], paths.code[u] = source, v, 2 * e + (product < 0)
-                    paths.branch[u] = (2 * u if v == source else paths.branch[v]) ^ (product < 0)
-                    paths.distance[u] = further
-                    _rise(paths, size, further, u)
-                    size += 1
-    return count, len(sources), _SCAN_WORK * scans
+        if stop[0] or work > effort.work or found.start[count] >= effort.room:
+            return count, tried, work
+        count, scans = _grow(graph, sources[tried], effort, paths, table, found, count)
+        work += _SCAN_WORK * (scans + 1)
+    return count, len(sources), work

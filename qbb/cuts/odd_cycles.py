@@ -18,7 +18,7 @@ _REACHES = (150, 2000, 2**40)  # edges around each vertex. The longer cycles wai
 _PLENTY = 0.05  # fewer than these for each vertex
 _QUOTA = 2  # cycles through a vertex
 _VIOLATION, _TOLL = 1e-3, 1e-6
-_ROOM, _WORK = 20, 30_000  # entries of cycles, and operations of a search, for each edge
+_ROOM, _WORK = 20, 50_000  # entries of cycles, and operations of a search, for each edge
 _ENTRY_WORK = 150  # operations of NumPy for each edge, and each entry of a cycle
 
 
@@ -31,7 +31,7 @@ def cycle_cuts(survey: Survey, stop: Flag) -> tuple[Linear, int]:
     variable, product = np.flatnonzero(is_free), np.flatnonzero(is_free[left] & is_free[right])
     if not len(product):
         return NO_ROWS, 0
-    vertex = np.cumsum(is_free)
+    vertex = np.cumsum(is_free.astype(np.int64))
     graph = graph_of(len(variable) + 1, vertex[left[product]], vertex[right[product]])
     # z_i = scale_i x + shift_i, and its two terms are never larger than size_i together.
     scale = np.append(0.0, 2 / width[variable])

@@ -12,10 +12,9 @@ from qbb.standard.hints import Hints
 from qbb.support.jit import Flag, Vector
 from qbb.support.stopwatch import Stopwatch
 
-FIRST_REACH = 200  # edges around a vertex, in the search for cycles
-
-_SCARCE = 0.1  # new cycles for each vertex tried: with fewer, the reach grows by half,
-_FURTHEST = 30  # up to this many times the root of the edges, where two paths in a random graph have long met
+_NEAREST = 1.0  # times the root of the edges: how many the search for cycles first sees around a vertex
+_SCARCE = 0.4  # new cycles for each vertex tried: with fewer, the reach grows,
+_FURTHEST = 30  # up to this many times that root, where two paths in a random graph have long met
 _QUOTA, _VIOLATION, _TOLL = 2, 0.02, 0.005  # a first-order method gains nothing from slight or long cycles
 _ROOM, _MOST = 3, 12  # entries of cycles for each edge: new in a round, and in all
 _LEAST_ROW = 1e-4  # of the mean: a row with smaller entries moves as if it had these
@@ -26,6 +25,7 @@ class Ascent(ABC):
     """Raises the bound of one node in rounds. It works in units of the mean row, and only proposes.
 
     Attributes:
+        reach: That of the search for cycles.
         unit: That row's length in the objective.
         heat: The strength of the random force, if there is one.
         loss: About what that costs the bound.
@@ -43,7 +43,8 @@ class Ascent(ABC):
         stop: Flag,
         clock: Stopwatch,
     ) -> None:
-        self.form, self.reach, self._stop, self._clock = form, reach, stop, clock
+        self.form, self._stop, self._clock = form, stop, clock
+        self.reach = max(reach, int(_NEAREST * np.sqrt(len(form.weight))) + 1)
         largest = max(np.abs(form.weight).max(), np.abs(form.square).max()) or 1.0
         bent = np.where(form.frame.spacing < 2, form.square.clip(0.0) / largest, 0.0)
         lengths = np.sqrt(self._at_ends((form.weight / largest) ** 2) + bent**2)
@@ -86,7 +87,7 @@ class Ascent(ABC):
     def _at_ends(self, values: Vector) -> Vector:
         """The sum over each vertex's edges."""
         graph = self.form.graph
-        return np.bincount(graph.left, values, graph.N) + np.bincount(graph.right, values, graph.N)
+        return np.add(*(np.bincount(end, values, graph.N) for end in (graph.left, graph.right)), dtype=float)
 
     def _exchange(self, y: Vector, work: float) -> None:
         """Drop the idle cycles, and search for about this long from the vertices whose turn it is."""
@@ -96,5 +97,5 @@ class Ascent(ABC):
         new, tried, spent = find_cycles(self.form.graph, y, self._sources, kept.cycles, effort, self._stop)
         self._prices, self._sources = kept.joined(new), np.roll(self._sources, -tried)
         if new.m < _SCARCE * tried and self.reach < _FURTHEST * np.sqrt(len(y)):
-            self.reach += self.reach // 2
+            self.reach += self.reach if new.m < _SCARCE**2 * tried else self.reach // 2
         self._clock.count("separator", spent + _ROUND_WORK + _ENTRY_WORK * self._size)

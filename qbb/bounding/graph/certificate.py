@@ -71,7 +71,7 @@ def _tangent(form: Form, priced: Priced, diagonal: Vector, d: Vector, w: Vector)
     slope = pull + np.append(0.0, priced.weight[: N - 1])
     size = (2 + np.abs(w)) @ sizes + 2 * np.abs(slope).sum() + np.abs(d).sum() + abs(priced.constant)
     error = priced.error + (3 * N + 16) * EPSILON * size
-    return certify_separable(form.frame, priced.constant - w @ pull, slope, d, error, w)
+    return certify_separable(form.frame, priced.constant - float(w @ pull), slope, d, error, w)
 
 
 @kernel

@@ -17,7 +17,7 @@ from qbb.support.jit import Flag, Vector, fast_kernel
 
 _PASSES = 6  # in a round
 _PASS_WORK = 5  # operations for each edge, and each entry of a cycle
-_SEARCH = 3.0  # what a round's search may cost, against its passes
+_SEARCH = 5.0  # what a round's search may cost, against its passes
 _FIRST_STEP = 3.0  # y starts so many steps from 0
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from qbb.bounding.certificate import Certificate
-from qbb.bounding.graph.ascent import FIRST_REACH, Ascent
+from qbb.bounding.graph.ascent import Ascent
 from qbb.bounding.graph.form import NO_PRICES, Form, form_of
 from qbb.bounding.graph.inheritance import GraphInheritance, bequeath, inherit
 from qbb.bounding.graph.mixing import Mixing
@@ -63,7 +63,7 @@ class GraphRelaxation:
         self._best: Certificate | None = None
         self._paused, held = -math.inf, self._clock.work + hold
         tools = self._generator, self._stop, self._clock
-        prices, factor, reach, heat, is_cold = NO_PRICES, None, FIRST_REACH, 0.0, True
+        prices, factor, reach, heat, is_cold = NO_PRICES, None, 0, 0.0, True
         if isinstance(parent, GraphInheritance):
             prices, factor = inherit(form, task.fixed, parent)
             reach, heat, is_cold = parent.reach, parent.heat, False
@@ -72,7 +72,7 @@ class GraphRelaxation:
             yield from self._climb(Packing(form, prices, reach, *tools).start(), task.cutoff, is_cold, 0.0)
             if not is_cold or self._is_over(task.cutoff):
                 return
-            prices, reach, pattern = NO_PRICES, FIRST_REACH, self._pattern(form, *self._largest)
+            prices, reach, pattern = NO_PRICES, 0, self._pattern(form, *self._largest)
         if pattern is not None:
             ascent = Mixing(form, prices, reach, *tools).start(pattern, self._generator, factor, heat)
             yield from self._climb(ascent, task.cutoff, is_cold, held)
