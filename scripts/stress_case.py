@@ -50,6 +50,7 @@ class Case:
         dense_limit: A node with this many free variables, or more, gets the sparse relaxation.
         cuts: Whether a program's root gets linear cuts, which leave most small models no tree.
         nonnegative: Whether every dense node with rows tries that separator, and its children keep it.
+        factorises: Whether a node that is bounded on its graph has room for a factorisation.
     """
 
     Q: Array
@@ -71,6 +72,7 @@ class Case:
     relaxation: str = "auto"
     cuts: bool = True
     nonnegative: bool = False
+    factorises: bool = True
 
     @property
     def n(self) -> int:

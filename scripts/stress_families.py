@@ -394,6 +394,7 @@ def generate(family: str, seed: int, tolerance: float | None = None) -> Case:
         ],
         cuts=random.random() < 0.7,
         nonnegative=random.random() < (0.5 if family in packings.FAMILIES else 0.1),
+        factorises=random.random() < 0.6,
     )
     if tolerance == 0 and _has_twin_rows(case):
         return replace(case, extreme=True, node_limit=case.node_limit or TWIN_NODES)

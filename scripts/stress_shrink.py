@@ -51,6 +51,7 @@ def _settings(case: Case) -> Iterator[Case]:
         "relaxation",
         "cuts",
         "nonnegative",
+        "factorises",
     ):
         if getattr(case, name) != getattr(plain, name):
             yield replace(case, **{name: getattr(plain, name)})

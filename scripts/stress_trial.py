@@ -50,6 +50,7 @@ def describe_settings(case: Case) -> str:
     words += [f"no {name}" for name in ("heuristics", "enumeration", "cuts") if not getattr(case, name)]
     words += ["the nonnegative separator"] if case.nonnegative else []
     words += [] if case.full else ["no full matrices"]
+    words += [] if case.factorises else ["no sparse factorisation"]
     words += [] if case.dense_limit is None else [f"dense limit {case.dense_limit}"]
     return ", ".join(words)
 
@@ -99,6 +100,8 @@ def _solve(case: Case, time_limit: float) -> qbb.Result | Outcome:
         if case.nonnegative:
             patches.enter_context(patch.object(escalation.Escalation, "_is_due", lambda *_: True))
             patches.enter_context(patch.object(escalation, "_WIN", math.inf))
+        if not case.factorises:
+            patches.enter_context(patch("qbb.bounding.graph.relaxation.find_pattern", return_value=(None, 0)))
         if not case.full:
             patches.enter_context(patch.multiple(sparse, _SIMD_GAIN=0, _ROW_OVERHEAD=0))
         if case.dense_limit is not None:
