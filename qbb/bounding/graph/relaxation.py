@@ -28,12 +28,14 @@ _PROVING = 3  # between two proofs, an ascent works for so many times what one c
 _PROOF_SPACING = 0.2  # and for this share of all before
 _COLD_ROUNDS, _WARM_ROUNDS = 16, 4  # until the first review. Each later one comes after as many again
 _STALLED = 0.03  # of the gap: an ascent ends if it gains less between reviews, and its force costs less,
-_SLOW = 0.7  # or less than this, if the gap is narrow
+_SLOW = 0.7  # or less than this, if the gap is narrow,
+_NARROW_ROUNDS = 128  # and then after so many rounds in any case
 _REVIEW_COOLING = 0.4  # of a force that costs more than that gain
 
 # Gaps, in mean rows:
 _NARROW = 10.0  # a tree or a program may close this,
-_SLIGHT = 0.3  # and does so sooner than float32 would,
+_SLIGHT = 0.3  # and should have this one at once;
+_FINEST = 1e-5  # float32 sees no finer one,
 _WIDEST = 0.1  # and more than this for each row shows only a poor incumbent
 
 
@@ -118,11 +120,7 @@ class GraphRelaxation:
                 return
             if rounds == review:
                 gain, reviewed, review = own - reviewed, own, 2 * review
-                is_gaining = (
-                    max(gain, ascent.loss) > (_STALLED if gap > _NARROW else _SLOW) * gap * ascent.unit
-                )
-                is_held = gap > _NARROW and clock.work < held
-                if not (is_gaining or is_held):
+                if not _goes_on(gap, max(gain, ascent.loss) / ascent.unit, rounds, clock.work < held):
                     return
                 ascent.heat *= _REVIEW_COOLING if ascent.loss > gain else 1.0
 
@@ -132,3 +130,10 @@ class GraphRelaxation:
         if self._best is None or certificate.bound > self._best.bound:
             self._best, self._leader, self.name = certificate, ascent, ascent.name
         return certificate.bound
+
+
+def _goes_on(gap: float, promise: float, rounds: int, is_held: bool) -> bool:
+    """Whether an ascent gets as many rounds again, if they promise this gain. Both are in mean rows."""
+    if gap > _NARROW:
+        return is_held or promise > _STALLED * gap
+    return gap > _FINEST and promise > _SLOW * gap and rounds < _NARROW_ROUNDS
