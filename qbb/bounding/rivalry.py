@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from qbb.bounding.certificate import Certificate
-from qbb.bounding.choice import ALWAYS_DENSE, dense_work
+from qbb.bounding.choice import dense_work
 from qbb.bounding.relaxation import Inheritance, Relaxation, Step, Task
 from qbb.standard.hints import Hints
 from qbb.support.stopwatch import Stopwatch
@@ -13,11 +13,13 @@ from qbb.support.stopwatch import Stopwatch
 if TYPE_CHECKING:
     from qbb.bounding.graph.relaxation import GraphRelaxation
 
+_EVEN = 1000  # the order at which the price is a cold dense node. Beyond it, a root's rank and rounds grow too
+_LEAST_PRICE = 60_000_000  # operations, in which a small grid comes near its optimum
 _REBUFF = 4  # each trial that the dense relaxation loses puts the next so many times further off
 
 
 class Rivalry:
-    """A `Relaxation` of two. Once the graph's has cost as much as a dense root would, a node gets both.
+    """A `Relaxation` of two. Once the graph's has cost a good part of a dense root, a node gets both.
 
     If the dense one then gives the better bound, it keeps all nodes up to the order `limit`.
     """
@@ -36,9 +38,7 @@ class Rivalry:
 
     def steps(self, task: Task) -> Iterator[Step]:
         N, ours, theirs = task.frame.N, None, None
-        # Beyond a small order, the rank and the rounds of a dense root grow too.
-        price = self._patience * dense_work(task.model, N, False, False) * max(N / ALWAYS_DENSE, 1.0)
-        price = math.inf if self._limit < N else 0.0 if self._dense_leads else price
+        price = math.inf if self._limit < N else 0.0 if self._dense_leads else self._patience * _price(task)
         if price:
             self._last, before = self._graph, self._clock.work
             for ours in self._graph.steps(task, price - self._spent if price < math.inf else 0.0):
@@ -60,3 +60,9 @@ class Rivalry:
 
     def bequest(self, hints: Hints) -> Inheritance:
         return self._last.bequest(hints)
+
+
+def _price(task: Task) -> float:
+    """What the graph's relaxation may spend before the dense one's first trial."""
+    N = task.frame.N
+    return max(dense_work(task.model, N, False, False) * (N / _EVEN) ** 1.5, _LEAST_PRICE)

@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 
 from qbb.bounding.choice import dense_work, is_nearly_linear, is_spin_model
+from qbb.bounding.dense import PoolInheritance
 from qbb.bounding.escalation import trial_price
 from qbb.search.node import STUCK, Branch, Messages, Node, Outcome, Runner
 from qbb.search.node_solver import NodeSolver
@@ -28,9 +29,10 @@ _FAVOURED_ROOT = 80_000_000  # and where the runs begin
 _HEAD_START = 300_000_000  # what Algorithm 1 has to itself where it is likely to win,
 _LONGEST_DUEL = 1_000_000_000  # and the runs, where they are, before they must face so dear a node
 _EXPLORING = 20_000_000  # the runs', before the first search of the whole model for points
-_SLICE = 100_000_000  # of a root without rows, between two searches for points
+_SLICE = 100_000_000  # of a root under odd cycles, between two searches for points
 
-_GAINING = 0.5  # such a root gets as much work again while each doubling leaves only this share of its gap
+_OUTCLASSED = 100  # dense nodes before a program of odd cycles challenges them
+_GAINING = 0.5  # its root gets as much work again while each doubling leaves only this share of its gap
 _HELD = 100e6  # bytes of inheritances that a duel may hold, where the queue's guard does not see them
 _TRUST = 6  # dense nodes: what the first root may cost where there are intervals, and else one
 _PREPARING = 0.1  # of the work since the last duel: what the runs may spend on their root, to challenge
@@ -87,6 +89,9 @@ class Contest:
     def _solve(self, node: Node) -> Outcome:
         if node.inheritance is STUCK or self._runner.has_failed:
             return self._solver.solve(node)
+        if self._is_graph and self.is_duel_due and isinstance(node.inheritance, PoolInheritance):
+            # The dense surfaces have beaten the graph's, whose bound is at least the program's.
+            self._next_duel = max(self._next_duel, _OUTCLASSED * self._cost(node))
         if self.is_duel_due and self._is_unbeaten and self._pace.is_end_in_sight(self._open_share()):
             self._next_duel = self._work + _RUN
         if self.is_duel_due:

@@ -6,16 +6,15 @@ import numpy as np
 
 import qbb
 from qbb.bounding.certificate import INFEASIBLE
-from qbb.bounding.choice import dense_work
 from qbb.bounding.relaxation import Step, Task
-from qbb.bounding.rivalry import Rivalry
+from qbb.bounding.rivalry import _LEAST_PRICE, Rivalry
 from qbb.standard.frame import frame_of
 from qbb.support.stopwatch import Stopwatch
 from tests.bounding.cases import model_of
 
 
 def history(dense_bound, limit, nodes=8):
-    """Who works on each node, and its bound, where the graph's gives 0 for 0.4 of a dense root's cost."""
+    """Who works on each node, and its bound, where the graph's gives 0 for 0.4 of the price of a trial."""
     model, clock, calls = model_of(np.eye(9), np.ones(9), [qbb.Binary()] * 9), Stopwatch(), []
 
     def way(name, bound, work):
@@ -26,7 +25,7 @@ def history(dense_bound, limit, nodes=8):
 
         return SimpleNamespace(name=name, steps=steps)
 
-    graph = way("g", 0.0, int(0.4 * dense_work(model, 10, False, False)))
+    graph = way("g", 0.0, int(0.4 * _LEAST_PRICE))
     rivalry, bounds = Rivalry(way("d", dense_bound, 0), graph, limit, clock), []
     for _ in range(nodes):
         calls.append("")

@@ -24,6 +24,7 @@ _ENTRY_BYTES = 40
 _SETUP_WORK = 60  # operations for each number of the model
 
 _PAUSE = 150_000_000  # operations between two interim steps
+_SHORT_HOLD = 500_000_000  # and those for which a program can wait
 _PROVING = 3  # between two proofs, an ascent works for so many times what one costs,
 _PROOF_SPACING = 0.2  # and for this share of all before
 _COLD_ROUNDS, _WARM_ROUNDS = 16, 4  # until the first review. Each later one comes after as many again
@@ -59,11 +60,14 @@ class GraphRelaxation:
         return True
 
     def steps(self, task: Task, hold: float = 0.0) -> Iterator[Step]:
-        """As the protocol has it. While its gap is wide, a node is kept for `hold` operations in any case."""
+        """As the protocol has it. A node is kept for `hold` operations, unless it is nearly closed.
+
+        A cold one with a narrow gap is not kept for long either, since a program may close it.
+        """
         form, parent = form_of(task.model, task.frame), task.inheritance
         self._clock.count("reductions", _SETUP_WORK * task.model.size)
         self._best: Certificate | None = None
-        self._paused, held = -math.inf, self._clock.work + hold
+        self._paused = -math.inf
         tools = self._generator, self._stop, self._clock
         prices, factor, reach, heat, is_cold = NO_PRICES, None, 0, 0.0, True
         if isinstance(parent, GraphInheritance):
@@ -77,7 +81,7 @@ class GraphRelaxation:
             prices, reach, pattern = NO_PRICES, 0, self._pattern(form, *self._largest)
         if pattern is not None:
             ascent = Mixing(form, prices, reach, *tools).start(pattern, self._generator, factor, heat)
-            yield from self._climb(ascent, task.cutoff, is_cold, held)
+            yield from self._climb(ascent, task.cutoff, is_cold, hold)
 
     def hints(self, certificate: Certificate) -> Hints:
         return self._leader.hints()
@@ -95,8 +99,9 @@ class GraphRelaxation:
         is_closed = self._best is not None and self._best.bound >= min(ceiling, self._cutoff())
         return is_closed or bool(self._stop[0])
 
-    def _climb(self, ascent: Ascent, ceiling: float, is_cold: bool, held: float) -> Iterator[Step]:
-        """The steps of one ascent. With a wide gap, it goes on until the operations have come to `held`."""
+    def _climb(self, ascent: Ascent, ceiling: float, is_cold: bool, hold: float) -> Iterator[Step]:
+        """The steps of one ascent."""
+        is_stalled, least_held = False, _NARROW if is_cold and hold > _SHORT_HOLD else _SLIGHT
         clock, review = self._clock, _COLD_ROUNDS if is_cold else _WARM_ROUNDS
         rounds, spent, due = 0, 0, 0.0  # the operations are without those that the caller counts
         own = reviewed = -math.inf  # its best bound, and that at the last review
@@ -120,9 +125,10 @@ class GraphRelaxation:
                 return
             if rounds == review:
                 gain, reviewed, review = own - reviewed, own, 2 * review
-                if not _goes_on(gap, max(gain, ascent.loss) / ascent.unit, rounds, clock.work < held):
-                    return
+                is_stalled = not _goes_on(gap, max(gain, ascent.loss) / ascent.unit, rounds)
                 ascent.heat *= _REVIEW_COOLING if ascent.loss > gain else 1.0
+            if is_stalled and not (spent < hold and gap > least_held):
+                return
 
     def _prove(self, ascent: Ascent) -> float:
         certificate = ascent.certify()
@@ -132,8 +138,8 @@ class GraphRelaxation:
         return certificate.bound
 
 
-def _goes_on(gap: float, promise: float, rounds: int, is_held: bool) -> bool:
+def _goes_on(gap: float, promise: float, rounds: int) -> bool:
     """Whether an ascent gets as many rounds again, if they promise this gain. Both are in mean rows."""
     if gap > _NARROW:
-        return is_held or promise > _STALLED * gap
+        return promise > _STALLED * gap
     return gap > _FINEST and promise > _SLOW * gap and rounds < _NARROW_ROUNDS
