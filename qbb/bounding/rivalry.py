@@ -13,7 +13,7 @@ from qbb.support.stopwatch import Stopwatch
 if TYPE_CHECKING:
     from qbb.bounding.graph.relaxation import GraphRelaxation
 
-_EVEN = 1000  # the order at which the price is a cold dense node. Beyond it, a root's rank and rounds grow too
+_EVEN = 1000  # the order whose price is a cold dense node. Beyond it, a root's rank and rounds grow too
 _LEAST_PRICE = 60_000_000  # operations, in which a small grid comes near its optimum
 _REBUFF = 4  # each trial that the dense relaxation loses puts the next so many times further off
 
@@ -42,7 +42,9 @@ class Rivalry:
         if price:
             self._last, before = self._graph, self._clock.work
             for ours in self._graph.steps(task, price - self._spent if price < math.inf else 0.0):
+                self._spent += self._clock.work - before
                 yield ours
+                before = self._clock.work  # the caller may have counted its own
             self._spent += self._clock.work - before
             if self._spent < price or ours is None or ours.certificate.bound >= task.cutoff:
                 return
@@ -50,9 +52,8 @@ class Rivalry:
             self._clock.count("separator", dense_work(task.model, N, False, True))
             if ours is None or theirs.certificate.bound > ours.certificate.bound:
                 self._last, self._dense_leads = self._dense, True
-            yield (
-                theirs if ours is None or self._last is self._dense else ours._replace(interim=theirs.interim)
-            )
+            best = theirs if ours is None or self._last is self._dense else ours
+            yield Step(best.certificate, theirs.interim)
         self._patience *= 1 if self._dense_leads else _REBUFF
 
     def hints(self, certificate: Certificate) -> Hints:

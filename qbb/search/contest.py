@@ -32,7 +32,7 @@ _EXPLORING = 20_000_000  # the runs', before the first search of the whole model
 _SLICE = 100_000_000  # of a root under odd cycles, between two searches for points
 
 _OUTCLASSED = 100  # dense nodes before a program of odd cycles challenges them
-_GAINING = 0.5  # its root gets as much work again while each doubling leaves only this share of its gap
+_GAINING = 0.5  # its first root gets as much work again while each doubling leaves only this share of its gap
 _HELD = 100e6  # bytes of inheritances that a duel may hold, where the queue's guard does not see them
 _TRUST = 6  # dense nodes: what the first root may cost where there are intervals, and else one
 _PREPARING = 0.1  # of the work since the last duel: what the runs may spend on their root, to challenge
@@ -112,6 +112,8 @@ class Contest:
         cost, is_first, rival = self._cost(node), self._favoured and not self._patience, replace(node)
         least = max(cost * self._trust, _FAVOURED_ROOT) if is_first else _LEAST_ROOT
         preparation = max(least, _PREPARING * self._work)
+        if self._is_graph and not self._patience:  # its first rounds say little, so it gets what a root had
+            preparation = max(preparation, min(self._work, _LONGEST_DUEL) / 2)
         is_postponed = is_first and cost > _LONGEST_DUEL
         trial = self._runner.trial if is_first else 0.0
         ran = self._runs_below(node, preparation, _RUN if is_postponed else cost * (trial or 1))
@@ -169,9 +171,8 @@ class Contest:
 
     def _run(self, node: Node, preparation: float, work: float, nodes: float) -> Outcome | None:
         before = self._clock.work
-        outcome = (self._run_in_slices if self._is_graph else self._runner.run)(
-            node, preparation, work, nodes
-        )
+        run = self._run_in_slices if self._is_graph else self._runner.run
+        outcome = run(node, preparation, work, nodes)
         self._work += self._clock.work - before
         self._pace.work += self._clock.work - before
         if outcome and outcome.children and self._clock.work > _EXPLORING * (self._explored + 1) ** 2:

@@ -12,6 +12,8 @@ from qbb.standard.hints import Hints
 from qbb.support.jit import Flag, Vector
 from qbb.support.stopwatch import Stopwatch
 
+WIDEST_GAP = 0.1  # for each row, in mean rows: a wider one shows only a poor incumbent
+
 _NEAREST = 1.0  # times the root of the edges: how many the search for cycles first sees around a vertex
 _SCARCE = 0.4  # new cycles for each vertex tried: with fewer, the reach grows,
 _FURTHEST = 30  # up to this many times that root, where two paths in a random graph have long met
@@ -67,6 +69,10 @@ class Ascent(ABC):
     @abstractmethod
     def advance(self, cutoff: float) -> None:
         """Make a round."""
+
+    @abstractmethod
+    def refine(self) -> None:
+        """Give up some of the loss, at the cost of slower progress."""
 
     @abstractmethod
     def certify(self) -> Certificate:

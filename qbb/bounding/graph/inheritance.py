@@ -19,6 +19,7 @@ class GraphInheritance(NamedTuple):
         members: The ends of the cycles' edges, in `Lineage`'s codes. The first end has the edge's sign.
         reach: What the search for cycles had come to.
         factor, heat: Those of the low-rank ascent, if that gave the bound.
+        bound: The parent's. Only decisions rest on it.
     """
 
     coordinates: Coordinates
@@ -28,6 +29,7 @@ class GraphInheritance(NamedTuple):
     reach: int
     factor: Matrix8 | None
     heat: float
+    bound: float
 
     @property
     def nbytes(self) -> int:
@@ -35,14 +37,19 @@ class GraphInheritance(NamedTuple):
         return size + (0 if self.factor is None else self.factor.nbytes)
 
 
-def bequeath(form: Form, prices: Prices, reach: int, factor: Matrix8 | None, heat: float) -> GraphInheritance:
+def bequeath(
+    form: Form, prices: Prices, reach: int, factor: Matrix8 | None, heat: float, bound: float
+) -> GraphInheritance:
     """The inheritance from a node."""
-    ((start, code), gamma), frame = prices.take(np.flatnonzero(prices.gamma > 0)), form.frame
+    is_active = (prices.gamma > 0) & (prices.gamma < np.inf)
+    ((start, code), gamma), frame = prices.take(np.flatnonzero(is_active)), form.frame
     members = np.array(
         [2 * form.graph.left[code >> 1] + (code & 1), 2 * form.graph.right[code >> 1]], np.int32
     )
     coordinates = Coordinates(frame.variable, frame.centre, frame.radius)
-    return GraphInheritance(coordinates, np.diff(start).astype(np.int32), gamma, members, reach, factor, heat)
+    return GraphInheritance(
+        coordinates, np.diff(start).astype(np.int32), gamma, members, reach, factor, heat, bound
+    )
 
 
 def inherit(form: Form, fixed: Vector, parent: GraphInheritance) -> tuple[Prices, Matrix8 | None]:

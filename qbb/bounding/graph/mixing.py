@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from qbb.bounding.certificate import Certificate
-from qbb.bounding.graph.ascent import Ascent
+from qbb.bounding.graph.ascent import WIDEST_GAP, Ascent
 from qbb.bounding.graph.certificate import certify_convex, certify_loose, subtract
 from qbb.bounding.graph.ordering import Pattern
 from qbb.bounding.graph.sweeps import Rows, iterate
@@ -26,11 +26,15 @@ _SIGMA, _DAMPING = 1.8, 0.3  # the multipliers' step, which diverges from about 
 _OVER_RELAXATION = 0.2  # of a row while the multipliers are frozen
 _LEAST_STIFFNESS = 0.3  # of a row's length: cycles can cancel all of its entries
 _COLLAPSE, _CAUTION = 0.02, 0.6  # a fall by so much for each row multiplies the step by this
-_HEAT, _LEAST_HEAT = 0.04, 1e-6
-_LOSS, _COOLING = 0.15, 0.8  # while the force costs this share of the gap, each round weakens it so
-_WIDEST_GAP = 0.1  # for each row: a wider one shows a poor incumbent
+_HEAT, _LEAST_HEAT = 0.04, 1e-6  # more slows a node; less is lost in float32
+_CHILD_HEAT = 5e-4  # at least, at first: a child's V must move again
+_LOSS, _COOLING = 0.15, 0.8  # while the force costs this share of the gap, each round weakens it so,
+_CHILL = 4.0  # and strengthens it while it costs this many times less, since V would lose its rank
+_PROVEN = 0.5  # of the last proof's gap: a smaller estimate only shows that V has lost rank
+_REFINING = 0.25  # of the force's cost: what `refine` leaves
 _SHIFTED, _LEAST_SHIFT = 0.01, 1e-7  # the first shift of the diagonal costs this share of the gap
-_SHIFT_GROWTH, _HOPELESS_SHIFT = 4.0, 1e3
+_SHIFT_FALL, _SHIFT_GROWTH = 4.0, 3.0  # from one proof to the next, and after a failed factorisation
+_HOPELESS_SHIFT = 1e3  # far beyond diagonal dominance
 
 
 class Mixing(Ascent):
@@ -44,18 +48,18 @@ class Mixing(Ascent):
         """Begin from the multipliers that it was given, and from a parent's factor and heat if it has one."""
         N, weight = self.form.graph.N, subtract(self._scaled, self._prices).weight
         V = aligned_zeros(N * _RANK, np.float32).reshape(N, _RANK)
-        V[:] = (
-            generator.standard_normal(V.shape, np.float32) / math.sqrt(_RANK)
-            if factor is None
-            else factor / _BYTE
-        )
+        if factor is None:
+            V[:] = generator.standard_normal(V.shape, np.float32) / math.sqrt(_RANK)
+        else:
+            V[:] = factor / _BYTE
         V[0] = np.arange(_RANK) == 0
         noise = np.random.default_rng(0).standard_normal((_DIRECTIONS, _RANK), np.float32) / math.sqrt(_RANK)
         noise[:, 0] = 0
         vectors = self._scaled.square, np.zeros(N), np.zeros(N), self._lengths, weight, np.zeros(len(weight))
         self._rows = Rows(V, noise, V[:1].copy(), *(vector.astype(np.float32) for vector in vectors))
         self._pattern, self._sigma, self._shift = pattern, _SIGMA, 0.0
-        self.heat, self._peak, self._gap = _HEAT if factor is None else heat, -math.inf, _WIDEST_GAP * N
+        self._peak, self._proven, self._gap = -math.inf, math.inf, WIDEST_GAP * N
+        self.heat, self._allowed = _HEAT if factor is None else max(heat, _CHILD_HEAT), _LOSS
         self._iterate(self._rows, _SETTLING, 0.0)
         return self
 
@@ -74,10 +78,18 @@ class Mixing(Ascent):
             self._sigma, self._peak = _CAUTION * self._sigma, -math.inf
         elif cycles.m:
             self._peak = max(self._peak, value) if self._peak > -math.inf else value - _COLLAPSE * N
-        self._gap = min(max((cutoff - self.form.frame.constant) / self.unit - value, 0.0), _WIDEST_GAP * N)
+        hoped = (cutoff - self.form.frame.constant) / self.unit - value
+        self._gap = min(max(0.0, hoped, _PROVEN * (cutoff - self._proven) / self.unit), WIDEST_GAP * N)
         self.loss = loss * self.unit
-        if loss > _LOSS * self._gap:
+        if loss > self._allowed * self._gap:
             self.heat = max(_COOLING * self.heat, _LEAST_HEAT)
+        elif _CHILL * loss < self._allowed * self._gap:
+            self.heat = min(self.heat / _COOLING, _HEAT)
+
+    def refine(self) -> None:
+        if self.loss < self._allowed * self._gap * self.unit:
+            self._allowed = self.loss / (self._gap * self.unit)
+        self._allowed *= _REFINING
 
     def certify(self) -> Certificate:
         """Settle a copy of V, and raise its diagonal until that is shown to be convex."""
@@ -85,12 +97,13 @@ class Mixing(Ascent):
         rows = rows._replace(V=rows.V.copy(), diagonal=rows.diagonal.copy(), y=rows.y.copy())
         self._iterate(rows, _SETTLING, 0.0)
         z = rows.V[:, 0].astype(np.float64)
-        self._shift = max(self._shift / 2, _SHIFTED * self._gap / len(z), _LEAST_SHIFT)
+        self._shift = max(self._shift / _SHIFT_FALL, _SHIFTED * self._gap / len(z), _LEAST_SHIFT)
         while self._shift < _HOPELESS_SHIFT and not self._stop[0]:
             diagonal = self.unit * (rows.diagonal + self._shift * self._lengths)
             certificate = certify_convex(self.form, priced, self._pattern, diagonal, z, self._stop)
             self._clock.count("certificate", self._pattern.work)
             if certificate is not None:
+                self._proven = certificate.bound
                 return certificate
             self._shift *= _SHIFT_GROWTH
         return certify_loose(self.form, priced, z)
@@ -106,10 +119,8 @@ class Mixing(Ascent):
 
     @property
     def _sweep_work(self) -> int:
-        graph = self.form.graph
-        return (
-            _ROW_WORK * graph.N + _EDGE_WORK * len(graph.left) + _ENTRY_WORK * len(self._prices.cycles.code)
-        )
+        graph, entries = self.form.graph, len(self._prices.cycles.code)
+        return _ROW_WORK * graph.N + _EDGE_WORK * len(graph.left) + _ENTRY_WORK * entries
 
     def _iterate(self, rows: Rows, sweeps: int, sigma: float) -> float:
         """Sweep with this step of the multipliers, where 0 freezes them. Return the work of the force."""

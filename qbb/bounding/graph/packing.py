@@ -40,6 +40,9 @@ class Packing(Ascent):
         _pack(self._prices, self._weight, self._square, self._give, self._y, _PASSES, self._stop)
         self._clock.count("master", _PASSES * _PASS_WORK * self._size)
 
+    def refine(self) -> None:
+        """It has no force."""
+
     def certify(self) -> Certificate:
         return certify_loose(self.form, self._priced(), self._z())
 

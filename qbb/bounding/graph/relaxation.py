@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from qbb.bounding.certificate import Certificate
-from qbb.bounding.graph.ascent import Ascent
+from qbb.bounding.graph.ascent import WIDEST_GAP, Ascent
 from qbb.bounding.graph.form import NO_PRICES, Form, form_of
 from qbb.bounding.graph.inheritance import GraphInheritance, bequeath, inherit
 from qbb.bounding.graph.mixing import Mixing
@@ -31,13 +31,11 @@ _COLD_ROUNDS, _WARM_ROUNDS = 16, 4  # until the first review. Each later one com
 _STALLED = 0.03  # of the gap: an ascent ends if it gains less between reviews, and its force costs less,
 _SLOW = 0.7  # or less than this, if the gap is narrow,
 _NARROW_ROUNDS = 128  # and then after so many rounds in any case
-_REVIEW_COOLING = 0.4  # of a force that costs more than that gain
 
 # Gaps, in mean rows:
 _NARROW = 10.0  # a tree or a program may close this,
 _SLIGHT = 0.3  # and should have this one at once;
-_FINEST = 1e-5  # float32 sees no finer one,
-_WIDEST = 0.1  # and more than this for each row shows only a poor incumbent
+_FINEST = 1e-5  # float32 sees no finer one
 
 
 class GraphRelaxation:
@@ -67,12 +65,12 @@ class GraphRelaxation:
         form, parent = form_of(task.model, task.frame), task.inheritance
         self._clock.count("reductions", _SETUP_WORK * task.model.size)
         self._best: Certificate | None = None
-        self._paused = -math.inf
+        self._paused = self._reached = -math.inf  # the operations at the last pause; a bound on the node
         tools = self._generator, self._stop, self._clock
         prices, factor, reach, heat, is_cold = NO_PRICES, None, 0, 0.0, True
         if isinstance(parent, GraphInheritance):
             prices, factor = inherit(form, task.fixed, parent)
-            reach, heat, is_cold = parent.reach, parent.heat, False
+            reach, heat, self._reached, is_cold = parent.reach, parent.heat, parent.bound, False
         pattern = self._pattern(form, *(_QUICK if factor is None else self._largest))
         if pattern is None:
             yield from self._climb(Packing(form, prices, reach, *tools).start(), task.cutoff, is_cold, 0.0)
@@ -88,7 +86,7 @@ class GraphRelaxation:
 
     def bequest(self, hints: Hints) -> GraphInheritance:
         ascent = self._leader
-        return bequeath(ascent.form, ascent.prices, ascent.reach, hints.factor, ascent.heat)
+        return bequeath(ascent.form, ascent.prices, ascent.reach, hints.factor, ascent.heat, self._reached)
 
     def _pattern(self, form: Form, entries: int, work: int) -> Pattern | None:
         pattern, spent = find_pattern(form.graph, entries, work, self._stop)
@@ -118,7 +116,7 @@ class GraphRelaxation:
             if is_proving or is_pause:
                 yield Step(self._best, is_pause)
                 self._paused = clock.work if is_pause else self._paused
-            gap = min((cutoff - self._best.bound) / ascent.unit, _WIDEST * ascent.form.graph.N)
+            gap = min((cutoff - self._best.bound) / ascent.unit, WIDEST_GAP * ascent.form.graph.N)
             if rounds == review // 2:
                 reviewed = own
             if is_cold and 2 * rounds >= _COLD_ROUNDS and not gap > _SLIGHT:
@@ -126,8 +124,10 @@ class GraphRelaxation:
             if rounds == review:
                 gain, reviewed, review = own - reviewed, own, 2 * review
                 is_stalled = not _goes_on(gap, max(gain, ascent.loss) / ascent.unit, rounds)
-                ascent.heat *= _REVIEW_COOLING if ascent.loss > gain else 1.0
-            if is_stalled and not (spent < hold and gap > least_held):
+                if ascent.loss > gain:
+                    ascent.refine()
+            is_held = spent < hold and min(gap, (cutoff - self._reached) / ascent.unit) > least_held
+            if is_stalled and not is_held:
                 return
 
     def _prove(self, ascent: Ascent) -> float:
@@ -135,6 +135,7 @@ class GraphRelaxation:
         self._clock.lap("certificate")
         if self._best is None or certificate.bound > self._best.bound:
             self._best, self._leader, self.name = certificate, ascent, ascent.name
+        self._reached = max(self._reached, certificate.bound)
         return certificate.bound
 
 
