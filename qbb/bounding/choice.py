@@ -27,10 +27,8 @@ _COLD = 3  # a node with nothing to inherit costs this many times as much
 _FEW_PRODUCTS = 10  # for each variable: with more, McCormick's bound is far too weak
 _NEARLY_LINEAR = 2  # and with no more than these, an LP is likely to beat Algorithm 1
 _LARGEST_PROGRAM = 1_000_000  # variables and entries of rows: a simplex method would never finish more
-_LOW_DEGREE = (
-    4  # products for each variable: without rows, an LP of odd cycles is too slow and weak with more
-)
-_LARGEST_CYCLES = 50_000  # and in all: each of its rounds would take minutes
+_LOW_DEGREE = 4  # products for each variable: an LP of odd cycles is too slow and weak with more,
+_LARGEST_CYCLES = 50_000  # or with more than these in all
 _LARGEST_GRAPH = 1_000_000  # products, each of which takes some hundred bytes with its cycles
 _FAR_CHEAPER = 50  # a model is sparse if a node's matrix has this many times its numbers
 _PRELUDE = 4.0  # passes over that matrix: what the sparse relaxation may cost before the dense one,

@@ -41,9 +41,8 @@ def factorise(
 ) -> Factorisation | None:
     """The factor of the matrix with these weights, without the ground. None if a pivot is not positive."""
     n = len(pattern.vertex)
-    size = (
-        cholesky.padded(pattern.core) // WIDE_LANES | 1
-    ) * WIDE_LANES  # an odd stride spreads over the cache
+    vectors = cholesky.padded(pattern.core) // WIDE_LANES | 1  # an odd stride spreads over the cache
+    size = vectors * WIDE_LANES
     R = aligned_zeros(size * size, np.float64).reshape(size, size)
     np.fill_diagonal(R, 1.0)
     factor = Factorisation(np.empty(len(pattern.start) - 1), np.empty(len(pattern.row)), R)

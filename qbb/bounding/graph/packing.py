@@ -63,6 +63,7 @@ def _pack(
     """Pass over the cycles. Each y_e minimises  2 weight y + square y^2 + (y - centre)^2 / give.
 
     `weight` includes the cycles' multiples. Only the first edges, which are the ground's, have a square.
+    A row of `aim` is an edge's y before it is clipped, its response to the weight, and the weight.
     """
     (start, code), gamma, aim = prices.cycles, prices.gamma, np.empty((len(y), 3))
     for _ in range(passes):
@@ -70,11 +71,8 @@ def _pack(
             return
         for e in range(len(y)):
             stiffer = 1 + give[e] * square[e] if e < len(square) else 1.0
-            aim[e, 0], aim[e, 1], aim[e, 2] = (
-                (y[e] - give[e] * weight[e]) / stiffer,
-                give[e] / stiffer,
-                weight[e],
-            )
+            aim[e, 0] = (y[e] - give[e] * weight[e]) / stiffer
+            aim[e, 1], aim[e, 2] = give[e] / stiffer, weight[e]
         for c in range(len(gamma)):
             violation, softness = 2.0, 0.0
             for k in range(uint64(start[c]), uint64(start[c + 1])):

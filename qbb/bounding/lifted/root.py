@@ -165,9 +165,9 @@ class Root:
         program, model, x = self.master.program, self._part.model, self.x
         fraction = (np.abs(x - np.rint(x)) * program.columns.whole)[: model.n]
         chosen = np.argsort(-fraction)[: min(np.count_nonzero(fraction > _FRACTIONAL), _TABLEAU_ROWS)]
-        families, chosen = (
-            (GRAPH_FAMILIES, chosen[:0]) if self._formulation.has_cycles else (FAMILIES, chosen)
-        )
+        families = FAMILIES
+        if self._formulation.has_cycles:
+            families, chosen = GRAPH_FAMILIES, chosen[:0]
         scene = Scene(
             program.columns, program.rows, model.m, self._part.structure, x, self.master.tableau(chosen)
         )
