@@ -46,7 +46,11 @@ class Rivalry:
                 yield ours
                 before = self._clock.work  # the caller may have counted its own
             self._spent += self._clock.work - before
-            if self._spent < price or ours is None or ours.certificate.bound >= task.cutoff:
+            if (
+                self._spent < self._graph.share * price
+                or ours is None
+                or ours.certificate.bound >= task.cutoff
+            ):
                 return
         for theirs in self._dense.steps(task):
             self._clock.count("separator", dense_work(task.model, N, False, True))

@@ -23,7 +23,7 @@ def history(dense_bound, limit, nodes=8):
             clock.count(name, work)
             yield Step(INFEASIBLE._replace(bound=bound), False)
 
-        return SimpleNamespace(name=name, steps=steps)
+        return SimpleNamespace(name=name, steps=steps, share=1.0)
 
     graph = way("g", 0.0, int(0.4 * _LEAST_PRICE))
     rivalry, bounds = Rivalry(way("d", dense_bound, 0), graph, limit, clock), []

@@ -25,6 +25,7 @@ _SETUP_WORK = 60  # operations for each number of the model
 
 _PAUSE = 150_000_000  # operations between two interim steps
 _SHORT_HOLD = 500_000_000  # and those for which a program can wait
+_FAR_SHARE = 0.125  # of a hold, for a wide gap: only a stronger relaxation can do much for that
 _PROVING = 3  # between two proofs, an ascent works for so many times what one costs,
 _PROOF_SPACING = 0.2  # and for this share of all before
 _COLD_ROUNDS, _WARM_ROUNDS = 16, 4  # until the first review. Each later one comes after as many again
@@ -44,6 +45,9 @@ class GraphRelaxation:
     Args:
         cutoff: Tells the tree's, which falls during a long node.
         room: The bytes that a factorisation may take.
+
+    Attributes:
+        share: The part of its hold that the last node deserved.
     """
 
     def __init__(
@@ -52,7 +56,7 @@ class GraphRelaxation:
         self._cutoff, self._stop, self._clock = cutoff, stop, stopwatch
         self._generator = np.random.default_rng(random)
         self._largest = int(min(max(room / _ENTRY_BYTES, _QUICK[0]), _LARGEST[0])), _LARGEST[1]
-        self.name = Mixing.name
+        self.name, self.share = Mixing.name, 1.0
 
     def is_quick(self, n: int) -> bool:
         return True
@@ -126,8 +130,9 @@ class GraphRelaxation:
                 is_stalled = not _goes_on(gap, max(gain, ascent.loss) / ascent.unit, rounds)
                 if ascent.loss > gain:
                     ascent.refine()
-            is_held = spent < hold and min(gap, (cutoff - self._reached) / ascent.unit) > least_held
-            if is_stalled and not is_held:
+            gap = min(gap, (cutoff - self._reached) / ascent.unit)
+            self.share = _FAR_SHARE if gap > _NARROW else 1.0
+            if is_stalled and not (spent < self.share * hold and gap > least_held):
                 return
 
     def _prove(self, ascent: Ascent) -> float:
