@@ -51,6 +51,7 @@ class Case:
         cuts: Whether a program's root gets linear cuts, which leave most small models no tree.
         nonnegative: Whether every dense node with rows tries that separator, and its children keep it.
         graphs: Whether presolve reduces the graph of products, as otherwise only that of a larger model.
+        factorises: Whether a node that is bounded on its graph has room for a factorisation.
     """
 
     Q: Array
@@ -73,6 +74,7 @@ class Case:
     cuts: bool = True
     nonnegative: bool = False
     graphs: bool = False
+    factorises: bool = True
 
     @property
     def n(self) -> int:

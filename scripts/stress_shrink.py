@@ -52,6 +52,7 @@ def _settings(case: Case) -> Iterator[Case]:
         "cuts",
         "nonnegative",
         "graphs",
+        "factorises",
     ):
         if getattr(case, name) != getattr(plain, name):
             yield replace(case, **{name: getattr(plain, name)})

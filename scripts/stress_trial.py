@@ -63,6 +63,7 @@ def describe_settings(case: Case) -> str:
     words += ["the nonnegative separator"] if case.nonnegative else []
     words += ["graph reductions"] if case.graphs else []
     words += [] if case.full else ["no full matrices"]
+    words += [] if case.factorises else ["no sparse factorisation"]
     words += [] if case.dense_limit is None else [f"dense limit {case.dense_limit}"]
     return ", ".join(words)
 
@@ -115,6 +116,8 @@ def _solve(case: Case, time_limit: float) -> qbb.Result | Outcome:
             patches.enter_context(patch.object(escalation, "_WIN", math.inf))
         if case.graphs:
             patches.enter_context(patch("qbb.presolve.presolve.may_shrink", return_value=True))
+        if not case.factorises:
+            patches.enter_context(patch("qbb.bounding.graph.relaxation.find_pattern", return_value=(None, 0)))
         if not case.full:
             patches.enter_context(patch.multiple(sparse, _SIMD_GAIN=0, _ROW_OVERHEAD=0))
         if case.dense_limit is not None:

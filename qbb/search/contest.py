@@ -2,7 +2,7 @@
 
 In a *duel*, both get the same node and about the same operations. The one that leaves the better bound keeps
 its children, and leads until the next duel. Each time that it wins again, that is further off. A specialist
-faces no duel while its pace promises an early end.
+faces no duel while its pace promises an early end. A program of odd cycles challenges after the first node.
 """
 
 import math
@@ -12,7 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from qbb.bounding.choice import dense_work, is_nearly_linear
+from qbb.bounding.choice import dense_work, is_nearly_linear, is_spin_model
+from qbb.bounding.dense import PoolInheritance
 from qbb.bounding.escalation import trial_price
 from qbb.search.node import STUCK, Branch, Messages, Node, Outcome, Runner
 from qbb.search.node_solver import NodeSolver
@@ -28,7 +29,10 @@ _FAVOURED_ROOT = 80_000_000  # and where the runs begin
 _HEAD_START = 300_000_000  # what Algorithm 1 has to itself where it is likely to win,
 _LONGEST_DUEL = 1_000_000_000  # and the runs, where they are, before they must face so dear a node
 _EXPLORING = 20_000_000  # the runs', before the first search of the whole model for points
+_SLICE = 100_000_000  # of a root under odd cycles, between two searches for points
 
+_OUTCLASSED = 100  # dense nodes before a program of odd cycles challenges them
+_GAINING = 0.5  # its first root gets as much work again while each doubling leaves only this share of its gap
 _HELD = 100e6  # bytes of inheritances that a duel may hold, where the queue's guard does not see them
 _TRUST = 6  # dense nodes: what the first root may cost where there are intervals, and else one
 _PREPARING = 0.1  # of the work since the last duel: what the runs may spend on their root, to challenge
@@ -58,14 +62,17 @@ class Contest:
         self._tree, self._solver, self._runner = tree, solver, runner
         self._allowance, self._clock, model = allowance, clock, tree.part.model
         self._has_intervals = bool(has_interval(model.table).any())
-        self._favoured = runner.trial > 0 or self._has_intervals or is_nearly_linear(model)
+        self._is_graph = is_spin_model(model)
+        is_linear = is_nearly_linear(model) and not self._is_graph
+        self._favoured = runner.trial > 0 or self._has_intervals or is_linear
         self._trust = _TRUST if self._has_intervals else 1
         self._runs_lead, self._patience, self._explored, self._work = is_forced, 0.0, 0, 0.0
         self._is_unbeaten = False  # whether the runs are a specialist's, and have won every duel
         self._counted = 0  # the operations that the last node of the surfaces counted, beyond its estimate
         root = dense_work(model, model.n, self._has_intervals, False)
         self._pace = Pace(root, trial_price(model.n + 1), is_symmetric)
-        self._next_duel = math.inf if is_forced else 0.0 if self._favoured else _HEAD_START
+        head_start = 1.0 if self._is_graph else _HEAD_START  # a graph's first node is quick, and tells much
+        self._next_duel = math.inf if is_forced else 0.0 if self._favoured else head_start
 
     @property
     def is_duel_due(self) -> bool:
@@ -82,6 +89,9 @@ class Contest:
     def _solve(self, node: Node) -> Outcome:
         if node.inheritance is STUCK or self._runner.has_failed:
             return self._solver.solve(node)
+        if self._is_graph and self.is_duel_due and isinstance(node.inheritance, PoolInheritance):
+            # The dense surfaces have beaten the graph's, whose bound is at least the program's.
+            self._next_duel = max(self._next_duel, _OUTCLASSED * self._cost(node))
         if self.is_duel_due and self._is_unbeaten and self._pace.is_end_in_sight(self._open_share()):
             self._next_duel = self._work + _RUN
         if self.is_duel_due:
@@ -102,6 +112,8 @@ class Contest:
         cost, is_first, rival = self._cost(node), self._favoured and not self._patience, replace(node)
         least = max(cost * self._trust, _FAVOURED_ROOT) if is_first else _LEAST_ROOT
         preparation = max(least, _PREPARING * self._work)
+        if self._is_graph and not self._patience:  # its first rounds say little, so it gets what a root had
+            preparation = max(preparation, min(self._work, _LONGEST_DUEL) / 2)
         is_postponed = is_first and cost > _LONGEST_DUEL
         trial = self._runner.trial if is_first else 0.0
         ran = self._runs_below(node, preparation, _RUN if is_postponed else cost * (trial or 1))
@@ -159,12 +171,31 @@ class Contest:
 
     def _run(self, node: Node, preparation: float, work: float, nodes: float) -> Outcome | None:
         before = self._clock.work
-        outcome = self._runner.run(node, preparation, work, nodes)
+        run = self._run_in_slices if self._is_graph else self._runner.run
+        outcome = run(node, preparation, work, nodes)
         self._work += self._clock.work - before
         self._pace.work += self._clock.work - before
         if outcome and outcome.children and self._clock.work > _EXPLORING * (self._explored + 1) ** 2:
             self._explored += 1
             self._solver.effort.explore()
+        return outcome
+
+    def _run_in_slices(self, node: Node, preparation: float, work: float, nodes: float) -> Outcome | None:
+        """A run whose root pauses for the heuristics, and outlasts `preparation` while it gains fast."""
+        probe, spent, gap = replace(node, bound=-math.inf), 0, math.inf  # its bound is the program's own
+        while True:
+            before = self._clock.work
+            outcome = self._runner.run(probe, min(preparation - spent, _SLICE), work, nodes)
+            node.bound, spent = max(node.bound, probe.bound), spent + self._clock.work - before
+            if outcome is not None or self._runner.has_failed or self._clock.work == before:
+                break
+            self._solver.effort.explore()
+            if spent >= preparation:
+                if self._patience or not self._tree.cutoff - probe.bound < _GAINING * gap:
+                    break
+                gap, preparation = self._tree.cutoff - probe.bound, 2 * spent
+        for child in outcome.children if outcome else ():
+            child.bound = max(child.bound, node.bound)
         return outcome
 
     def _is_on_trial(self) -> bool:
@@ -175,6 +206,8 @@ class Contest:
             return self._tree.open_share
 
     def _cost(self, node: Node) -> float:
+        if self._is_graph and self._counted:  # all of its relaxations count their work
+            return self._counted
         is_warm = node.inheritance is not None and not isinstance(node.inheritance, Branch | Messages)
         free = int(np.count_nonzero(node.lower < node.upper))
         return dense_work(self._tree.part.model, free, self._has_intervals, is_warm) + self._counted * is_warm

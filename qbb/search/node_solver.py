@@ -16,7 +16,7 @@ from qbb.search.node import Node, Outcome, Standing
 from qbb.search.precision import bound_rounding
 from qbb.search.splitter import Splitter
 from qbb.search.supports import Supports
-from qbb.search.toolkit import Toolkit
+from qbb.search.toolkit import Toolkit, anneals
 from qbb.search.tree import Tree
 from qbb.standard.form import Model, objective
 from qbb.standard.frame import Frame, frame_of
@@ -227,8 +227,8 @@ class NodeSolver:
             node.bound, self._tree.method = max(node.bound, certificate.bound), self._relaxation.name
             if certificate.bound >= min(self._tree.cutoff, task.cutoff):
                 break
-            if interim and node.share == 1:
-                self.effort.explore()  # a large root may be all that there is time for
+            if interim and (node.share == 1 or anneals(self._tree.part)):
+                self.effort.explore()  # a large node may be all that there is time for
                 self._search_near(task.frame, certificate, task.fixed, upper)
         return certificate
 

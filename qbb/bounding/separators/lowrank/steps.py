@@ -121,7 +121,9 @@ def iterate(
         if pace.sigma:
             clique_prices.ascend_triangles(factor, work.triangles)
             clique_prices.ascend_pentagons(factor, work.pentagons)
-            product_prices.ascend(factor, sides, priced, N, _PRODUCTS * pace.sigma, work.candidates.lines, stop)
+            product_prices.ascend(
+                factor, sides, priced, N, _PRODUCTS * pace.sigma, work.candidates.lines, stop
+            )
         if scale and step == 0:
             sweeps.round_rows(V, int64(0), len(V), work.rounded)
         if scale and (step == 0 or pace.sigma):
