@@ -36,6 +36,7 @@ class Tree:
         rounding: How far below `value` the rounding of values may hide a point.
         blurred: How many nodes have been blurred, as `precision` has it.
         nodes: How many nodes have been solved.
+        volunteered: Operations that idle threads have spent on points, and that busy ones may yet save.
     """
 
     def __init__(self, part: Part, precision: Precision, depth_first: bool) -> None:
@@ -48,7 +49,7 @@ class Tree:
         self.x: Vector | None = None
         self.value = self.cutoff = self.closed_bound = self._pruned_bound = math.inf
         self.floor = -math.inf
-        self.rounding = self._error = 0.0
+        self.rounding = self._error = self.volunteered = 0.0
         self.nodes = self.blurred = 0
         self._method = self._floor_method = ""
 

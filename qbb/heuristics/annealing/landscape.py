@@ -67,7 +67,9 @@ class Chart:
         self.landscape = Landscape(
             np.searchsorted(row, np.arange(model.n + 1)).astype(np.uint32),
             self._place[column].astype(np.uint32),
-            *((terms / unit).astype(np.float32) for terms in (weight, slope[order], curvature[order])),
+            (weight / unit).astype(np.float32),
+            (slope[order] / unit).astype(np.float32),
+            (curvature[order] / unit).astype(np.float32),
             (has_two_values(table) | (model.lower == upper))[order],
             first,
             np.ascontiguousarray((lengths / np.where(radius > 0, radius, 1.0)[owner]).T, np.float32),
