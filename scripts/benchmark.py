@@ -68,6 +68,7 @@ def _field(arguments: argparse.Namespace) -> list[Contender]:
     field = [contenders.qbb_with(spec) for spec in arguments.qbb or ["default"]]
     field += map(contenders.installed, arguments.installed)
     field += map(contenders.command, arguments.command)
+    field += map(contenders.annealer, arguments.annealer)
     field += [contenders.scip()] if arguments.scip else []
     field += [contenders.gurobi()] if arguments.gurobi else []
     if len({contender.name for contender in field}) < len(field):
@@ -122,6 +123,14 @@ def _parser() -> argparse.ArgumentParser:
         default=[],
         metavar="NAME=COMMAND",
         help="a program that prints one JSON line with status, objective, nodes and seconds; repeatable",
+    )
+    add(
+        "--annealer",
+        type=int,
+        action="append",
+        default=[],
+        metavar="READS",
+        help="run dwave-samplers' annealer too, with the time shared among so many reads; repeatable",
     )
     add("--scip", action="store_true", help="run SCIP too")
     add("--gurobi", action="store_true", help="run Gurobi too; its free licence forbids publishing the times")

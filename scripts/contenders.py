@@ -113,6 +113,14 @@ def gurobi() -> Contender:
     return Contender("Gurobi", partial(_in_child, _THIS_PYTHON, "gurobi", {}))
 
 
+def annealer(reads: int) -> Contender:
+    """The simulated annealing of dwave-samplers, which shares the time limit among about so many reads."""
+    require("dwave", extra="annealer")
+    if reads < 1:
+        raise qbb.InputError(f"the annealer needs at least one read, got {reads}")
+    return Contender(f"annealer {reads}", partial(_in_child, _THIS_PYTHON, "annealer", {"reads": reads}))
+
+
 def command(spec: str) -> Contender:
     """Any program, given as "NAME=COMMAND", whose last line of output is a JSON object with a Run's fields.
 

@@ -48,6 +48,17 @@ def maxcut(n: int, seed: int = 0, density: float = 0.5) -> qbb.Problem:
     return qbb.Problem(-W, W.sum(axis=1), qbb.Binary(), sense="max", name=f"maxcut-n{n}")
 
 
+def sparsecut(n: int, seed: int = 0, degree: int = 4) -> qbb.Problem:
+    """Like `maxcut`, with n degree / 2 edges between random ends. Repeated edges add up, and loops go."""
+    from scipy.sparse import coo_array
+
+    left, right = np.random.default_rng(seed).integers(n, size=(2, n * degree // 2))
+    W = coo_array((1.0 * (left != right), (left, right)), shape=(n, n))
+    return qbb.Problem(
+        -2 * W, W.sum(axis=0) + W.sum(axis=1), qbb.Binary(), sense="max", name=f"sparsecut-n{n}"
+    )
+
+
 def mixed(n: int, seed: int = 0, negative: float = 0.5) -> qbb.Problem:
     """The objective of `integer`, with every kind of domain in turn."""
     Q, q = _spectral_objective(np.random.default_rng(seed), n, negative)
@@ -91,7 +102,7 @@ def shuffled_sum(blocks: Sequence[qbb.Problem], seed: int = 0) -> qbb.Problem:
 
 
 FAMILIES: dict[str, Callable[..., qbb.Problem]] = {
-    family.__name__: family for family in (integer, ternary, boxqp, maxcut, mixed, constrained)
+    family.__name__: family for family in (integer, ternary, boxqp, maxcut, sparsecut, mixed, constrained)
 }
 EXAMPLES = (
     (integer, 10),
@@ -137,6 +148,7 @@ def main(argv: list[str] | None = None) -> None:
     group.add_argument("--seed", type=int, help="default: 0")
     group.add_argument("--negative", type=float, help="the share of negative eigenvalues (default: 0.5)")
     group.add_argument("--density", type=float, help="the share of nonzero entries (default: 0.5)")
+    group.add_argument("--degree", type=int, help="the mean degree of a sparse graph (default: 4)")
     group.add_argument("--width", type=int, help="integers range over -WIDTH..WIDTH (default: 3)")
     parameters = vars(parser.parse_args(argv))
     name, n, output, examples = (parameters.pop(key) for key in ("family", "n", "output", "examples"))

@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -146,10 +147,49 @@ def _gurobi(problem: qbb.Problem, job: Job, first: bool) -> Iterator[Solve]:
         yield solve
 
 
+@contextmanager
+def _annealer(problem: qbb.Problem, job: Job, first: bool) -> Iterator[Solve]:
+    """Reads follow each other until the time is up, with as many sweeps as let about `reads` of them fit."""
+    from dwave.samplers import SimulatedAnnealingSampler
+
+    model, sign = _binary_model(problem)
+    sample = partial(SimulatedAnnealingSampler().sample, model, seed=0)
+    sweeps = 100
+    while (seconds := sample(num_sweeps=sweeps).info["timing"]["sampling_ns"] / 1e9) < WARM_UP / 5:
+        sweeps *= 2
+    sweeps = math.ceil(sweeps * job.time_limit / (seconds * job.options["reads"]))
+
+    def solve() -> Run:
+        began = time.perf_counter()
+        reads = sample(
+            num_reads=2 * job.options["reads"],
+            num_sweeps=sweeps,
+            interrupt_function=lambda: time.perf_counter() - began >= job.time_limit,
+        )
+        return Run("time_limit", time.perf_counter() - began, sign * float(reads.first.energy))
+
+    yield solve
+
+
+def _binary_model(problem: qbb.Problem) -> tuple[Any, float]:
+    """A QUBO or an Ising model as dimod's, to be minimised, and the sign that gives the problem's values."""
+    import dimod
+    from scipy.sparse import coo_array, triu
+
+    kinds = {(qbb.Binary(),): "BINARY", (qbb.Spin(),): "SPIN"}
+    if problem.m or (kind := kinds.get(tuple(set(problem.domains)))) is None:
+        raise qbb.InputError("the annealer takes only binary or only spin variables, and no rows")
+    sign = 1.0 if problem.sense == "min" else -1.0
+    Q, q, constant = sign * coo_array(problem.Q), sign * problem.q, sign * problem.constant
+    q, constant = (q + Q.diagonal(), constant) if kind == "BINARY" else (q, constant + Q.trace())
+    pairs = triu(Q + Q.T, 1, "coo")
+    return dimod.BQM.from_numpy_vectors(q, (pairs.row, pairs.col, pairs.data), constant, kind), sign
+
+
 def _mps_file(problem: qbb.Problem, job: Job) -> str:
     file = str(Path(job.scratch, "instance.mps"))
     qbb.write(problem, file)
     return file
 
 
-_SOLVERS = {"qbb": _qbb, "scip": _scip, "gurobi": _gurobi}
+_SOLVERS = {"qbb": _qbb, "scip": _scip, "gurobi": _gurobi, "annealer": _annealer}

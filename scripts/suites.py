@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,14 +29,14 @@ class Suite(NamedTuple):
     optional: bool = False
 
 
-def _binary_nonconvex(paths: list[Path]) -> list[Path]:
-    """Those that the instances.csv beside them puts in Mittelmann's benchmark of that name."""
+def _marked(benchmark: str, paths: list[Path]) -> list[Path]:
+    """Those that the instances.csv beside them puts in one of Mittelmann's benchmarks."""
     table = paths[0].with_name("instances.csv")
     with table.open(newline="") as lines:
         rows = csv.DictReader(lines, restval="")
         if not {"file", "mittelmann_2026"} <= set(rows.fieldnames or ()):
             raise qbb.InputError(f"{table}: expected the columns file and mittelmann_2026")
-        marked = {row["file"] for row in rows if "binary_nonconvex" in row["mittelmann_2026"].split("+")}
+        marked = {row["file"] for row in rows if benchmark in row["mittelmann_2026"].split("+")}
     return [path for path in paths if path.name in marked]
 
 
@@ -98,7 +99,21 @@ SUITES = {
         "those of them in Mittelmann's nonconvex binary benchmark",
         60,
         ("qplib_linear/*",),
-        choose=_binary_nonconvex,
+        choose=partial(_marked, "binary_nonconvex"),
+    ),
+    "qplib-qubo": Suite(
+        "those in his QUBO benchmark", 600, ("qplib_linear/*",), choose=partial(_marked, "qubo")
+    ),
+    "biqmac": Suite("the Biq Mac library", 60, ("biqmac/*/*",)),
+    "large-qubo": Suite(
+        "Gset, Beasley's QUBOs of n = 500 and 1000, and chimera graphs",
+        5,
+        ("gset/*", "qubo_large/*", "minlplib/official/chimera_*"),
+    ),
+    "huge-graphs": Suite(
+        "random cuts with 100,000 nodes, of degree 3 and 6",
+        5,
+        make=lambda: [generate.sparsecut(100_000, degree=degree) for degree in (3, 6)],
     ),
     "minlplib": Suite("MINLPLib's QPs with linear constraints", 60, ("minlplib/**/*",)),
     "meanvar": Suite(

@@ -53,7 +53,6 @@ class Rivalry:
             ):
                 return
         for theirs in self._dense.steps(task):
-            self._clock.count("separator", dense_work(task.model, N, False, True))
             if ours is None or theirs.certificate.bound > ours.certificate.bound:
                 self._last, self._dense_leads = self._dense, True
             best = theirs if ours is None or self._last is self._dense else ours

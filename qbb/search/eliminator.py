@@ -1,4 +1,4 @@
-"""When to solve a whole part, or a node of it, by elimination instead of branching.
+"""When to solve a whole part by elimination instead of branching.
 
 The price of an elimination is known in advance. A cheap one comes before any other work. A dear one waits
 until the tree has cost a share of it: the tree may close first, and a stop finds a point and a bound.
@@ -30,7 +30,6 @@ _PLANAR = 3  # products for each variable: a small model with more is seldom thi
 _ROUNDS = 50  # a sparse node takes the rounds of a dense one for each so many free variables
 _SHARE = 0.5  # of its price: what the tree must have cost before an elimination
 _RECOVERY = 3  # passes that finding the point takes, where the tables cannot all be kept
-_SHRUNK = 0.75  # of the free variables in the last box that was too wide: a node with fewer is worth planning
 _KEPT = 16e6  # bytes of tables that are kept for the way back: fresh memory costs more than further passes
 _LARGE = 50_000  # a model of more numbers keeps more, since planning those passes costs more still
 _ROOM = 0.5  # the share of the memory that is left which the tables may take
@@ -45,7 +44,6 @@ class Eliminator:
         self._kept = _KEPT * max(model.size / _LARGE, 1) if memory_limit is None else _KEPT
         self._plan: Plan | None = None
         self._spent = 0.0  # by the tree
-        self._too_many = model.n  # free variables, in the last box that was too wide
         is_likely = products_of(model) <= _PLANAR * model.n
         is_first = is_likely or dense_work(model, model.n, False, False) >= _DEAR_ROOT
         self._due = 0.0 if is_first else 1.0  # what the tree must have spent; infinite during an attempt
@@ -53,7 +51,7 @@ class Eliminator:
     def solve(self, node: Node, solve: Callable[[Node], Outcome], stop: Flag, clock: Stopwatch) -> Outcome:
         """Close the node, and perhaps all others. If that is too dear, let a solver work on it."""
         tree, free = self._tree, int(np.count_nonzero(node.lower < node.upper))
-        outcome = self._by_whole(node, stop) or self._by_box(node, free, stop)
+        outcome = self._by_whole(node, stop)
         clock.lap("elimination")
         if outcome is not None:
             return outcome
@@ -80,39 +78,23 @@ class Eliminator:
         tree, lower, upper = self._tree, self._model.lower.copy(), self._model.upper.copy()
         plan = self._plan = self._plan or self._planned(lower, upper, None, stop)
         if plan is not None:
-            if self._spent < _SHARE * plan.work and not self._is_cheap(plan, is_warm=False):
+            if self._spent < _SHARE * plan.work and not self._is_cheap(plan):
                 return _SHARE * plan.work
             if not self._fits(plan):
                 return 2 * self._spent + plan.work
             tree.method = _NAME
             if (bound := plan.run(lower, upper, stop)) is not None:
                 tree.prove(bound, _NAME)
-                self._recover(plan, lower, upper, lambda: tree.is_proven, stop)
+                self._recover(plan, lower, upper, stop)
         if stop[0]:
             return self._spent
         self._plan = None
         return math.inf
 
-    def _by_box(self, node: Node, free: int, stop: Flag) -> Outcome | None:
-        """Close a node in which so much is fixed that it has become thin."""
-        if not 0 < free <= _SHRUNK * self._too_many:
-            return None
-        tree, lower, upper = self._tree, node.lower.copy(), node.upper.copy()
-        plan = self._planned(lower, upper, None, stop)
-        is_worth = plan is not None and self._is_cheap(plan, is_warm=True) and self._fits(plan)
-        if plan is not None and is_worth and (bound := plan.run(lower, upper, stop)) is not None:
-            self._recover(plan, lower, upper, lambda: bound >= tree.cutoff, stop)
-            if bound >= tree.cutoff:
-                return Outcome([], bound)
-        self._too_many = free
-        return None
-
-    def _recover(
-        self, plan: Plan, lower: Vector, upper: Vector, is_idle: Callable[[], bool], stop: Flag
-    ) -> None:
+    def _recover(self, plan: Plan, lower: Vector, upper: Vector, stop: Flag) -> None:
         """Offer the best point of a box that a pass has begun to fix, unless the incumbent will do."""
         while (lower < upper).any():
-            rest = None if is_idle() else self._planned(lower, upper, plan.tree.order, stop)
+            rest = None if self._tree.is_proven else self._planned(lower, upper, plan.tree.order, stop)
             if rest is None or not self._fits(rest) or rest.run(lower, upper, stop) is None:
                 return
             plan = rest
@@ -125,9 +107,9 @@ class Eliminator:
         order = best_order(expansion, stop) if order is None else order
         return None if order is None else plan_of(expansion, order, self._kept)
 
-    def _is_cheap(self, plan: Plan, is_warm: bool) -> bool:
-        """Whether an elimination, with its point, costs less than one node would."""
-        node = dense_work(self._model, len(plan.tree.order), False, is_warm)
+    def _is_cheap(self, plan: Plan) -> bool:
+        """Whether an elimination, with its point, costs less than the root would."""
+        node = dense_work(self._model, len(plan.tree.order), False, False)
         work = plan.work * (1 if plan.finds_all else _RECOVERY)
         return work <= min(node, _AT_ONCE + _ENTRY * self._model.size)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.bounding.certificate import Certificate
+from qbb.bounding.choice import dense_work
 from qbb.bounding.relaxation import Task
 from qbb.bounding.signs import sign_bound
 from qbb.bounding.tightening import tighten
@@ -70,7 +71,7 @@ class NodeSolver:
         self._model = tree.part.model
         self._settings = toolkit.settings
         self._stop = stop
-        self._lap = stopwatch.lap
+        self._clock, self._lap = stopwatch, stopwatch.lap
         self._relaxation = toolkit.relaxation(tree, random, stop, stopwatch)
         self._leeway = toolkit.leeway(tree, random, stop)
         self._heuristics = toolkit.heuristics(tree, random, stop)
@@ -222,14 +223,18 @@ class NodeSolver:
 
     def _relax(self, node: Node, task: Task, upper: Vector) -> Certificate | None:
         """Raise the bound of a node in flight, so that a long root shows its progress."""
-        certificate = None
+        certificate, clock, is_annealed = None, self._clock, anneals(self._tree.part)
+        counted = clock.work
         for certificate, interim in self._relaxation.steps(task):
+            if is_annealed and clock.work == counted:  # a dense step earns the annealer its share too
+                clock.count("separator", dense_work(task.model, task.frame.N, False, True))
             node.bound, self._tree.method = max(node.bound, certificate.bound), self._relaxation.name
             if certificate.bound >= min(self._tree.cutoff, task.cutoff):
                 break
-            if interim and (node.share == 1 or anneals(self._tree.part)):
+            if interim and (node.share == 1 or is_annealed):
                 self.effort.explore()  # a large node may be all that there is time for
                 self._search_near(task.frame, certificate, task.fixed, upper)
+            counted = clock.work
         return certificate
 
     def _search_near(self, frame: Frame, certificate: Certificate, lower: Vector, upper: Vector) -> Hints:

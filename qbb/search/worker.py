@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from qbb.search.contest import Contest
+from qbb.search.decomposer import Decomposer, may_fall_apart
 from qbb.search.effort import Effort
 from qbb.search.node import Node, Outcome
 from qbb.search.node_solver import NodeSolver
@@ -62,12 +63,17 @@ class Worker:
         return self._solvers[tree]
 
     def _new_solver(self, tree: Tree) -> Callable[[Node], Outcome]:
-        """The one place where symmetry and elimination enter the search."""
+        """The one place where symmetry, components and elimination enter the search."""
         brancher = OrbitalBrancher(tree, self._stop)
         solve = partial(brancher.solve, solve=self._plain_solver(tree, brancher).solve)
+        if may_fall_apart(tree.part):
+            solve = partial(Decomposer(tree, self._component_solver, self._stop).solve, solve=solve)
         if (eliminator := self._toolkit.eliminator(tree)) is None:
             return solve
         return partial(eliminator.solve, solve=solve, stop=self._stop, clock=self.stopwatch)
+
+    def _component_solver(self, tree: Tree) -> Callable[[Node], Outcome]:
+        return NodeSolver(tree, self._toolkit, self._random, self._stop, self.stopwatch).solve
 
     def _plain_solver(self, tree: Tree, brancher: OrbitalBrancher) -> NodeSolver | Contest:
         tools = self._random, self._stop, self.stopwatch

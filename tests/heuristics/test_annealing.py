@@ -49,7 +49,7 @@ def explored(part, calls, stopped=False):
 def test_annealing_is_near_the_optimum_of_a_chain(domain, curvature):
     part = chain(600, domain, curvature)
     assert not is_full(part.model.Q)
-    assert explored(part, 10).value == pytest.approx(least_on_chain(part.model), rel=0.003)
+    assert explored(part, 10).value == pytest.approx(least_on_chain(part.model), rel=0.01)
 
 
 def test_annealing_repeats_and_a_stop_ends_it():

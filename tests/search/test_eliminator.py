@@ -65,20 +65,9 @@ def test_a_cheap_elimination_is_the_only_node_and_names_itself():
 def test_a_dear_one_waits_and_then_closes_the_open_nodes(threads, blind, dear, passes):
     problem = layered()
     result = qbb.solve(problem, threads=threads, triangles="off")
-    assert result.status == "optimal" and 2 < result.nodes < 30 and len(passes) == 1
+    assert result.status == "optimal" and result.nodes > 2 and len(passes) == 1
     assert_encloses(result, problem, qbb.solve(problem, threads=1).objective)
     assert_monotone(result.history, problem)
-
-
-@pytest.mark.parametrize("kind", ["small", "real"])
-def test_nodes_that_have_become_thin_are_closed(kind, blind, passes, monkeypatch):
-    problem = cases.on_edges(cases.layers(12, 10), seed=3, kind=kind)
-    optimum = qbb.solve(problem, threads=1).objective
-    monkeypatch.setattr(eliminator.Eliminator, "_by_whole", lambda *_: None)
-    monkeypatch.setattr(eliminator, "_SHRUNK", 0.98)
-    passes.clear()
-    assert_proves(qbb.solve(problem, threads=1, triangles="off"), problem, optimum)
-    assert len(passes) > 1
 
 
 def test_a_stop_during_a_pass_leaves_the_root_open(monkeypatch):

@@ -16,7 +16,7 @@ _MELTED, _REHEATED, _FROZEN = (0.3, 0.42), (0.17, 0.25), 0.08
 _REACHES = (0.1, 2.0)  # a convex variable settles by steps through its range, but melts by jumps across it
 _QUENCH = 20  # one sweep in this many cools the rest of the way
 _SETTLING = 4  # sweeps that bring a random point near a local minimum
-_SELECTIONS, _CULLED = 10, 2  # times in a run that so many of the worst replicas make way for the best
+_SELECTIONS, _CULLED = 10, 2  # the stages of such a run, and the replicas that go between two
 _SWEEPS_PER_PASS = 20  # a run affords a selection and a crossover for each so many sweeps
 
 
@@ -37,8 +37,11 @@ class Annealer:
         self._scales = [stiffness(self._chart.landscape, self._Z, reach) for reach in _REACHES]
         self.stiffness = self._scales[-1] * self._chart.unit
 
-    def run(self, start: Vector | None, sweeps: int) -> Vector:
-        """Anneal from a point, at a heat that leaves its outline, or else from random corners."""
+    def run(self, start: Vector | None, sweeps: int, selects: bool) -> Vector:
+        """Anneal from a point, at a heat that leaves its outline, or else from random corners.
+
+        If it `selects`, the worst replicas now and then make way for the best.
+        """
         Z, land, passes = self._Z, self._chart.landscape, 1 + sweeps // _SWEEPS_PER_PASS
         if start is None:
             self._scatter()
@@ -48,12 +51,12 @@ class Annealer:
         fine, coarse = self._scales
         scale = self._generator.uniform(min(fine, coarse), coarse)
         hottest, coldest = hottest * (coarse if start is None else scale), _FROZEN * scale
-        for stage in np.array_split(np.linspace(hottest, coldest, sweeps), min(passes, _SELECTIONS)):
+        stages = min(passes, _SELECTIONS) if selects else 1
+        for number, stage in enumerate(np.array_split(np.linspace(hottest, coldest, sweeps), stages)):
+            if number and not self._stop[0]:
+                ranking = energies(land, Z).argsort()
+                Z[:, ranking[-_CULLED:]] = Z[:, ranking[:_CULLED]]
             self._cool(stage)
-            if self._stop[0]:
-                break
-            ranking = energies(land, Z).argsort()
-            Z[:, ranking[-_CULLED:]] = Z[:, ranking[:_CULLED]]
         self._cool(np.linspace(coldest, 0.0, _SETTLING + sweeps // _QUENCH))
         first, *others = energies(land, Z).argsort()[:passes]
         x = self._chart.point(Z[:, first])
