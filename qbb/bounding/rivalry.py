@@ -21,7 +21,8 @@ _REBUFF = 4  # each trial that the dense relaxation loses puts the next so many 
 class Rivalry:
     """A `Relaxation` of two. Once the graph's has cost a good part of a dense root, a node gets both.
 
-    If the dense one then gives the better bound, it keeps all nodes up to the order `limit`.
+    A cold root is held until then. If the dense one gives the better bound, it keeps all nodes up to the
+    order `limit`.
     """
 
     def __init__(self, dense: Relaxation, graph: "GraphRelaxation", limit: int, stopwatch: Stopwatch) -> None:
@@ -41,7 +42,8 @@ class Rivalry:
         price = math.inf if self._limit < N else 0.0 if self._dense_leads else self._patience * _price(task)
         if price:
             self._last, before = self._graph, self._clock.work
-            for ours in self._graph.steps(task, price - self._spent if price < math.inf else 0.0):
+            is_held = price < math.inf and task.inheritance is None and self._patience == 1
+            for ours in self._graph.steps(task, price - self._spent if is_held else 0.0):
                 self._spent += self._clock.work - before
                 yield ours
                 before = self._clock.work  # the caller may have counted its own

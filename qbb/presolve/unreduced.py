@@ -11,13 +11,13 @@ from qbb.presolve.lattice import decimal_step
 from qbb.presolve.part import build_part
 from qbb.presolve.postsolve import NO_POSTSOLVE, NOTHING_ELIMINATED
 from qbb.presolve.presolve import Presolved
-from qbb.presolve.reduction import Reduction
+from qbb.presolve.reduction import Infeasible, Reduction
 
 
 def unreduced(problem: Problem, tolerance: float) -> Presolved | None:
     """One part with all of the variables, whose domains must be bounded and hold two values or more.
 
-    None if a row is empty, or has sides that no number meets.
+    None if a row is empty or plainly cannot be met, which presolve is to say.
     """
     _, lower, upper = problem.constraints
     if problem.m and not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
@@ -27,9 +27,11 @@ def unreduced(problem: Problem, tolerance: float) -> Presolved | None:
     if rows.m and not (rows.start[:-1] < rows.start[1:]).all():
         return None
     block = Block(np.arange(n), reduction.Q, reduction.q, rows)
-    part = build_part(
-        reduction, block, reduction.q_low, np.zeros(n, np.int64), np.arange(rows.m), NO_POSTSOLVE
-    )
+    labels, own_rows = np.zeros(n, np.int64), np.arange(rows.m)
+    try:
+        part = build_part(reduction, block, reduction.q_low, labels, own_rows, NO_POSTSOLVE)
+    except Infeasible:
+        return None
     inside = reduction.nearest(np.zeros(n))
     if not part.step:
         stated = np.concatenate((gate.table.lower, gate.table.upper, inside))

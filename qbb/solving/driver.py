@@ -177,8 +177,8 @@ class _Solve:
         reporter = Reporter(presolved, self._search, past._replace(seconds=past.seconds + setup), callback)
         reporter.timings["presolve"] += setup
         self._presolved, self._reporter = presolved, reporter
-        is_brief = supervisor.is_carefree and all(part.basis is None for part in presolved.parts)
-        self._explore(presolved, toolkit, self._search, reporter, is_brief)
+        is_plain = settings.relaxation == "auto" and all(part.basis is None for part in presolved.parts)
+        self._explore(presolved, toolkit, self._search, reporter, is_plain and supervisor.is_carefree)
 
     def halt(self, reason: Status) -> None:
         """Note a stop that came outside the search."""

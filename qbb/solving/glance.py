@@ -13,6 +13,7 @@ from qbb.bounding.subproblem import Subproblem, restrict_model
 from qbb.bounding.surface import Proposal, Surface
 from qbb.heuristics.local_search import descend
 from qbb.model.domains import Domain
+from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.model.settings import Settings
 from qbb.presolve.unreduced import unreduced
@@ -62,11 +63,12 @@ class Glance:
             return False
         model = presolved.parts[0].model
         root = Outcome([Node(model.lower, model.upper, -np.inf)], nodes=0)
-        self.presolved, self.forest = (
-            presolved,
-            plant(presolved, [Snapshot(None, root)], start, self._settings),
-        )
-        return True
+        try:
+            self.forest = plant(presolved, [Snapshot(None, root)], start, self._settings)
+        except InputError:  # the start is at fault only if the problem is feasible
+            return False
+        self.presolved = presolved
+        return bool(self.forest.trees[0].queue)
 
     def load(self) -> None:
         """Intervals cannot be enumerated, so they get the search's tools."""
@@ -125,7 +127,8 @@ def _enumerate(tree: Tree, stop: Flag) -> float | None:
         descend(model, x, stop)
         tree.offer(x)
     random = np.ones(1, np.uint64)  # it serves only to estimate the size
-    return Finisher(tree, random, stop, _BUDGET).finish(model, frame, certificate, model.lower)
+    bound = Finisher(tree, random, stop, _BUDGET).finish(model, frame, certificate, model.lower)
+    return None if bound is None else max(bound, certificate.bound)
 
 
 def _even_surface(sub: Subproblem) -> Surface:

@@ -3,6 +3,8 @@
 numba runs Python code to build a kernel's result, and does not check whether that has raised.
 """
 
+import ctypes
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -15,6 +17,13 @@ from qbb.support.jit import Flag
 _NUMBERS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGALRM") if hasattr(signal, name)
 ]
+_C_LIBRARY = ctypes.CDLL(None) if os.name == "posix" else None
+
+
+class _Action(ctypes.Array[ctypes.c_uint64]):
+    """Room for any system's `struct sigaction`."""
+
+    _type_, _length_ = ctypes.c_uint64, 64
 
 
 @contextmanager
@@ -32,6 +41,7 @@ def interrupts_held(stop: Flag) -> Iterator[None]:
             stop[0] = True
             raised.append(error)
 
+    actions = {number: _action(number) for number in handlers}
     try:
         for number in handlers:
             signal.signal(number, hold)
@@ -40,5 +50,17 @@ def interrupts_held(stop: Flag) -> Iterator[None]:
         for number, handler in handlers.items():
             if signal.getsignal(number) is hold:  # a handler may have chosen another
                 signal.signal(number, handler)
+                _action(number, actions[number])
         if raised:
             raise raised[0]
+
+
+def _action(number: int, new: _Action | None = None) -> _Action:
+    """The system's record of a signal's handler, which `new` replaces.
+
+    `signal.signal` knows only Python's, and would lose one that a library has put above that.
+    """
+    old = _Action()
+    if _C_LIBRARY is not None:
+        _C_LIBRARY.sigaction(int(number), new, old)
+    return old

@@ -7,11 +7,15 @@ import pytest
 from scipy.sparse import diags_array
 
 import qbb
+from qbb.heuristics.annealing.landscape import Chart
+from qbb.heuristics.annealing.replicas import energies
 from qbb.heuristics.annealing.schedule import SparseHeuristics
 from qbb.heuristics.crossover import cross
 from qbb.standard.form import objective
 from qbb.standard.sparse import empty, is_full
 from qbb.support.jit import random_state
+from qbb.support.lanes import LANES
+from scripts import generate
 from tests.heuristics.cases import Best, assignment, flag
 from tests.presolve.cases import run_presolve, values_of
 
@@ -74,3 +78,23 @@ def test_crossover_keeps_the_rows():
         least = min(objective(model, x), objective(model, other))
         cross(model, x, other)
         assert part.admit(x) is not None and objective(model, x) <= least + 1e-12
+
+
+def test_a_held_pivot_may_turn_and_the_point_is_mirrored_back():
+    part = max(run_presolve(generate.sparsecut(400, degree=5)).parts, key=lambda part: part.model.n)
+    chart, (mirror,) = Chart(part), part.mirrors
+    x = explored(part, 3).x
+    image = chart.opposite(x)
+    assert image[mirror.members[mirror.pivot]] != x[mirror.members[mirror.pivot]]
+    assert objective(part.model, image) == objective(part.model, x)
+    assert np.array_equal(chart.point(chart.replica(image)), image)
+
+
+@pytest.mark.parametrize("domain", [qbb.Spin(), qbb.Integer(-3, 3), qbb.Values(-2, 0, 0.5, 3)])
+def test_the_landscape_is_the_objective_up_to_a_constant(domain):
+    part = chain(300, domain, 1.5)
+    model, chart, random = part.model, Chart(part), np.random.default_rng(0)
+    points = random.uniform(model.lower, model.upper, (LANES, model.n))
+    Z = np.ascontiguousarray(np.transpose([chart.replica(x) for x in points]))
+    ours, true = chart.unit * energies(chart.landscape, Z), np.array([objective(model, x) for x in points])
+    assert ours - ours[0] == pytest.approx(true - true[0], abs=1e-4 * np.ptp(true))

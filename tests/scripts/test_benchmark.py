@@ -69,6 +69,17 @@ def test_contenders_side_by_side_saved_and_plotted(folder, capsys):
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize(("domain", "sense"), [(qbb.Binary(), "max"), (qbb.Spin(), "min")])
+def test_the_annealer_sees_the_same_objective(domain, sense, tmp_path):
+    pytest.importorskip("dwave.samplers")
+    problem = qbb.Problem([[1, -4, 0], [2, -3, 5], [1, 0, 2]], [1, 2, -3], domain, constant=7, sense=sense)
+    qbb.write(problem, tmp_path / "a.json")
+    words = ["a.json", "--annealer", "4", "--time-limit", "0.2", "--save", str(tmp_path / "saved")]
+    assert benchmark.main([str(tmp_path), *words]) == 0
+    (row,) = comparison.load(tmp_path / "saved")
+    assert row.runs["annealer 4"].objective == row.runs["qbb"].objective
+
+
 def test_a_wrong_command_fails_the_benchmark(folder, capsys):
     report = json.dumps({"status": "optimal", "objective": -9, "nodes": 1, "seconds": 1, "more": 0})
     assert (

@@ -158,3 +158,18 @@ class TestHeadStart:
         result = qbb.solve(problem)
         assert result.status == "interrupted"
         assert result.bound <= optimum < result.objective
+
+
+@pytest.mark.parametrize("start", [None, [1, 0]])
+@pytest.mark.parametrize(("lower", "upper"), [([1, 2], [1, 2]), ([0, 2], [1, 3])])
+def test_rows_that_contradict_each_other_are_infeasible(lower, upper, start):
+    rows = {"A": [[1, 1], [1, 1]], "lower": lower, "upper": upper}
+    problem = qbb.Problem([[0, 1], [0, 0]], [-1, -1], qbb.Binary(), constraints=rows)
+    assert qbb.solve(problem, start=start).status == "infeasible"
+
+
+@pytest.mark.parametrize("start", [None, [1, 1]])
+@pytest.mark.parametrize("abs_gap", [1e6, math.inf])
+def test_a_loose_gap_leaves_a_bound_of_the_problems_own_size(abs_gap, start):
+    result = qbb.solve(qbb.Problem([[0, 3], [0, 0]], [-1, -1], qbb.Binary()), start=start, abs_gap=abs_gap)
+    assert result.status == "optimal" and -10 < result.bound <= -1

@@ -1,3 +1,4 @@
+import faulthandler
 import signal
 
 import numpy as np
@@ -24,3 +25,18 @@ def test_a_handler_that_does_not_raise_runs_at_once_and_stops_nothing():
             assert (heard, stop[0]) == ([signal.SIGTERM], False)
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+@pytest.mark.skipif(not hasattr(faulthandler, "register"), reason="needs a handler written in C")
+def test_a_handler_above_pythons_comes_back(tmp_path):
+    previous = signal.signal(signal.SIGTERM, lambda *_: None)
+    with (tmp_path / "stack").open("w") as file:
+        faulthandler.register(signal.SIGTERM, file, chain=True)
+        try:
+            with interrupts_held(np.zeros(1, bool)):
+                pass
+            signal.raise_signal(signal.SIGTERM)
+        finally:
+            faulthandler.unregister(signal.SIGTERM)
+            signal.signal(signal.SIGTERM, previous)
+    assert "test_signals.py" in (tmp_path / "stack").read_text()

@@ -8,6 +8,7 @@ from qbb.standard.table import has_interval
 WIDEST = 31  # a table has at most 2 to this power entries
 
 _MOST_VALUES = 1024  # of a variable: a step holds a block of entries for each
+_LISTED = 1_000_000  # values in all, beyond a few for each of the model's numbers: planning lists them
 _DENSITY = 0.25  # of products among all pairs: beyond it, a model that is narrow enough is soon enumerated
 
 
@@ -19,4 +20,5 @@ def may_be_thin(model: Model) -> bool:
     neighbours = np.count_nonzero(model.Q.value) - np.count_nonzero(model.diagonal)
     if neighbours > n * min(_DENSITY * n, 2 * WIDEST) or has_interval(table).any():
         return False
-    return bool(np.add.reduceat(table.upper - table.lower + 1, table.start[:-1]).max() <= _MOST_VALUES)
+    counts = np.add.reduceat(table.upper - table.lower + 1, table.start[:-1])
+    return bool(counts.max() <= _MOST_VALUES and counts.sum() <= _LISTED + 4 * model.size)

@@ -12,9 +12,9 @@ from qbb.support.lane_math import aligned_matrix
 from qbb.support.lanes import LANES
 
 # Temperatures, as shares of the stiffness. Max-Cut melts near 0.3, and little moves below 0.08.
-_MELTED, _REHEATED, _FROZEN = (0.3, 0.42), (0.17, 0.25), 0.08
+_MELTED, _REHEATED, _FROZEN = (0.26, 0.36), (0.17, 0.25), 0.08
 _REACHES = (0.1, 2.0)  # a convex variable settles by steps through its range, but melts by jumps across it
-_QUENCH = 20  # one sweep in this many cools the rest of the way
+_QUENCH = 6  # one sweep in this many cools the rest of the way
 _SETTLING = 4  # sweeps that bring a random point near a local minimum
 _SELECTIONS, _CULLED = 10, 2  # the stages of such a run, and the replicas that go between two
 _SWEEPS_PER_PASS = 20  # a run affords a selection and a crossover for each so many sweeps
