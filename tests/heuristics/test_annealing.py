@@ -92,7 +92,7 @@ def test_a_held_pivot_may_turn_and_the_point_is_mirrored_back():
 
 @pytest.mark.parametrize("domain", [qbb.Spin(), qbb.Integer(-3, 3), qbb.Values(-2, 0, 0.5, 3)])
 def test_the_landscape_is_the_objective_up_to_a_constant(domain):
-    part = chain(300, domain, 1.5)
+    part = chain(600, domain, 1.0)
     model, chart, random = part.model, Chart(part), np.random.default_rng(0)
     points = random.uniform(model.lower, model.upper, (LANES, model.n))
     Z = np.ascontiguousarray(np.transpose([chart.replica(x) for x in points]))

@@ -8,11 +8,12 @@ from qbb.bounding.separators.lowrank.ascent import Ascent, Estimate
 from qbb.bounding.surface import Surface
 from qbb.support.jit import Flag, Vector
 
-_WARM_SWEEPS, _COLD_SWEEPS = 3, 20  # before the first round
+_WARM_SWEEPS, _COLD_SWEEPS = 3, 12  # before the first round
 _WARM_ROUNDS, _COLD_ROUNDS = 2, 6  # before the pace means anything
+_FIRST_STEP, _BOLDER = 0.15, 1.45  # of a cold node's step, and its growth: the first cuts all pull one way
 _MAX_ROUNDS = 200
 _PATIENCE = 5.5  # branch if this many rounds at the current pace would not reach the cutoff,
-_BRANCHING_GAIN = 0.15  # unless a round gains this share of a mean diagonal entry: more than branching would
+_BRANCHING_GAIN = 0.25  # unless a round gains this share of a mean diagonal entry: more than branching would
 _DOUBT = 0.1  # the share of the loss by which the hope overstates the bound
 _TRIES = 2  # rounds with the cutoff in reach, after which two children are cheaper than more of them
 _COOLED_LOSS = 0.6  # cooling aims to leave this share of the margin to the force,
@@ -28,7 +29,7 @@ _CONVERGED = 1e-5  # the loss, as a share of the trace, at which a run without a
 class StepSize:
     """The step of the cuts' multipliers. It shrinks when they diverge, and creeps back node by node."""
 
-    _LARGEST, _SMALLEST, _SHRINK, _RECOVER = 13.0, 0.2, 0.6, 1.03
+    _LARGEST, _SMALLEST, _SHRINK, _RECOVER = 15.0, 0.2, 0.6, 1.03
 
     def __init__(self) -> None:
         self.sigma = self._LARGEST
@@ -117,7 +118,8 @@ class Schedule:
             if self._stop[0]:
                 return
             moving = self.ascent.exchange(self._cliques)
-            now = self.ascent.advance(self._step.sigma if moving else 0.0)
+            boldness = min(_FIRST_STEP * _BOLDER ** min(age, _MAX_ROUNDS), 1.0) if self._cold else 1.0
+            now = self.ascent.advance(boldness * self._step.sigma if moving else 0.0)
             age += 1
             if moving and not now.bound > best - _COLLAPSE * now.trace / self._N - now.loss / 2:
                 if not self._step.shrink():

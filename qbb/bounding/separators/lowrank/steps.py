@@ -20,7 +20,7 @@ from qbb.support.jit import Flag, Random, fast_routine, hot_kernel, int64
 from qbb.support.lanes import LANES, load, scaled, store
 
 _FLOOR = 0.2  # a row counts as at least this stiff, against the mean, when cuts pull at it
-_PRODUCTS = 0.46  # their step, against that of the cliques: they pull at a row together
+_PRODUCTS = 0.4  # their step, against that of the cliques: they pull at a row together
 _LONE = 4.0  # cuts that stand in for the cliques, when a product's step is fitted: it is meant for crowds
 
 
