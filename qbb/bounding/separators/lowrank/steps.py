@@ -14,12 +14,13 @@ from qbb.bounding.separators.lowrank.clique_search import enlist_best, find_pent
 from qbb.bounding.separators.lowrank.product_prices import Priced
 from qbb.bounding.separators.lowrank.sweeps import inner, transpose_lower
 from qbb.bounding.separators.lowrank.workspace import Workspace
-from qbb.standard.frame import Frame, gap_of
+from qbb.standard.frame import TWO_VALUES, Frame, gap_of
 from qbb.standard.sides import Sides
 from qbb.support.jit import Flag, Random, fast_routine, hot_kernel, int64
 from qbb.support.lanes import LANES, load, scaled, store
 
 _FLOOR = 0.2  # a row counts as at least this stiff, against the mean, when cuts pull at it
+_SOFTNESS = 2.5  # rows that their own curvature holds, and not the sphere, give way this much more together
 _PRODUCTS = 0.4  # their step, against that of the cliques: they pull at a row together
 _LONE = 4.0  # cuts that stand in for the cliques, when a product's step is fitted: it is meant for crowds
 
@@ -87,7 +88,8 @@ def _prepare(frame: Frame, sides: Sides, work: Workspace, priced: Priced, pace: 
         factor.F[i, 0] = 0
         if pace.sigma:
             factor.damping[i] = pace.tau * max(stiffness, floor)
-            give[i] /= max(stiffness, floor)
+            own = 0.0 if frame.spacing[i] == TWO_VALUES else min(max(factor.a[i] / stiffness, 0.0), 1.0)
+            give[i] *= (1 + _SOFTNESS * own) / max(stiffness, floor)
             row_give[i] = (row_give[i] + _LONE) / max(stiffness, floor)
         else:
             factor.damping[i] = pace.tau * max(factor.diagonal[i], float32(0))
