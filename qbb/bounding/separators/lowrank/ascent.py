@@ -16,6 +16,7 @@ from qbb.bounding.pool import WarmFactor
 from qbb.bounding.separators.lowrank import steps, transfer
 from qbb.bounding.separators.lowrank.product_prices import NOT_PRICED, priced_from, products_of
 from qbb.bounding.separators.lowrank.product_search import exchange_products
+from qbb.bounding.separators.lowrank.temper import WITH_ROWS, WITHOUT_ROWS
 from qbb.bounding.separators.lowrank.workspace import Workspace
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Surface, assemble
@@ -69,6 +70,7 @@ class Ascent:
     ) -> None:
         self._sub, self._work, self._random, self._stop = sub, work, random, stop
         N, p, self._has_rows = sub.N, sub.p, len(sub.sides.inequalities) > 0
+        self.temper = WITH_ROWS if p or self._has_rows else WITHOUT_ROWS
         # `assemble` projects the surface onto the equalities' null space, so their multipliers start at 0.
         H = assemble(sub, start, stop).H
         self._unit, typical = transfer.measure(sub.equalities, H)
@@ -135,7 +137,9 @@ class Ascent:
 
     def _iterate(self, spare: bool, sweeps: int, sigma: float, heat: float) -> Estimate:
         tau = _DAMPING if sigma else 0.0 if self._penalty else -_OVER_RELAXATION
-        pace = steps.Pace(sigma, tau, heat, _PULL * self._penalty, self._least_stiffness)
+        pace = steps.Pace(
+            sigma, tau, heat, _PULL * self._penalty, self._least_stiffness, self.temper.softness
+        )
         sub = self._sub
         value, loss, trace = steps.iterate(
             sub.frame, sub.sides, sub.p, self._work, self._priced, spare, sweeps, pace, self._stop

@@ -8,14 +8,10 @@ from qbb.bounding.separators.lowrank.ascent import Ascent, Estimate
 from qbb.bounding.surface import Surface
 from qbb.support.jit import Flag, Vector
 
-_WARM_SWEEPS, _COLD_SWEEPS = 3, 12  # before the first round
+_WARM_SWEEPS = 3  # before the first round
 _WARM_ROUNDS, _COLD_ROUNDS = 2, 6  # before the pace means anything
-_FIRST_STEP, _BOLDER = 0.15, 1.45  # of a cold node's step, and its growth: the first cuts all pull one way
+_BOLDER = 1.45  # a cold node's step grows by this factor a round, until it is whole
 _MAX_ROUNDS = 200
-_PATIENCE = 5.5  # branch if this many rounds at the current pace would not reach the cutoff,
-_BRANCHING_GAIN = 0.25  # unless a round gains this share of a mean diagonal entry: more than branching would
-_DOUBT = 0.1  # the share of the loss by which the hope overstates the bound
-_TRIES = 2  # rounds with the cutoff in reach, after which two children are cheaper than more of them
 _COOLED_LOSS = 0.6  # cooling aims to leave this share of the margin to the force,
 _FASTEST_COOLING = 0.55  # but lowers the heat by at most this factor a round, or the surface loses convexity
 _SETTLING_SWEEPS, _SETTLINGS = 4, 4
@@ -27,21 +23,21 @@ _CONVERGED = 1e-5  # the loss, as a share of the trace, at which a run without a
 
 
 class StepSize:
-    """The step of the cuts' multipliers. It shrinks when they diverge, and creeps back node by node."""
+    """The share of their step that the multipliers take. It shrinks if they diverge, and creeps back."""
 
-    _LARGEST, _SMALLEST, _SHRINK, _RECOVER = 15.0, 0.2, 0.6, 1.03
+    _SMALLEST, _SHRINK, _RECOVER = 0.016, 0.6, 1.03
 
     def __init__(self) -> None:
-        self.sigma = self._LARGEST
+        self.share = 1.0
 
     def recover(self) -> None:
         """Note a new node."""
-        self.sigma = min(self.sigma * self._RECOVER, self._LARGEST)
+        self.share = min(self.share * self._RECOVER, 1.0)
 
     def shrink(self) -> bool:
         """Note a collapse. Return False if the step is as small as it gets."""
-        before, self.sigma = self.sigma, max(self.sigma * self._SHRINK, self._SMALLEST)
-        return self.sigma < before
+        before, self.share = self.share, max(self.share * self._SHRINK, self._SMALLEST)
+        return self.share < before
 
 
 class Offer(NamedTuple):
@@ -78,16 +74,16 @@ class Schedule:
 
     def toward(self, cutoff: float) -> Iterator[Offer]:
         """Surfaces that should prove the cutoff, as long as there is hope; then the best that there is."""
-        tries, far = 0, False
+        tries, far, temper = 0, False, self.ascent.temper
         for now, pace in self._rounds():
-            margin = now.hope - _DOUBT * now.loss - cutoff
+            margin = now.hope - temper.doubt * now.loss - cutoff
             far = -margin > _FAR * now.loss
             if margin > 0:
                 yield from self._try_proof(now, margin, cutoff)
                 tries += 1
-                if tries > _TRIES:
+                if tries > temper.tries:
                     break
-            elif pace * _PATIENCE < -margin and pace < _BRANCHING_GAIN * now.trace / self._N:
+            elif pace * temper.patience < -margin and pace < temper.branching_gain * now.trace / self._N:
                 break
             elif self._is_pause():
                 yield self._rough(cutoff, last=False)
@@ -110,16 +106,16 @@ class Schedule:
 
         If the value collapses, the ascent starts again from the last sound surface, with a smaller step.
         """
-        age, best, previous = 0, -math.inf, 0.0
+        age, best, previous, temper = 0, -math.inf, 0.0, self.ascent.temper
         while self._round < limit:
             self._round += 1
             if age == 0:
-                previous = self.ascent.advance(0.0, _COLD_SWEEPS if self._cold else _WARM_SWEEPS).hope
+                previous = self.ascent.advance(0.0, temper.cold_sweeps if self._cold else _WARM_SWEEPS).hope
             if self._stop[0]:
                 return
             moving = self.ascent.exchange(self._cliques)
-            boldness = min(_FIRST_STEP * _BOLDER ** min(age, _MAX_ROUNDS), 1.0) if self._cold else 1.0
-            now = self.ascent.advance(boldness * self._step.sigma if moving else 0.0)
+            boldness = min(temper.first_step * _BOLDER ** min(age, _MAX_ROUNDS), 1.0) if self._cold else 1.0
+            now = self.ascent.advance(boldness * self._step.share * temper.step if moving else 0.0)
             age += 1
             if moving and not now.bound > best - _COLLAPSE * now.trace / self._N - now.loss / 2:
                 if not self._step.shrink():

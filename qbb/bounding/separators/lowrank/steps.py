@@ -20,8 +20,6 @@ from qbb.support.jit import Flag, Random, fast_routine, hot_kernel, int64
 from qbb.support.lanes import LANES, load, scaled, store
 
 _FLOOR = 0.2  # a row counts as at least this stiff, against the mean, when cuts pull at it
-_SOFTNESS = 2.5  # rows that their own curvature holds, and not the sphere, give way this much more together
-_PRODUCTS = 0.4  # their step, against that of the cliques: they pull at a row together
 _LONE = 4.0  # cuts that stand in for the cliques, when a product's step is fitted: it is meant for crowds
 
 
@@ -34,6 +32,7 @@ class Pace(NamedTuple):
         heat: The force on each row, as a share of its stiffness.
         pull: The step of the equalities' multipliers.
         least_stiffness: Stands in for the diagonal of a row where that is smaller.
+        softness: The `Temper`'s.
     """
 
     sigma: float
@@ -41,6 +40,7 @@ class Pace(NamedTuple):
     heat: float
     pull: float
     least_stiffness: float
+    softness: float
 
 
 @hot_kernel
@@ -89,7 +89,7 @@ def _prepare(frame: Frame, sides: Sides, work: Workspace, priced: Priced, pace: 
         if pace.sigma:
             factor.damping[i] = pace.tau * max(stiffness, floor)
             own = 0.0 if frame.spacing[i] == TWO_VALUES else min(max(factor.a[i] / stiffness, 0.0), 1.0)
-            give[i] *= (1 + _SOFTNESS * own) / max(stiffness, floor)
+            give[i] *= (1 + pace.softness * own) / max(stiffness, floor)
             row_give[i] = (row_give[i] + _LONE) / max(stiffness, floor)
         else:
             factor.damping[i] = pace.tau * max(factor.diagonal[i], float32(0))
@@ -123,9 +123,7 @@ def iterate(
         if pace.sigma:
             clique_prices.ascend_triangles(factor, work.triangles)
             clique_prices.ascend_pentagons(factor, work.pentagons)
-            product_prices.ascend(
-                factor, sides, priced, N, _PRODUCTS * pace.sigma, work.candidates.lines, stop
-            )
+            product_prices.ascend(factor, sides, priced, N, pace.sigma, work.candidates.lines, stop)
         if scale and step == 0:
             sweeps.round_rows(V, int64(0), len(V), work.rounded)
         if scale and (step == 0 or pace.sigma):
