@@ -189,6 +189,7 @@ class Contest:
             node.bound, spent = max(node.bound, probe.bound), spent + self._clock.work - before
             if outcome is not None or self._runner.has_failed or self._clock.work == before:
                 break
+            self._clock.lap("master")
             self._solver.effort.explore()
             if spent >= preparation:
                 if self._patience or not self._tree.cutoff - probe.bound < _GAINING * gap:
