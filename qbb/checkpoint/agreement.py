@@ -11,7 +11,7 @@ from qbb.checkpoint.fields import require
 from qbb.model.domains import LARGEST_INTEGER
 from qbb.presolve.basis import Basis, is_range
 from qbb.presolve.part import Part
-from qbb.presolve.presolve import Presolved
+from qbb.presolve.presolved import Presolved
 from qbb.presolve.rebasing.exact_form import MAX_ORDER, are_inverses
 from qbb.standard.sparse import products
 from qbb.standard.table import DomainTable, pieces_around, pieces_at

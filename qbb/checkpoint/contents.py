@@ -7,7 +7,7 @@ symmetric problem. So the parts' models are stored too, and a resumed search doe
 from typing import NamedTuple
 
 from qbb.checkpoint.log import Log
-from qbb.presolve.presolve import Presolved
+from qbb.presolve.presolved import Presolved
 from qbb.search.tree import Snapshot
 from qbb.support.jit import Vector
 

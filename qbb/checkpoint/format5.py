@@ -14,7 +14,7 @@ from qbb.presolve.graph.candidates import ends_of, find_spins
 from qbb.presolve.graph.core import Core
 from qbb.presolve.graph.rules import VOTERS, Rules
 from qbb.presolve.graph.signed import Graph
-from qbb.presolve.presolve import Shrunk
+from qbb.presolve.presolved import Shrunk
 from qbb.standard.gate import Gate, build_gate
 
 _TRIALS = 8  # random points. A wrong weight shows at each, and a wrong literal at about every other

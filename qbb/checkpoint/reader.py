@@ -21,7 +21,7 @@ from qbb.presolve.components import members, owners
 from qbb.presolve.finite_rows import constrained
 from qbb.presolve.part import Part, part_gate
 from qbb.presolve.postsolve import NO_POSTSOLVE, Definitions, Postsolve
-from qbb.presolve.presolve import Presolved
+from qbb.presolve.presolved import Presolved
 from qbb.presolve.symmetry import Mirror
 from qbb.search.node import Node, Outcome
 from qbb.search.tree import Snapshot

@@ -12,7 +12,7 @@ import numpy as np
 from qbb.checkpoint.archive import Arrays
 from qbb.checkpoint.contents import Checkpoint
 from qbb.presolve.part import Part
-from qbb.presolve.presolve import Presolved, Shrunk
+from qbb.presolve.presolved import Presolved, Shrunk
 from qbb.search.tree import Snapshot
 from qbb.standard.sparse import Sparse, is_full
 from qbb.support.jit import Indices, Vector

@@ -14,7 +14,8 @@ from qbb.model.exact import symmetric_part
 from qbb.model.problem import Problem
 from qbb.model.settings import Settings
 from qbb.paper.result import RootBound, Round, Status
-from qbb.presolve.presolve import Verdict, presolve
+from qbb.presolve.presolve import presolve
+from qbb.presolve.presolved import Verdict
 from qbb.search.toolkit import new_master, new_separator
 from qbb.standard import sparse
 from qbb.standard.form import Model, build_model

@@ -1,13 +1,11 @@
 """From the user's problem to independent models in standard form, and back."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib import import_module
-from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.model.settings import Settings
 from qbb.presolve import components
@@ -19,17 +17,14 @@ from qbb.presolve.isolated import solve_isolated
 from qbb.presolve.lattice import decimal_step
 from qbb.presolve.part import Part, build_part
 from qbb.presolve.postsolve import NOTHING_ELIMINATED, Eliminated, postsolves
+from qbb.presolve.presolved import Presolved, Shrunk, Verdict
 from qbb.presolve.propagation import propagate
 from qbb.presolve.reduction import Infeasible, Reduction, Stopped, Unbounded, heed
 from qbb.presolve.row_reductions import simplify_rows
 from qbb.presolve.switched_ranges import narrow_switched_ranges
-from qbb.standard.gate import Gate, build_gate, distinct, first_fault, objection, row_name, variable_name
-from qbb.standard.repair import admitted
+from qbb.standard.gate import build_gate, distinct, first_fault, row_name, variable_name
 from qbb.standard.table import tabulate
 from qbb.support.jit import Flag, Matrix, Vector
-
-if TYPE_CHECKING:
-    from qbb.presolve.graph.core import Core
 
 _MAX_ROUNDS = 30  # of all reductions; each round feeds the next, and most problems need two or three
 _CHEAP = 3_000_000  # variables and entries that the rounds may visit in all, however little they change
@@ -39,87 +34,6 @@ _PROBING_ROUNDS = 2  # the second draws on what the first has fixed; more seldom
 # Importing a module compiles its kernels. These serve only rows, and so are imported where they are used.
 _ROW_MODULES = ("big_m", "probing", "elimination.eliminate")
 _WIDE_MODULES = ("rebasing.rebase", "rebasing.closing", "open_bounds.closing")  # for wide ranges of integers
-
-
-@dataclass(frozen=True, eq=False)
-class Presolved:
-    """The user's objective is sign * (offset + the sum of the parts' objectives).
-
-    Attributes:
-        rounding: A bound on the error of that statement, and on what float64 cost the fixed variables.
-        lower, upper: The box that the reductions left, in the user's variables.
-        gate: All of the user's domains and rows.
-    """
-
-    parts: list[Part]
-    sign: float
-    offset: float
-    rounding: float
-    problem: Problem
-    lower: Vector
-    upper: Vector
-    gate: Gate
-
-    def restore(self, points: list[Vector]) -> Vector:
-        """The user's point, from one point of each part."""
-        x = self.lower.copy()
-        for part, point in zip(self.parts, points, strict=True):
-            part.restore(point, x)
-        return x
-
-    def project(self, x: Vector) -> list[Vector]:
-        """A candidate for each part, from a point of the user's."""
-        inside = np.clip(x, self.lower, self.upper)
-        return [part.project(inside) for part in self.parts]
-
-    def checked_start(self, x: Vector) -> Vector:
-        """A user's start, rid of noise.
-
-        Raises:
-            InputError: It is not feasible. The message names the variable or row.
-        """
-        x, unbounded = np.array(x, np.float64), np.full(len(x), np.inf)
-        mended = admitted(self.gate, x, -unbounded, unbounded)
-        if mended is None:
-            raise InputError(f"start: {objection(self.problem, self.gate, x)}")
-        return mended
-
-
-@dataclass(frozen=True, eq=False)
-class Shrunk(Presolved):
-    """A problem whose graph was reduced first. Its parts are those of `inner`, the presolved `core`."""
-
-    core: "Core"
-    inner: Presolved
-
-    @classmethod
-    def around(cls, inner: Presolved, core: "Core", gate: Gate) -> "Shrunk":
-        """The user's problem, which has this gate."""
-        lower = np.where(core.spins, core.lower, inner.lower[:-1])
-        upper = np.where(core.spins, core.upper, inner.upper[:-1])
-        objective = inner.parts, inner.sign, inner.offset, inner.rounding
-        return cls(*objective, core.stated, lower, upper, gate, core, inner)
-
-    def restore(self, points: list[Vector]) -> Vector:
-        """The user's point, from one point of each part."""
-        return self.core.restore(self.inner.restore(points))
-
-    def project(self, x: Vector) -> list[Vector]:
-        """A candidate for each part, from a point of the user's."""
-        return self.inner.project(self.core.project(x))
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """How a solve ends in presolve. An unbounded problem comes with a feasible point.
-
-    "time_limit" means that `stop` was set before every variable had finite bounds, or that presolve was
-    abandoned.
-    """
-
-    status: Literal["infeasible", "unbounded", "time_limit"]
-    x: Vector | None = None
-    message: str = ""
 
 
 def load_kernels(problem: Problem) -> None:

@@ -10,7 +10,7 @@ from qbb.presolve.constants import with_constants
 from qbb.presolve.lattice import decimal_step
 from qbb.presolve.part import build_part
 from qbb.presolve.postsolve import NO_POSTSOLVE, NOTHING_ELIMINATED
-from qbb.presolve.presolve import Presolved
+from qbb.presolve.presolved import Presolved
 from qbb.presolve.reduction import Infeasible, Reduction
 
 

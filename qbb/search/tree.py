@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
-from qbb.presolve.presolve import Part
+from qbb.presolve.part import Part
 from qbb.search.gap import cutoff_for, resolves_steps
 from qbb.search.node import Node, Outcome
 from qbb.search.precision import Precision

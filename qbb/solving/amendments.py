@@ -8,7 +8,7 @@ from qbb.model.problem import Problem
 from qbb.model.result import Result, relative_gap
 from qbb.model.settings import Settings
 from qbb.presolve.postsolve import excused_drift, steepest_slopes
-from qbb.presolve.presolve import Presolved
+from qbb.presolve.presolved import Presolved
 from qbb.search.forest import Forest
 from qbb.search.gap import requested_gap
 from qbb.solving.report import result_without_search

@@ -17,7 +17,8 @@ from qbb.model.arrays import as_vector
 from qbb.model.problem import Problem
 from qbb.model.result import Progress, Result, Status
 from qbb.model.settings import Settings, thread_count
-from qbb.presolve.presolve import Presolved, Verdict, load_kernels, presolve
+from qbb.presolve.presolve import load_kernels, presolve
+from qbb.presolve.presolved import Presolved, Verdict
 from qbb.search.forest import Forest, State
 from qbb.search.search import Limits, Processor, Search
 from qbb.search.tree import Snapshot

@@ -6,7 +6,8 @@ from qbb.bounding.certificate import certify_plain
 from qbb.bounding.signs import sign_bound
 from qbb.bounding.subproblem import restrict_model
 from qbb.model.settings import Settings
-from qbb.presolve.presolve import Part, Presolved
+from qbb.presolve.part import Part
+from qbb.presolve.presolved import Presolved
 from qbb.search.forest import Forest
 from qbb.search.gap import requested_gap
 from qbb.search.node import Node, Outcome

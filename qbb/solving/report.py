@@ -9,7 +9,7 @@ from qbb.checkpoint.log import Log
 from qbb.model.errors import NumericalError
 from qbb.model.problem import Problem
 from qbb.model.result import Progress, Result, Sample, Status, relative_gap
-from qbb.presolve.presolve import Presolved
+from qbb.presolve.presolved import Presolved
 from qbb.search.forest import State
 from qbb.search.precision import shortfall_cause
 from qbb.search.search import Search, add_up

@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 
 import qbb
 from qbb.heuristics.rows import RowHeuristics
-from qbb.presolve.presolve import Verdict
+from qbb.presolve.presolved import Verdict
 from qbb.standard.form import objective
 from qbb.support.jit import random_state
 from tests.presolve.cases import run_presolve

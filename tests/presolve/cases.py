@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 import qbb
-from qbb.presolve.presolve import Verdict, presolve
+from qbb.presolve.presolve import presolve
+from qbb.presolve.presolved import Verdict
 
 DISCRETE = [
     qbb.Binary(),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qbb.presolve.presolve import Verdict
+from qbb.presolve.presolved import Verdict
 from qbb.standard.form import objective
 from tests.presolve.cases import (
     best_value,

@@ -10,7 +10,7 @@ import qbb
 from qbb import Binary, Integer, Interval, Union, Values
 from qbb.presolve.open_bounds.feasible_point import feasible_point
 from qbb.presolve.open_bounds.linear_program import LinearProgram
-from qbb.presolve.presolve import Verdict
+from qbb.presolve.presolved import Verdict
 from qbb.presolve.reduction import Reduction
 from qbb.presolve.row_reductions import simplify_rows
 from qbb.standard.rows import compress

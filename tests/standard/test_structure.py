@@ -9,7 +9,7 @@ import pytest
 
 import qbb
 from qbb.presolve.finite_rows import constrained
-from qbb.presolve.presolve import Verdict
+from qbb.presolve.presolved import Verdict
 from qbb.standard import sparse
 from qbb.standard.form import build_model
 from qbb.standard.rows import compress

@@ -8,7 +8,8 @@ import pytest
 
 import qbb
 from qbb.presolve.graph.candidates import may_shrink
-from qbb.presolve.presolve import Shrunk, presolve
+from qbb.presolve.presolve import presolve
+from qbb.presolve.presolved import Shrunk
 from scripts.stress_trial import _without_heuristics
 from tests.presolve.cases import presolve_fully, run_presolve
 from tests.presolve.graph.cases import GO, cliques, points_of, random_graph, sparse_cut, spin_glass, values_at
