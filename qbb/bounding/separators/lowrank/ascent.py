@@ -16,7 +16,7 @@ from qbb.bounding.pool import WarmFactor
 from qbb.bounding.separators.lowrank import steps, transfer
 from qbb.bounding.separators.lowrank.product_prices import NOT_PRICED, priced_from, products_of
 from qbb.bounding.separators.lowrank.product_search import exchange_products
-from qbb.bounding.separators.lowrank.temper import WITH_ROWS, WITHOUT_ROWS
+from qbb.bounding.separators.lowrank.temper import Temper
 from qbb.bounding.separators.lowrank.workspace import Workspace
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Surface, assemble
@@ -65,12 +65,13 @@ class Ascent:
         start: Surface,
         factor: WarmFactor | None,
         work: Workspace,
+        temper: Temper,
         random: Random,
         stop: Flag,
     ) -> None:
+        self.temper = temper
         self._sub, self._work, self._random, self._stop = sub, work, random, stop
         N, p, self._has_rows = sub.N, sub.p, len(sub.sides.inequalities) > 0
-        self.temper = WITH_ROWS if p or self._has_rows else WITHOUT_ROWS
         # `assemble` projects the surface onto the equalities' null space, so their multipliers start at 0.
         H = assemble(sub, start, stop).H
         self._unit, typical = transfer.measure(sub.equalities, H)

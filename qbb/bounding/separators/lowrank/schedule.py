@@ -114,7 +114,7 @@ class Schedule:
             if self._stop[0]:
                 return
             moving = self.ascent.exchange(self._cliques)
-            boldness = min(temper.first_step * _BOLDER ** min(age, _MAX_ROUNDS), 1.0) if self._cold else 1.0
+            boldness = min(temper.first_step * _BOLDER**age, 1.0) if self._cold else 1.0
             now = self.ascent.advance(boldness * self._step.share * temper.step if moving else 0.0)
             age += 1
             if moving and not now.bound > best - _COLLAPSE * now.trace / self._N - now.loss / 2:

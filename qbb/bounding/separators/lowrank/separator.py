@@ -10,6 +10,7 @@ from qbb.bounding.cutting_surfaces import MasterSolution, Separator
 from qbb.bounding.pool import Pool, WarmFactor
 from qbb.bounding.separators.lowrank.ascent import Ascent
 from qbb.bounding.separators.lowrank.schedule import Offer, Schedule, StepSize
+from qbb.bounding.separators.lowrank.temper import BOLD, CAREFUL
 from qbb.bounding.separators.lowrank.workspace import Workspaces
 from qbb.bounding.subproblem import Subproblem
 from qbb.bounding.surface import Proposal, Surface
@@ -53,9 +54,10 @@ class LowRankSeparator(Separator):
         if self._workspaces is None or not self._workspaces.hold(N, sub.p):
             self._workspaces = Workspaces(N, _rank(round_up(N), self._triangles != "off"), sub.p, self._seed)
         work = self._workspaces.get(N, _rank(N, self._cliques))
+        temper = CAREFUL if self._converge or _has_rows(sub) else BOLD
 
         def begin(surface: Surface) -> Ascent:
-            return Ascent(sub, surface, factor, work, self._random, self._stop)
+            return Ascent(sub, surface, factor, work, temper, self._random, self._stop)
 
         self._step.recover()
         self._schedule = Schedule(begin, start, N, factor is None, self._cliques, self._step, self._stop)
@@ -91,9 +93,12 @@ class LowRankSeparator(Separator):
     def _wants_more_digits(self, sub: Subproblem, offer: Offer, cutoff: float) -> bool:
         """Whether float32 may be what keeps a node with intervals or wide ranges open."""
         hope, loss, trace = offer.estimate
-        has_rows = sub.p + len(sub.sides.inequalities) > 0
-        close = self._converge or has_rows or abs(hope - cutoff) < _CLOSE * trace + loss
+        close = self._converge or _has_rows(sub) or abs(hope - cutoff) < _CLOSE * trace + loss
         return bool(close and sub.frame.spacing.min() < _FINE)
+
+
+def _has_rows(sub: Subproblem) -> bool:
+    return sub.p + len(sub.sides.inequalities) > 0
 
 
 def _is_below_objective(sub: Subproblem, offer: Offer) -> bool:

@@ -1,10 +1,14 @@
-"""How boldly a node's ascent goes. The multipliers of rows are slow, and go on moving after it has cooled."""
+"""How boldly a node's ascent goes.
+
+Bold steps come near the bound soonest, which is all that a tree asks. Careful ones come nearer in the end,
+and suit the multipliers of rows, which are slow and go on moving after the ascent has cooled.
+"""
 
 from typing import NamedTuple
 
 
 class Temper(NamedTuple):
-    """The constants that differ between nodes with rows and without.
+    """The constants in which the two differ.
 
     Attributes:
         step: Of the cuts' multipliers, unless they have diverged.
@@ -28,7 +32,7 @@ class Temper(NamedTuple):
     branching_gain: float
 
 
-WITHOUT_ROWS = Temper(
+BOLD = Temper(
     step=15.0,
     first_step=0.15,
     softness=2.5,
@@ -38,7 +42,7 @@ WITHOUT_ROWS = Temper(
     patience=5.5,
     branching_gain=0.25,
 )
-WITH_ROWS = Temper(
+CAREFUL = Temper(
     step=6.0,
     first_step=1.0,
     softness=0.0,
