@@ -6,7 +6,7 @@ so holding one at its best point costs the others nothing, and its gap only come
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _FEW_STEPS = 8  # of a cut vertex's range: each of its values is searched apart
 # Nodes that the components of one node may take, beside so many for each that the tree has solved. Neither
 # other threads nor checkpoints see them.
 _BUDGET, _TRUST = 500, 4
+_QUICK = 100  # variables: a larger component has dearer nodes, and gets fewer of the first
 
 
 def may_fall_apart(part: Part) -> bool:
@@ -34,24 +35,18 @@ def may_fall_apart(part: Part) -> bool:
     return is_plain and part.model.n > 2 * components.SMALL
 
 
-@dataclass
-class _Budget:
-    """The nodes that are left for one node's components, and for theirs."""
-
-    nodes: float
-
-
 class Decomposer:
     """One worker's way with the nodes of one tree that a solver leaves open.
 
     Args:
         solver_for: Makes a solver for the tree of a component.
+        allowance: Tells how many nodes may be solved for a node.
     """
 
     def __init__(
-        self, tree: Tree, solver_for: Callable[[Tree], Solve], stop: Flag, budget: _Budget | None = None
+        self, tree: Tree, solver_for: Callable[[Tree], Solve], allowance: Callable[[Node], float], stop: Flag
     ) -> None:
-        self._tree, self._solver_for, self._stop, self._budget = tree, solver_for, stop, budget
+        self._tree, self._solver_for, self._allowance, self._stop = tree, solver_for, allowance, stop
         self._due = 0.0  # the tree's nodes, before the next try
 
     def solve(self, node: Node, solve: Solve) -> Outcome:
@@ -62,18 +57,22 @@ class Decomposer:
         children = outcome.children
         lower = np.minimum.reduce([child.lower for child in children])
         upper = np.maximum.reduce([child.upper for child in children])
-        free = lower < upper
+        bound, free = min(child.bound for child in children), lower < upper
         least = max(_APART * np.count_nonzero(free), components.SMALL)
         labels, severed = find_joints(tree.part.model.Q, free)
         if labels.max() > 0:
             groups = components.gather(labels, tree.part.rows)
             sizes = np.bincount(groups[free])
             if sizes.sum() - sizes.max() >= least:
-                bound = self._close(lower, upper, [np.flatnonzero(groups == k) for k in sizes.argsort()])
-                return outcome if bound is None else Outcome([], min(bound, outcome.closed_bound))
+                budget = _BUDGET * min(_QUICK / sizes.max(), 1.0) ** 2 + _TRUST * tree.nodes
+                members = [np.flatnonzero(groups == k) for k in sizes.argsort()]
+                proven, nodes = self._bound(lower, upper, members, min(budget, self._allowance(node) - 1))
+                if proven >= tree.cutoff:
+                    return Outcome([], min(max(proven, bound), outcome.closed_bound), 1 + nodes)
+                self._due = tree.nodes + nodes + budget
+                return outcome._replace(nodes=1 + nodes)
         if severed.max() >= least:
-            whole = replace(children[0], lower=lower, upper=upper, share=node.share)
-            whole.bound = min(child.bound for child in children)
+            whole = replace(children[0], lower=lower, upper=upper, bound=bound, share=node.share)
             return outcome._replace(children=self._split(whole, severed, least) or children)
         return outcome
 
@@ -89,29 +88,29 @@ class Decomposer:
         half = replace(node, share=node.share / 2)
         return [replace(half, upper=lowered), replace(half, lower=raised)]
 
-    def _close(self, lower: Vector, upper: Vector, groups: list[Indices]) -> float | None:
-        """A bound on a box that reaches the cutoff, once the tree has its best point. None if too costly."""
-        tree, budget = self._tree, self._budget or _Budget(_BUDGET + _TRUST * self._tree.nodes)
+    def _bound(self, lower: Vector, upper: Vector, groups: list[Indices], budget: float) -> tuple[float, int]:
+        """Offer the tree the best point of a box. Return a bound on the box, and the nodes that took."""
+        tree = self._tree
         assert tree.x is not None
-        x, loss, patience = np.clip(tree.x, lower, upper), 0.0, budget.nodes
+        x, loss, nodes = np.clip(tree.x, lower, upper), 0.0, 0
         tolerance = 0.5 * (tree.value - tree.cutoff) / len(groups)
         for group in groups:
             low, high = x.copy(), x.copy()
             low[group], high[group] = lower[group], upper[group]
-            own = self._search(low, high, x, tolerance, budget, loss if group is groups[-1] else math.inf)
-            if own.x is None or self._stop[0]:
-                return None
-            tree.offer(x := own.x)
-            bound = own.bound - (loss + own.rounding) * (1 + 4 * EPSILON)
-            bound = math.nextafter(bound, -math.inf) if bound < own.bound else bound
+            own = self._search(
+                low, high, x, tolerance, budget - nodes, loss if group is groups[-1] else math.inf
+            )
+            nodes += own.nodes
+            if own.x is not None:
+                tree.offer(x := own.x)
+            if own.x is None or (own.queue and group is not groups[-1]):
+                return -math.inf, nodes
+            deduction = (loss + own.rounding) * (1 + 4 * EPSILON)
             loss += (own.value - own.bound) + 2 * own.rounding
-        if bound >= tree.cutoff:
-            return bound
-        self._due = tree.nodes + patience
-        return None
+        return math.nextafter(own.bound - deduction, -math.inf) if deduction else own.bound, nodes
 
     def _search(
-        self, lower: Vector, upper: Vector, start: Vector, tolerance: float, budget: _Budget, loss: float
+        self, lower: Vector, upper: Vector, start: Vector, tolerance: float, budget: float, loss: float
     ) -> Tree:
         """The tree of a box as a model of its own. It may end once its bound less `loss` closes the node."""
         whole, model = self._tree, self._tree.part.model._replace(lower=lower, upper=upper)
@@ -119,9 +118,9 @@ class Decomposer:
         tree.on_incumbent = lambda tree: tree.set_tolerance(tolerance)
         tree.offer(start)
         tree.finish([], Outcome([Node(lower, upper, -math.inf)], nodes=0))
-        inner, solve = Decomposer(tree, self._solver_for, self._stop, budget), self._solver_for(tree)
-        while tree.queue and budget.nodes > 0 and not self._stop[0]:
-            budget.nodes -= 1
+        inner = Decomposer(tree, self._solver_for, lambda _: budget - tree.nodes, self._stop)
+        solve = self._solver_for(tree)
+        while tree.queue and tree.nodes + 1 <= budget and not self._stop[0]:
             node = tree.take(frugal=False)
             tree.finish([node], inner.solve(node, solve))
             if tree.bound - tree.rounding - loss > whole.cutoff + tolerance:

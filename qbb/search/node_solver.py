@@ -139,15 +139,15 @@ class NodeSolver:
             narrowed = tighten(frame, certificate, cutoff, node.lower, node.upper, self._stop)
             self._lap("reductions")
             if narrowed < 0:
-                return Outcome([], cutoff)
+                return Outcome([], max(cutoff, node.bound))
             if narrowed:
-                closed_bound = cutoff
+                closed_bound = max(cutoff, node.bound)
 
         if -math.inf < certificate.bound and cutoff < math.inf:
             finished = self._finisher.finish(model, frame, certificate, node.lower)
             self._lap("enumeration")
             if finished is not None:
-                return Outcome([], finished)
+                return Outcome([], max(finished, node.bound))
 
         outcome = self._split_unless_futile(bounded, hints, exactly)
         return outcome._replace(closed_bound=min(outcome.closed_bound, closed_bound))

@@ -67,7 +67,8 @@ class Worker:
         brancher = OrbitalBrancher(tree, self._stop)
         solve = partial(brancher.solve, solve=self._plain_solver(tree, brancher).solve)
         if may_fall_apart(tree.part):
-            solve = partial(Decomposer(tree, self._component_solver, self._stop).solve, solve=solve)
+            decomposer = Decomposer(tree, self._component_solver, partial(self._allowance, tree), self._stop)
+            solve = partial(decomposer.solve, solve=solve)
         if (eliminator := self._toolkit.eliminator(tree)) is None:
             return solve
         return partial(eliminator.solve, solve=solve, stop=self._stop, clock=self.stopwatch)

@@ -36,14 +36,18 @@ def star(seed, kind, is_whole, size, blocks):
 
 @pytest.fixture
 def closed(monkeypatch, whole_graph):
-    """What each try at the components of a node gave. The search gets no other help."""
-    close, bounds = decomposer.Decomposer._close, []
-    monkeypatch.setattr(
-        decomposer.Decomposer, "_close", lambda *given: bounds.append(close(*given)) or bounds[-1]
-    )
+    """Whether each try at the components of a node closed it. The search gets no other help."""
+    bound, results = decomposer.Decomposer._bound, []
+
+    def noted(self, *given):
+        proven, nodes = bound(self, *given)
+        results.append(proven >= self._tree.cutoff)
+        return proven, nodes
+
+    monkeypatch.setattr(decomposer.Decomposer, "_bound", noted)
     monkeypatch.setattr("qbb.presolve.components.SMALL", 4)
     handicap(monkeypatch.setattr)
-    return bounds
+    return results
 
 
 @pytest.mark.parametrize("is_whole", [True, False])
@@ -55,7 +59,7 @@ def test_the_optimum_is_that_of_enumeration(kind, size, is_whole, closed):
         assert result.status == "optimal" and result.objective == pytest.approx(optimum, rel=1e-6)
         assert_encloses(result, problem, optimum)
         assert_monotone(result.history, problem)
-    assert any(bound is not None for bound in closed)
+    assert any(closed)
 
 
 def test_components_that_outgrow_their_budget_go_back_to_the_tree(closed, monkeypatch):
@@ -63,7 +67,15 @@ def test_components_that_outgrow_their_budget_go_back_to_the_tree(closed, monkey
     monkeypatch.setattr(decomposer, "_TRUST", 0)
     problem, optimum = star(1, "ternary", True, 7, blocks=3)
     result = qbb.solve(problem, **WEAK)
-    assert (result.status, result.objective) == ("optimal", optimum) and None in closed
+    assert (result.status, result.objective) == ("optimal", optimum) and False in closed
+
+
+@pytest.mark.parametrize("limit", [3, 6, 15])
+def test_their_nodes_count_toward_a_limit(limit, closed):
+    problem, optimum = star(1, "ternary", True, 7, blocks=8)
+    result = qbb.solve(problem, node_limit=limit, **WEAK)
+    assert (result.status, result.nodes) == ("node_limit", limit)
+    assert_encloses(result, problem, optimum)
 
 
 @pytest.mark.parametrize("seed", range(20))
