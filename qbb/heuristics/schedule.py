@@ -31,7 +31,8 @@ class Heuristics(ABC):
         self._calls += 1
         model = self._model
         weight = min((len(model.Q.value) if model.m else model.n**2 / 4) / _VARIABLES_PER_RUN**2, 4)
-        self._catch_up(math.ceil(_FIRST_RUNS * math.sqrt(self._calls) + self._calls * weight))
+        growth = math.sqrt(self._calls) if model.m else (1 + math.sqrt(self._calls)) / 2
+        self._catch_up(math.ceil(_FIRST_RUNS * growth + self._calls * weight))
 
     @property
     def stiffness(self) -> float:
