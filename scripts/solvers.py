@@ -176,7 +176,7 @@ def _binary_model(problem: qbb.Problem) -> tuple[Any, float]:
     import dimod
     from scipy.sparse import coo_array, triu
 
-    kinds = {(qbb.Binary(),): "BINARY", (qbb.Spin(),): "SPIN"}
+    kinds: dict[tuple[qbb.Domain, ...], Any] = {(qbb.Binary(),): "BINARY", (qbb.Spin(),): "SPIN"}
     if problem.m or (kind := kinds.get(tuple(set(problem.domains)))) is None:
         raise qbb.InputError("the annealer takes only binary or only spin variables, and no rows")
     sign = 1.0 if problem.sense == "min" else -1.0

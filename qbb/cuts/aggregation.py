@@ -12,7 +12,7 @@ from qbb.cuts.linear import NO_ROWS, Linear
 from qbb.cuts.mir import TIE, Rounder, new_rounder, round_off
 from qbb.cuts.survey import Space, Survey
 from qbb.standard.sparse import Sparse
-from qbb.support.jit import Flag, Vector, int64, kernel, routine
+from qbb.support.jit import Flag, Vector, int64, kernel, routine, row_kernel
 
 _PATH = 6  # rows in a sum, as Marchand and Wolsey have it
 _CANCELLED = 1e-9  # a multiplier below this, or above its inverse, comes from what rounding left of a term
@@ -69,7 +69,7 @@ def _next_row(base: Draft, A: Sparse, At: Sparse, room: Vector) -> tuple[int, fl
     return row, multiplier
 
 
-@kernel
+@row_kernel(kernel)
 def _separate(
     space: Space,
     A: Sparse,

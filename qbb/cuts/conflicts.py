@@ -12,7 +12,7 @@ from qbb.cuts.draft import Draft, Heap, add_literal, finish, is_spent, new_draft
 from qbb.cuts.linear import NO_ROWS, Linear
 from qbb.cuts.survey import FRACTIONAL, Space, Survey
 from qbb.standard.sparse import Sparse
-from qbb.support.jit import Flag, Indices, Mask, Vector, int64, kernel, routine
+from qbb.support.jit import Flag, Indices, Mask, Vector, int64, kernel, routine, row_kernel
 
 
 class _Graph(NamedTuple):
@@ -74,7 +74,7 @@ def _narrow(graph: _Graph, growth: _Growth, member: int, least: int, turn: int, 
     return count
 
 
-@kernel
+@row_kernel(kernel)
 def _separate(
     space: Space, graph: _Graph, seeds: Indices, growth: _Growth, draft: Draft, heap: Heap, stop: Flag
 ) -> None:

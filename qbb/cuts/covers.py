@@ -18,7 +18,7 @@ from qbb.cuts.draft import Draft, Heap, add_literal, finish, is_spent, new_draft
 from qbb.cuts.linear import Linear
 from qbb.cuts.survey import FRACTIONAL, Space, Survey, is_binary
 from qbb.standard.sparse import Sparse
-from qbb.support.jit import Flag, Indices, Vector, int64, kernel, routine
+from qbb.support.jit import Flag, Indices, Vector, int64, kernel, routine, row_kernel
 
 _CAPACITY = 2.0**26  # at most, once scaled: its product with the size of a cover, which is no more, is exact
 
@@ -122,7 +122,7 @@ def _lift(items: _Items, count: int, size: int, capacity: float) -> None:
         weight[order[k]] = 1.0
 
 
-@kernel
+@row_kernel(kernel)
 def _separate(
     space: Space, A: Sparse, stated: int, items: _Items, draft: Draft, heap: Heap, stop: Flag
 ) -> None:

@@ -15,7 +15,7 @@ from qbb.cuts.draft import Draft, Heap, add_term, finish, is_spent, new_draft, n
 from qbb.cuts.linear import NO_ROWS, Linear
 from qbb.cuts.survey import Space, Survey, is_binary
 from qbb.standard.sparse import Sparse
-from qbb.support.jit import Flag, Indices, Mask, Vector, int64, kernel, routine
+from qbb.support.jit import Flag, Indices, Mask, Vector, int64, kernel, routine, row_kernel
 
 _LEAST_EXCESS = 1e-7  # an LP meets its rows no better
 _LONGEST = 1000  # the products of a longer row are too dense to keep, and would use up the effort of all
@@ -136,7 +136,7 @@ def _add_product(draft: Draft, space: Space, A: Sparse, factor: _Factor, r: int,
     raise_side(draft.side, -sign * side, end)
 
 
-@kernel
+@row_kernel(kernel)
 def _separate(
     space: Space,
     A: Sparse,

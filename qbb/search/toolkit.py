@@ -12,6 +12,7 @@ from qbb.bounding.choice import (
     ALWAYS_DENSE,
     Choice,
     dense_limit,
+    is_spin_model,
     may_lift,
     may_lift_cycles,
     suits_graph,
@@ -102,7 +103,10 @@ class Toolkit:
 
     def load(self) -> None:
         """Import all that the parts need, so that nothing compiles during the search."""
-        demand.load([name.partition(":")[0] for name in sorted(self._needed)], rows=_LEEWAY in self._needed)
+        is_forced = self.settings.relaxation != "auto"
+        is_general = any(is_forced or not is_spin_model(part.model) for part in self._lifted)
+        rows = _LEEWAY in self._needed or is_general  # a program of odd cycles needs few kernels
+        demand.load([name.partition(":")[0] for name in sorted(self._needed)], rows)
 
     def relaxation(self, tree: Tree, random: Random, stop: Flag, stopwatch: Stopwatch) -> Relaxation:
         """One worker's way to bound the nodes of a part."""

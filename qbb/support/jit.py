@@ -74,7 +74,7 @@ def hot_kernel(function: Function) -> Function:
 
 
 def row_kernel(decorator: Callable[[Any], Any]) -> Callable[[Function], Function]:
-    """One of the three decorators above, for a kernel that a model without rows never calls."""
+    """One of the decorators above, for a kernel that only rows or a general program call for."""
 
     def declare(function: Function) -> Function:
         demand.for_rows.append(deferred := demand.Deferred(function, partial(decorator, function)))

@@ -24,7 +24,8 @@ class Formulation:
     """The programs of one part. `relaxation` is the setting, which may name the master.
 
     Attributes:
-        has_cycles: Whether their cuts are odd cycles, which need no tableau, in place of all others.
+        has_cycles: Whether their cuts are odd cycles, which need no tableau, in place of all others. They
+            soon outgrow a dense working set.
     """
 
     def __init__(self, part: Part, relaxation: str, stop: Flag) -> None:
@@ -62,7 +63,8 @@ class Formulation:
         is_curved = program.is_curved
         capacity = min(_RIVALLED + _PER_SQUARE * int(is_curved.sum()), _ALONE)
         equalities = np.count_nonzero(program.rows.lower == program.rows.upper)
-        if after is None and self._relaxation == "auto" and 2 * equalities < capacity:
+        is_open = after is None and self._relaxation == "auto" and not self.has_cycles
+        if is_open and 2 * equalities < capacity:
             is_folded = np.diff(fold(program).first)[: program.n] > 1
             if is_folded[is_curved & (program.switches.switch >= 0)].all():  # or it would lack a perspective
                 return ActiveSetMaster(program, capacity, False, self._stop)

@@ -26,7 +26,7 @@ from qbb.bounding.lifted.scales import scales_of
 from qbb.bounding.lifted.trail import Trail, keep, new_trail, recall
 from qbb.cuts.linear import Linear
 from qbb.standard.sparse import Sparse, products
-from qbb.support.jit import Flag, Indices, Vector, fast_kernel, fast_routine
+from qbb.support.jit import Flag, Indices, Vector, fast_kernel, fast_routine, row_kernel
 
 _TRIES = 30  # multipliers of the counts, in one solve
 _COUNTS = 4  # no cut is added to so many: their multipliers are sought one at a time
@@ -168,7 +168,7 @@ def _drag(folded: Folded, anchor: Vector) -> float:
     return total
 
 
-@fast_kernel
+@row_kernel(fast_kernel)
 def solve(program: Program, folded: Folded, request: Request, answer: Answer, stop: Flag) -> None:
     """Solve the pieces, again and again while the counts' multipliers or the proximal term's centre move."""
     folding, state, y, counts = folded.folding, folded.state, folded.multipliers, folded.state.inverse.counts

@@ -6,10 +6,10 @@ from qbb.bounding.lifted.program import Program
 from qbb.search.runs.state import Run
 from qbb.search.runs.steps import SOLVE, advance, request
 from qbb.standard.form import Model
-from qbb.support.jit import Flag, kernel
+from qbb.support.jit import Flag, kernel, row_kernel
 
 
-@kernel
+@row_kernel(kernel)
 def proceed(
     model: Model, program: Program, folded: native.Folded, run: Run, answer: Answer, stop: Flag
 ) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.standard.sparse import Sparse, column_at, row_of
-from qbb.support.jit import Indices, Mask, kernel
+from qbb.support.jit import Indices, Mask, int64, kernel
 
 
 class Joints(NamedTuple):
@@ -40,7 +40,7 @@ def find_joints(Q: Sparse, free: Mask) -> Joints:
                 number[i], low[i], size[i], labels[i] = count, count, 1, components
             (values, columns), child = row_of(Q, i), -1
             while cursor[i] < len(values) and child < 0:
-                j = np.int64(column_at(columns, cursor[i]))
+                j = int64(column_at(columns, cursor[i]))
                 if free[j] and values[cursor[i]] != 0:
                     child, low[i] = -1 if number[j] else j, min(low[i], number[j] or n)
                 cursor[i] += 1
