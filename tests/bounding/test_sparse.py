@@ -126,9 +126,12 @@ def test_it_closes_a_flat_face_that_float32_leaves_open():
     rows = np.kron(np.eye(2), np.ones(n)), [1, 0], [n, 3]
     model = cases.model_of(Q + Q.T, np.ones(2 * n), [qbb.Interval(0, 1)] * (2 * n), rows)
     frame, stopwatch, cutoff = frame_of(model, model.lower, model.upper), Stopwatch(), 1 - 1e-9
-    separator = new_separator(qbb.Settings(), random_state(0), GO)
-    dense = DenseRelaxation(CuttingSurfaces(None, separator, GO, stopwatch), GO)
-    both = Choice(dense, SparseRelaxation(GO, stopwatch), model, 100)
-    task = Task(model, frame, model.lower, None, cutoff)
-    alone, together = (max(step.certificate.bound for step in way.steps(task)) for way in (dense, both))
-    assert alone < cutoff <= together <= 1
+    task, closed = Task(model, frame, model.lower, None, cutoff), 0
+    for seed in range(20):  # it gets its turn only if the dense point is promising, as two in three are
+        separator = new_separator(qbb.Settings(seed=seed), random_state(seed), GO)
+        dense = DenseRelaxation(CuttingSurfaces(None, separator, GO, stopwatch), GO)
+        both = Choice(dense, SparseRelaxation(GO, stopwatch), model, 100)
+        alone, together = (max(step.certificate.bound for step in way.steps(task)) for way in (dense, both))
+        assert alone < cutoff and together <= 1
+        closed += together >= cutoff
+    assert closed >= 7
