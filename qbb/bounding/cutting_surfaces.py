@@ -55,10 +55,11 @@ class Separator(Protocol):
 class Round(NamedTuple):
     """The state of Algorithm 1 after a proof: the best certificate so far, and the master's last solution.
 
-    `interim` says that the separator has only paused.
+    `proposal` is what that certifies. `interim` says that the separator has only paused.
     """
 
     certificate: Certificate
+    proposal: Proposal
     solution: MasterSolution | None
     interim: bool = False
 
@@ -80,7 +81,7 @@ class CuttingSurfaces:
         `factor` is the low-rank separator's inherited state. Only a stop ends this before a first round.
         """
         lap = self._stopwatch.lap
-        best: Certificate | None = None
+        best: tuple[Certificate, Proposal] | None = None
         new: Proposal | None = None
         self.separator.start(sub, pool, factor)
         lap("separator")
@@ -89,10 +90,10 @@ class CuttingSurfaces:
             lap("master")
             if solution is not None:
                 pool.age(solution.weights)
-                best = _better(best, certify(sub, solution.proposal, cutoff, self._stop))
+                best = _better(best, certify(sub, solution.proposal, cutoff, self._stop), solution.proposal)
                 lap("certificate")
-                yield Round(best, solution)
-                if best.bound >= cutoff:
+                yield Round(*best, solution)
+                if best[0].bound >= cutoff:
                     return
 
             new = self.separator.separate(sub, solution, cutoff)
@@ -102,12 +103,14 @@ class CuttingSurfaces:
             certificate = certify(sub, new, cutoff, self._stop)
             lap("certificate")
             pool.add(new.surface._replace(d=certificate.d))
-            best = _better(best, certificate)
+            best = _better(best, certificate, new)
             del certificate  # two matrices, which the next round need not wait beside
-            yield Round(best, solution, new.interim)
-            if best.bound >= cutoff:
+            yield Round(*best, solution, new.interim)
+            if best[0].bound >= cutoff:
                 return
 
 
-def _better(best: Certificate | None, other: Certificate) -> Certificate:
-    return other if best is None or other.bound > best.bound else best
+def _better(
+    best: tuple[Certificate, Proposal] | None, other: Certificate, proposal: Proposal
+) -> tuple[Certificate, Proposal]:
+    return (other, proposal) if best is None or other.bound > best[0].bound else best

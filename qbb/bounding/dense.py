@@ -52,8 +52,8 @@ class DenseRelaxation:
             )
             factor = inheritance.factor
         self._coordinates, self._pool = Coordinates(frame.variable, frame.centre, frame.radius), pool
-        for certificate, _, interim in self._algorithm.rounds(sub, pool, factor, cutoff):
-            yield Step(certificate, interim)
+        for certificate, proposal, _, interim in self._algorithm.rounds(sub, pool, factor, cutoff):
+            yield Step(certificate, interim, proposal)
 
     def hints(self, certificate: Certificate) -> Hints:
         return self._algorithm.separator.hints() or Hints(np.clip(certificate.w, -1, 1))

@@ -60,20 +60,20 @@ class Escalation:
 
     def steps(self, task: Task) -> Iterator[Step]:
         """A node with intervals gets the low-rank separator in any case, whose master has the last digits."""
-        is_heir, cheap = _is_nonnegative(task.inheritance), None
+        is_heir, step = _is_nonnegative(task.inheritance), None
         if is_heir and task.frame.spacing.min() == TWO_VALUES:
             self._last = self._nonnegative
             for step in self._nonnegative.steps(task):
                 yield step
-                cheap = step.certificate
-            if cheap is not None:
+            if step is not None:
                 return
         self._last = self._low_rank
         for step in self._low_rank.steps(task._replace(inheritance=None) if is_heir else task):
             yield step
-            cheap = step.certificate
-        if cheap is not None and cheap.bound > -math.inf and (is_heir or self._is_due(task, cheap)):
-            yield from self._trial(task if is_heir else task._replace(inheritance=None), cheap)
+        if step is None or step.certificate.bound == -math.inf:
+            return
+        if is_heir or self._is_due(task, step.certificate):
+            yield from self._trial(task if is_heir else task._replace(inheritance=None), step)
 
     def hints(self, certificate: Certificate) -> Hints:
         return self._last.hints(certificate)
@@ -81,12 +81,12 @@ class Escalation:
     def bequest(self, hints: Hints) -> Inheritance:
         return self._last.bequest(hints)
 
-    def _trial(self, task: Task, cheap: Certificate) -> Iterator[Step]:
+    def _trial(self, task: Task, cheap: Step) -> Iterator[Step]:
         self._last, best = self._nonnegative, cheap
-        for certificate, interim in self._nonnegative.steps(task):
-            best = certificate if certificate.bound > best.bound else best
-            yield Step(best, interim)
-        if self._gap(task, best) >= _WIN * self._gap(task, cheap):
+        for step in self._nonnegative.steps(task):
+            best = step if step.certificate.bound > best.certificate.bound else best
+            yield best._replace(interim=step.interim)
+        if self._gap(task, best.certificate) >= _WIN * self._gap(task, cheap.certificate):
             self._last, self._is_eager, self._work = self._low_rank, False, -self._rival()
             self._patience *= _PATIENCE
 

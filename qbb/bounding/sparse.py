@@ -72,16 +72,14 @@ class SparseRelaxation:
             self._clock.count("master", run * _STEP_WORK * model.size)
             constant, slope, error = remainder(lines, frame, y)
             certificate = certify_separable(frame, constant, slope, -lines.curvature, error, z.copy())
-            best = (
-                certificate
-                if best is None or certificate.bound > best.bound
-                else best._replace(w=certificate.w)
-            )
+            if best is None or certificate.bound > best.bound:
+                best, grounds = certificate, y.copy()
+            best = best._replace(w=certificate.w)
             self._clock.count("certificate", _PROOF_WORK * model.size)
             left, run, bounds = left - run, int(run * _GROWTH), [*bounds, certificate.bound]
             distance = min(cutoff - best.bound, max(best.bound - frame.floor, abs(best.bound)))
             settled = len(bounds) > 2 and max(bounds[-3:]) - min(bounds[-3:]) <= _SETTLED * distance
-            yield Step(best, left > 0 and not settled and len(bounds) % _PAUSE == 1)
+            yield Step(best, left > 0 and not settled and len(bounds) % _PAUSE == 1, grounds)
             if settled or best.bound >= cutoff:
                 return
 

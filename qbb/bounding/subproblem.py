@@ -8,7 +8,7 @@ from qbb.standard.form import Model, add_product
 from qbb.standard.frame import Frame
 from qbb.standard.sides import Sides, sides_of
 from qbb.standard.sparse import is_full, row_of
-from qbb.support.jit import EPSILON, Flag, Matrix, Vector, kernel, routine
+from qbb.support.jit import EPSILON, Flag, Indices, Matrix, Vector, kernel, routine
 
 # A row that keeps less than this share of its length after orthogonalisation counts as dependent.
 # Dropping it only relaxes the node, while keeping it would magnify its rounding error.
@@ -24,11 +24,13 @@ class Equalities(NamedTuple):
         rows: Orthonormal in the columns from 1 on.
         error: How far from 0 each row may be at a feasible point, by rounding and by the model's give.
         penalty: The curvature that a surface gets across the rows: the largest entry of C.
+        origin: The model's rows that these are a basis of.
     """
 
     rows: Matrix
     error: Vector
     penalty: float
+    origin: Indices
 
 
 class Subproblem(NamedTuple):
@@ -58,10 +60,10 @@ def restrict_model(model: Model, frame: Frame, fixed: Vector, stop: Flag) -> Sub
 
     `fixed` holds the values of the variables that are not in the frame.
     """
-    C, rows, error, penalty, consistent = _restrict(model, frame, fixed, stop)
+    C, equalities, consistent = _restrict(model, frame, fixed, stop)
     if not consistent:
         return None
-    return Subproblem(frame, C, Equalities(rows, error, penalty), sides_of(model, frame, fixed))
+    return Subproblem(frame, C, equalities, sides_of(model, frame, fixed))
 
 
 @routine
@@ -98,10 +100,10 @@ def _total_give(gives: Matrix, p: int) -> float:
 
 @routine
 def _reduce_rows(
-    model: Model, frame: Frame, fixed: Vector, rows: Matrix, error: Vector, gives: Matrix, stop: Flag
+    model: Model, frame: Frame, fixed: Vector, basis: Equalities, gives: Matrix, stop: Flag
 ) -> int:
-    """Fill `rows` with an orthonormal basis of the equalities. Return its size, or -1 if they conflict."""
-    A, p, N = model.A, 0, len(frame.variable)
+    """Fill in an orthonormal basis of the equalities. Return its size, or -1 if they conflict."""
+    A, p, N, rows, error = model.A, 0, len(frame.variable), basis.rows, basis.error
     for r in range(len(model.row_lower)):
         if model.row_lower[r] < model.row_upper[r] or stop[0]:
             continue
@@ -132,6 +134,7 @@ def _reduce_rows(
                 row[i] /= length
             for k in range(len(gives)):
                 gives[p, k] /= length
+            basis.origin[p] = r
             p += 1
     for k in range(p):
         error[k] += _total_give(gives, k)
@@ -139,9 +142,7 @@ def _reduce_rows(
 
 
 @kernel
-def _restrict(
-    model: Model, frame: Frame, fixed: Vector, stop: Flag
-) -> tuple[Matrix, Matrix, Vector, float, bool]:
+def _restrict(model: Model, frame: Frame, fixed: Vector, stop: Flag) -> tuple[Matrix, Equalities, bool]:
     variable, radius, N = frame.variable, frame.radius, len(frame.variable)
     C = np.empty((N, N))
     for i in range(1, N):
@@ -162,10 +163,11 @@ def _restrict(
         if model.row_lower[r] == model.row_upper[r]:
             count, inexact = count + 1, inexact or model.give[r] > 0
     capacity, penalty = min(count, N), 0.0
-    rows, error = np.empty((capacity, N)), np.empty(capacity)
+    rows, error, origin = np.empty((capacity, N)), np.empty(capacity), np.empty(capacity, np.int64)
     gives = np.empty((capacity, capacity) if inexact else (0, 0))
-    p = _reduce_rows(model, frame, fixed, rows, error, gives, stop)
+    p = _reduce_rows(model, frame, fixed, Equalities(rows, error, 0.0, origin), gives, stop)
     for i in range(N if p > 0 else 0):
         for j in range(i + 1):
             penalty = max(penalty, abs(C[i, j]))
-    return C, rows[: max(p, 0)], error[: max(p, 0)], penalty, p >= 0
+    kept = max(p, 0)
+    return C, Equalities(rows[:kept], error[:kept], penalty, origin[:kept]), p >= 0

@@ -117,7 +117,7 @@ def _project(equalities: Equalities, H: Matrix, stop: Flag) -> float:
     as soon as it is convex on that null space. Where Az is not quite 0, the part of Y that is a multiple of
     A costs only the square of that.
     """
-    A, row_error, mu = equalities
+    A, row_error, mu, _ = equalities
     p, N = A.shape
     Y, overlaps, error = np.zeros((p, N)), np.empty(p), 0.0
     for r in range(p):

@@ -39,7 +39,7 @@ the best point found, and a bound that no point can beat.
 
 exit codes: 0 a result, 1 a failure, 2 bad input or usage, 130 interrupted"""
 
-_NEED_A_SEARCH = ("sol", "plot", "checkpoint", "scheduler")
+_NEED_A_SEARCH = ("sol", "plot", "checkpoint", "scheduler", "proof")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -119,6 +119,7 @@ def _add_output(group: Any) -> None:
     group.add_argument(
         "--plot", metavar="PATH", help="draw objective and bound over time: .png, .svg or .pdf"
     )
+    _setting(group, "proof", "write a proof of the result, for python -m qbb.verify", str, "PATH")
     group.add_argument("--quiet", "-q", action="store_true", help="show only the result, warnings and errors")
 
 

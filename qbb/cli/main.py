@@ -14,7 +14,7 @@ from qbb.cli.display import Display
 from qbb.cli.interrupts import Interrupts
 from qbb.cli.outputs import check_outputs
 from qbb.cli.streams import Stream
-from qbb.model.errors import NumericalError, QbbError
+from qbb.model.errors import NumericalError, ProofWarning, QbbError
 from qbb.model.settings import Settings, thread_count
 
 SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -53,8 +53,15 @@ def _run(arguments: Namespace, settings: Settings, interrupts: Interrupts) -> in
         return _compile(Display(Stream(sys.stderr), arguments.quiet), thread_count(settings), interrupts)
     stdout = Stream(sys.stdout)
     display = _open_display(Stream(sys.stderr), arguments.quiet)
+    shown: list[type[Warning]] = []
+
+    def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        shown.append(category)
+        display.warning(message)
+
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: display.warning(message)
+        warnings.showwarning = show
+        warnings.simplefilter("always", ProofWarning)
         try:
             check_outputs(arguments)
             from qbb.cli import session
@@ -68,7 +75,7 @@ def _run(arguments: Namespace, settings: Settings, interrupts: Interrupts) -> in
             stdout.write(json.dumps(_NOTHING_KNOWN) + "\n" if arguments.json else "")
             return INTERRUPTED
         delivered = session.deliver(answer, arguments, stdout, display)
-    if not delivered:
+    if not delivered or ProofWarning in shown:
         return FAILURE
     return INTERRUPTED if interrupts.received else SUCCESS
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from qbb.model.errors import InputError
 
-_WRITTEN = ("checkpoint", "output", "sol", "plot")
+_WRITTEN = ("checkpoint", "proof", "output", "sol", "plot")
 
 
 def check_outputs(arguments: Namespace) -> None:

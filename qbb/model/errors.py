@@ -20,6 +20,10 @@ class NumericalError(QbbError):
     """A result has failed qbb's own final check. This is a defect in qbb."""
 
 
+class ProofWarning(UserWarning):
+    """The proof of a result could not be written. The result stands."""
+
+
 def unknown(kind: str, word: object, choices: Iterable[str]) -> InputError:
     """The error for a word that is none of `choices`, with the nearest one as a suggestion."""
     choices = list(choices)

@@ -38,8 +38,8 @@ class Settings:
         relaxation: How nodes are bounded: by cutting "surfaces" (Algorithm 1 at every node), or under one
             program for the tree, with the "active-set" or the "simplex" master where the model has such a
             program, or by message passing in a "network" where all variables have two values. "auto" chooses
-            by measurement, unless a master or a separator is named: that asks for "surfaces". The next two
-            options, `branching`, `triangles` and `pool_reuse` apply only there.
+            by measurement, unless a master, a separator or a proof is named: that asks for "surfaces". The
+            next two options, `branching`, `triangles` and `pool_reuse` apply only there.
         master: Who solves DiagR: "native" or "gurobi".
         separator: Who finds cutting surfaces: "lowrank", or "barrier" (the paper's Algorithm 2).
         branching: "dual" (envelope gap weighted by the surface), "envelope" (envelope gap),
@@ -52,6 +52,8 @@ class Settings:
         checkpoint: A file that the search is saved to, and resumed from if it exists.
         checkpoint_interval: Seconds between saves.
         scheduler: The address of a Dask scheduler to search on, or "local" to start a local cluster.
+        proof: A file that gets a proof of the result, for `qbb.verify`. The search then uses only methods
+            that it can justify there.
     """
 
     time_limit: float | None = None
@@ -72,6 +74,7 @@ class Settings:
     checkpoint: str | os.PathLike[str] | None = None
     checkpoint_interval: float = 60.0
     scheduler: str | None = None
+    proof: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -96,10 +99,20 @@ class Settings:
             )
         if not isinstance(self.pool_reuse, bool):
             raise InputError(f"pool_reuse: expected True or False, got {self.pool_reuse!r}")
-        if not isinstance(self.checkpoint, str | os.PathLike | None):
-            raise InputError(f"checkpoint: expected a path, got {self.checkpoint!r}")
+        for name in ("checkpoint", "proof"):
+            if not isinstance(getattr(self, name), str | os.PathLike | None):
+                raise InputError(f"{name}: expected a path, got {getattr(self, name)!r}")
         if not isinstance(self.scheduler, str | None):
             raise InputError(f"scheduler: expected an address, got {self.scheduler!r}")
+        if self.proof is not None:
+            self._check_provable()
+
+    def _check_provable(self) -> None:
+        for name in ("checkpoint", "scheduler"):
+            if getattr(self, name) is not None:
+                raise InputError(f"proof: it is written by one run on one machine, and so excludes a {name}")
+        if self.relaxation not in ("auto", "surfaces"):
+            raise InputError(f"proof: it needs the relaxation 'surfaces', and not {self.relaxation!r}")
 
     def _check(self, name: str, kind: Any, description: str, least: int) -> None:
         value = getattr(self, name)
@@ -121,7 +134,7 @@ def with_options(settings: Settings | None, options: Mapping[str, Any]) -> Setti
         if name not in _NAMES:
             raise unknown("option", name, _NAMES)
     settings = replace(settings or _DEFAULTS, **options) if options else settings or _DEFAULTS
-    is_named = "master" in options or "separator" in options
+    is_named = "master" in options or "separator" in options or settings.proof is not None
     return (
         replace(settings, relaxation="surfaces") if is_named and settings.relaxation == "auto" else settings
     )

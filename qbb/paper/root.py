@@ -94,7 +94,7 @@ class _Part:
 
     def advance(self) -> bool:
         """Go on until the master has solved once more. Return False if the algorithm ends instead."""
-        for certificate, solution, _ in self._rounds:
+        for certificate, _, solution, _ in self._rounds:
             self.bound = (
                 math.inf if certificate.bound >= self._frame.ceiling else max(self.bound, certificate.bound)
             )

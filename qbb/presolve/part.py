@@ -1,5 +1,6 @@
 """An independent part of the problem, ready for a tree."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,7 +23,7 @@ from qbb.standard.gate import Gate, narrow_gate, variable_name
 from qbb.standard.repair import admitted
 from qbb.standard.rows import Rows
 from qbb.standard.structure import Structure, find_structure
-from qbb.support.jit import Indices, Vector
+from qbb.support.jit import Indices, Mask, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +127,7 @@ def build_part(
     labels: Indices,
     own_rows: Indices,
     postsolve: Postsolve,
+    allows: Callable[[Mirror], bool] = bool,
 ) -> Part:
     """The part for a block, with the constant 0.
 
@@ -133,6 +135,7 @@ def build_part(
         q_low: What rounding took from the linear term of each of the user's variables.
         labels: The component of each of the user's variables.
         own_rows: The user's rows whose free variables are all in the block or its postsolve.
+        allows: Whether a symmetry may be broken.
     """
     variables, Q, q, rows = block
     lower, upper = reduction.lower[variables], reduction.upper[variables]
@@ -145,7 +148,7 @@ def build_part(
     step, mirrors = 0.0, []
     if not (q_low.any() or (Q_low is not None and Q_low.value.any())):
         step, Q_low = objective_step(matrix, q, domains), None
-        mirrors = find_mirrors(matrix, q, domains, rows, labels[variables])
+        mirrors = list(filter(allows, find_mirrors(matrix, q, domains, rows, labels[variables])))
     for members, centre, pivot in mirrors:
         domains[members[pivot]] = clip(domains[members[pivot]], centre[pivot], np.inf)
 
@@ -162,10 +165,16 @@ def part_gate(
     return narrow_gate(problem.domains, whole, np.append(variables, postsolve.definitions.variable), own_rows)
 
 
-def _reduced_domains(reduction: Reduction, block: Block) -> list[Domain]:
-    """The domains within the box. Along a variable in no row with Q_jj <= 0, only the two ends matter."""
+def only_ends(block: Block) -> Mask:
+    """Along a variable in no row with Q_jj <= 0, only the two ends matter."""
     concave = block.Q.diagonal() <= 0
     concave[block.rows.column] = False
+    return concave
+
+
+def _reduced_domains(reduction: Reduction, block: Block) -> list[Domain]:
+    """The domains within the box, or their ends."""
+    concave = only_ends(block)
     arrays = block.variables, reduction.lower[block.variables], reduction.upper[block.variables], concave
     domains, known = [], dict[tuple[object, float, float, bool], Domain]()
     for j, lower, upper, ends in zip(*(array.tolist() for array in arrays), strict=True):

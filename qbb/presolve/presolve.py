@@ -115,14 +115,19 @@ def _presolve(
             _probe(reduction, stop)
         return _assemble(reduction, stated, eliminating and not stop[0], stop)
     except Infeasible as proof:
-        if proof.row < 0:
-            return Verdict("infeasible")
-        cause = f"{row_name(problem, proof.row)} cannot be met within the domains and the other rows"
-        return Verdict("infeasible", message=cause)
+        return infeasibility(problem, proof)
     except Unbounded as proof:
-        return Verdict("unbounded", proof.x)
+        return Verdict("unbounded", proof.x, ray=proof.ray)
     except Stopped:
         return Verdict("time_limit")
+
+
+def infeasibility(problem: Problem, proof: Infeasible) -> Verdict:
+    """The verdict, with the row that failed if that is known."""
+    if proof.row < 0:
+        return Verdict("infeasible")
+    cause = f"{row_name(problem, proof.row)} cannot be met within the domains and the other rows"
+    return Verdict("infeasible", message=cause)
 
 
 def _reduce(reduction: Reduction, stop: Flag) -> None:

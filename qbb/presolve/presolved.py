@@ -1,6 +1,7 @@
 """What presolve leaves: the parts, with the ways between their points and the user's; or a verdict."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -86,7 +87,7 @@ class Shrunk(Presolved):
 
 @dataclass(frozen=True)
 class Verdict:
-    """How a solve ends in presolve. An unbounded problem comes with a feasible point.
+    """How a solve ends in presolve. An unbounded problem comes with a feasible point and a ray.
 
     "time_limit" means that `stop` was set before every variable had finite bounds, or that presolve was
     abandoned.
@@ -95,3 +96,4 @@ class Verdict:
     status: Literal["infeasible", "unbounded", "time_limit"]
     x: Vector | None = None
     message: str = ""
+    ray: dict[int, Fraction] | None = None

@@ -80,7 +80,7 @@ def probe(reduction: Reduction, stop: Flag) -> bool:
 def _new_bench(rows: Rows, lower: Vector, upper: Vector) -> _Bench:
     """The queue is too long for a trial to wrap around it, so it also records the rows that were read."""
     m, n = rows.m, len(lower)
-    queue, counts = np.empty(m + _DEPTH + 1, np.int64), np.zeros(3, np.int64)
+    queue, counts = np.empty(m + _DEPTH + 1, np.int64), np.zeros(4, np.int64)
     agenda = Agenda(queue, np.zeros(m, bool), np.zeros((m, 2)), counts)
     box, trial, hull = (_Box(lower.copy(), upper.copy()) for _ in range(3))
     hits, moved = np.zeros((2, n), np.int64)

@@ -1,5 +1,6 @@
 """The problem while presolve works on it: a box that only shrinks, and rows that only get simpler."""
 
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -34,8 +35,8 @@ class Infeasible(Exception):
 class Unbounded(Exception):
     """It is proven that the objective falls without end along a ray from the feasible point x."""
 
-    def __init__(self, x: Vector) -> None:
-        self.x = x
+    def __init__(self, x: Vector, ray: dict[int, Fraction]) -> None:
+        self.x, self.ray = x, ray
 
 
 class Stopped(Exception):

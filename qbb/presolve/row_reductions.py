@@ -32,10 +32,7 @@ def simplify_rows(reduction: Reduction) -> None:
 
 def tidy_rows(reduction: Reduction) -> None:
     """The reductions that leave the box as it is: scale, round, merge and drop."""
-    rows = reduction.rows
-    rows = rows.take(np.flatnonzero(np.diff(rows.start)))  # the gate will check the empty ones
-    step = row_steps(rows.start, np.abs(rows.value) * reduction.lattice[1][rows.column])
-    rows = _with_rounded_sides(_scaled(rows, step), step > 0, reduction)
+    rows = _in_steps(reduction.rows, reduction)
     heed(reduction.abandoned)
     rows = _merged(
         rows._replace(give=give_over(rows, reduction.lower, reduction.upper, reduction.gate.width))
@@ -44,6 +41,19 @@ def tidy_rows(reduction: Reduction) -> None:
     reduction.rows = rows._replace(
         give=give_over(rows, reduction.lower, reduction.upper, reduction.gate.width)
     )
+
+
+def restated_rows(reduction: Reduction) -> Rows:
+    """The rows on the free variables, scaled and rounded. Each stays a multiple of one of the user's."""
+    return _in_steps(
+        _without_fixed(reduction.rows, reduction.gate, reduction.lower, ~reduction.free), reduction
+    )
+
+
+def _in_steps(rows: Rows, reduction: Reduction) -> Rows:
+    rows = rows.take(np.flatnonzero(np.diff(rows.start)))  # the gate will check the empty ones
+    step = row_steps(rows.start, np.abs(rows.value) * reduction.lattice[1][rows.column])
+    return _with_rounded_sides(_scaled(rows, step), step > 0, reduction)
 
 
 def _without_fixed(rows: Rows, gate: Gate, values: Vector, fixed: Mask) -> Rows:

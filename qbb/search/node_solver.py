@@ -8,7 +8,7 @@ import numpy as np
 
 from qbb.bounding.certificate import Certificate
 from qbb.bounding.choice import dense_work
-from qbb.bounding.relaxation import Task
+from qbb.bounding.relaxation import Step, Task
 from qbb.bounding.signs import sign_bound
 from qbb.bounding.tightening import tighten
 from qbb.search.effort import Effort
@@ -62,7 +62,13 @@ class _Bounded(NamedTuple):
 
 
 class NodeSolver:
-    """One worker's tools for the nodes of one tree."""
+    """One worker's tools for the nodes of one tree.
+
+    A `plain` one only propagates, bounds, and splits one variable at a time. A subclass can then follow all
+    that it does through `propagate`, `note_box` and `note_step`.
+    """
+
+    plain = False
 
     def __init__(
         self, tree: Tree, toolkit: Toolkit, random: Random, stop: Flag, stopwatch: Stopwatch
@@ -78,8 +84,8 @@ class NodeSolver:
         self.effort = Effort(tree, self._heuristics, stopwatch)
         self._finisher = Finisher(tree, random, stop)
         self._has_intervals = bool(has_interval(self._model.table).any())
-        self._supports = Supports(self._model)
-        self._splitter = Splitter(tree.part, self._settings.branching, self._supports)
+        self._supports = Supports(self._model, not self.plain)
+        self._splitter = Splitter(tree.part, self._settings.branching, self._supports, self.plain)
 
     def solve(self, node: Node) -> Outcome:
         """Close the node, or replace it by smaller ones."""
@@ -91,6 +97,16 @@ class NodeSolver:
         if is_probed and self._supports.probe(node.lower, upper, is_closed, self._stop):
             self._tree.note_closed(cutoff)  # at once, since the node's bound will be that of the rest
         return self._solve(node, upper, exactly=False)
+
+    def propagate(self, model: Model, lower: Vector, upper: Vector, changed: Indices | None) -> bool:
+        """Narrow the node's box in place. Return False if nothing is left."""
+        return propagate(model, lower, upper, changed, self._stop)
+
+    def note_box(self, frame: Frame, by_signs: float) -> None:
+        """Hear of the two bounds that the node's box has without a relaxation: its frame's, and this."""
+
+    def note_step(self, task: Task, step: Step) -> None:
+        """Hear of a step of the relaxation, before the node's bound rests on it."""
 
     def _is_closed(self, cutoff: float, lower: Vector, upper: Vector) -> bool:
         """Whether propagation and the signs of the terms close a box, which they change."""
@@ -112,8 +128,9 @@ class NodeSolver:
             value = self._tree.offer(lower)  # of a point that the gate may have moved by a hair
             moved = self._has_intervals and value < math.inf
             return Outcome([], min(value, objective(model, lower)) if moved else value)
-        frame = frame_of(model, lower, upper)
-        bound = max(node.bound, frame.floor, sign_bound(model, lower, upper))
+        frame, by_signs = frame_of(model, lower, upper), sign_bound(model, lower, upper)
+        self.note_box(frame, by_signs)
+        bound = max(node.bound, frame.floor, by_signs)
         if bound >= self._tree.cutoff:
             return Outcome([], bound)
         self._lap("reductions")
@@ -135,6 +152,8 @@ class NodeSolver:
         node, model, frame, certificate = bounded
         hints = self._search_near(frame, certificate, node.lower, node.upper)
         cutoff, closed_bound = self._tree.cutoff, math.inf
+        if self.plain:
+            return self._split_unless_futile(bounded, hints, exactly)
         if -math.inf < certificate.bound < cutoff < math.inf:
             narrowed = tighten(frame, certificate, cutoff, node.lower, node.upper, self._stop)
             self._lap("reductions")
@@ -211,11 +230,11 @@ class NodeSolver:
     def _narrow(self, lower: Vector, upper: Vector, changed: Indices | None, exactly: bool) -> Model | None:
         """Propagate in place. Return the model that bounds what is left, or None if nothing is."""
         if self._leeway is None:
-            return self._model if propagate(self._model, lower, upper, changed, self._stop) else None
+            return self._model if self.propagate(self._model, lower, upper, changed) else None
         model = self._model
         for _ in range(2):  # a smaller box has less give
             before, model = model, self._leeway.model_for(lower, upper, exactly)
-            if not propagate(model, lower, upper, changed if model is before else None, self._stop):
+            if not self.propagate(model, lower, upper, changed if model is before else None):
                 return None
             if model is before:
                 break
@@ -225,13 +244,15 @@ class NodeSolver:
         """Raise the bound of a node in flight, so that a long root shows its progress."""
         certificate, clock, is_annealed = None, self._clock, anneals(self._tree.part)
         counted = clock.work
-        for certificate, interim in self._relaxation.steps(task):
+        for step in self._relaxation.steps(task):
+            self.note_step(task, step)
+            certificate = step.certificate
             if is_annealed and clock.work == counted:  # a dense step earns the annealer its share too
                 clock.count("separator", dense_work(task.model, task.frame.N, False, True))
             node.bound, self._tree.method = max(node.bound, certificate.bound), self._relaxation.name
             if certificate.bound >= min(self._tree.cutoff, task.cutoff):
                 break
-            if interim and (node.share == 1 or is_annealed):
+            if step.interim and (node.share == 1 or is_annealed):
                 self.effort.explore()  # a large node may be all that there is time for
                 self._search_near(task.frame, certificate, task.fixed, upper)
             counted = clock.work

@@ -16,10 +16,10 @@ from qbb.standard.table import has_interval
 
 
 class Splitter:
-    """Splits the nodes of one part. Only the rule "auto" splits on more than one variable."""
+    """Splits the nodes of one part. Only the rule "auto" splits on several variables, unless `plain`."""
 
-    def __init__(self, part: Part, rule: str, supports: Supports) -> None:
-        self._part, self._rule, self._supports = part, rule, supports
+    def __init__(self, part: Part, rule: str, supports: Supports, plain: bool) -> None:
+        self._part, self._rule, self._supports, self._plain = part, rule, supports, plain
         self._has_intervals = bool(has_interval(part.model.table).any())
 
     @cached_property
@@ -46,7 +46,7 @@ class Splitter:
             if whole[1:].all():
                 return []
             score = np.where(whole, -np.inf, score)
-        has_literals = has_rows and TWO_VALUES in frame.spacing[1:]
+        has_literals = has_rows and not self._plain and TWO_VALUES in frame.spacing[1:]
         if is_auto and has_literals and (boxes := self._one_hots.split(frame, score, hints.z, *box)):
             return boxes
         j, below, above, down_first = branching.choose_split(frame, score, hints.z, *box)

@@ -20,8 +20,8 @@ _PROPAGATION = 30  # of those, for each variable and each entry of the rows
 class Supports:
     """The simplices of one model. What they remove from a box, the rest of the tree matches or beats."""
 
-    def __init__(self, model: Model) -> None:
-        self._simplices = find_simplices(model)
+    def __init__(self, model: Model, is_wanted: bool = True) -> None:
+        self._simplices = find_simplices(model) if is_wanted else []
         self._patience = _FUTILE // (len(model.Q.value) + _PROPAGATION * (model.n + len(model.A.value)))
 
     def __bool__(self) -> bool:

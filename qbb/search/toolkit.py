@@ -41,6 +41,7 @@ from qbb.standard.sparse import is_full
 from qbb.support import demand
 from qbb.support.jit import Flag, Random
 from qbb.support.stopwatch import Stopwatch
+from qbb.verify.records import LARGEST_CORE
 
 if TYPE_CHECKING:
     from qbb.search.eliminator import Eliminator
@@ -125,10 +126,10 @@ class Toolkit:
             dense = Escalation(dense, surfaces(None, nonnegative, "nonnegative"), lambda: tree.cutoff, rival)
         if self._needs_graph(model):
             graph = _load(_GRAPH)(lambda: tree.cutoff, self._room, random, stop, stopwatch)
-            return Rivalry(dense, graph, dense_limit(model, self._room), stopwatch)
+            return Rivalry(dense, graph, self._dense_limit(model), stopwatch)
         if not self._needs_sparse(model):
             return dense
-        return Choice(dense, _load(_SPARSE)(stop, stopwatch), model, dense_limit(model, self._room))
+        return Choice(dense, _load(_SPARSE)(stop, stopwatch), model, self._dense_limit(model))
 
     def runner(self, tree: Tree, random: Random, stop: Flag, stopwatch: Stopwatch) -> Runner | None:
         """One worker's way to solve the nodes of a part cheaply, if there may be one."""
@@ -177,11 +178,16 @@ class Toolkit:
             return any_network(part)
         return promising_network(part) if self.settings.relaxation == "auto" and self._is_default else None
 
+    def _dense_limit(self, model: Model) -> int:
+        limit = dense_limit(model, self._room)
+        return limit if self.settings.proof is None else min(limit, LARGEST_CORE)
+
     def _needs_graph(self, model: Model) -> bool:
-        return self._is_default and suits_graph(model, dense_limit(model, self._room))
+        is_allowed = self._is_default and self.settings.proof is None
+        return is_allowed and suits_graph(model, self._dense_limit(model))
 
     def _needs_sparse(self, model: Model) -> bool:
-        return wants_sparse(model, dense_limit(model, self._room))
+        return wants_sparse(model, self._dense_limit(model))
 
 
 def anneals(part: Part) -> bool:

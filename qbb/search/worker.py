@@ -59,10 +59,10 @@ class Worker:
 
     def _solver(self, tree: Tree) -> Callable[[Node], Outcome]:
         if tree not in self._solvers:
-            self._solvers[tree] = self._new_solver(tree)
+            self._solvers[tree] = self.new_solver(tree)
         return self._solvers[tree]
 
-    def _new_solver(self, tree: Tree) -> Callable[[Node], Outcome]:
+    def new_solver(self, tree: Tree) -> Callable[[Node], Outcome]:
         """The one place where symmetry, components and elimination enter the search."""
         brancher = OrbitalBrancher(tree, self._stop)
         solve = partial(brancher.solve, solve=self._plain_solver(tree, brancher).solve)

@@ -14,6 +14,7 @@ from qbb.checkpoint.contents import Checkpoint
 from qbb.checkpoint.file import CheckpointFile
 from qbb.checkpoint.log import Log
 from qbb.model.arrays import as_vector
+from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.model.result import Progress, Result, Status
 from qbb.model.settings import Settings, thread_count
@@ -35,6 +36,7 @@ from qbb.support.signals import interrupts_held
 from qbb.support.threads import single_threaded_blas
 
 if TYPE_CHECKING:
+    from qbb.proof.prover import Prover
     from qbb.search.toolkit import Toolkit
 
 _PARTING = 0.3  # seconds that a stopped thread is waited for: one call on a large matrix can take longer
@@ -69,10 +71,25 @@ def _solve(
     callback: Callable[[Progress], object] | None,
     client: Any,
 ) -> Result:
-    solve = _Solve(problem, settings)
+    if settings.proof is None:
+        return _run_stages(_Solve(problem, settings, None), start, callback, client)
+    if client is not None:
+        raise InputError("proof: it is written by one run on one machine, and so excludes a Dask client")
+    from qbb.proof.prover import Prover
+
+    with Prover(problem, settings) as prover:
+        result = _run_stages(_Solve(problem, settings, prover), start, callback, None)
+        with suppress(KeyboardInterrupt), interrupts_held(np.zeros(1, bool)):
+            prover.conclude(result)
+    return result
+
+
+def _run_stages(
+    solve: "_Solve", start: Vector | None, callback: Callable[[Progress], object] | None, client: Any
+) -> Result:
     try:
         with ExitStack() as resources:
-            if not (client is None and suits_glance(problem, settings) and solve.glance(start, callback)):
+            if not (client is None and solve.glance(start, callback)):
                 solve.open(client, resources)
                 solve.run(start, callback)
     except KeyboardInterrupt:
@@ -85,8 +102,9 @@ def _solve(
 class _Solve:
     """The stages of a solve. Whichever of them a limit or Ctrl-C ends, there is a result."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, problem: Problem, settings: Settings, prover: "Prover | None") -> None:
         self._problem = problem
+        self._prover = prover
         self._settings = settings
         self._stop = np.zeros(1, bool)
         self._began = math.inf
@@ -103,6 +121,8 @@ class _Solve:
 
     def glance(self, start: Vector | None, callback: Callable[[Progress], object] | None) -> bool:
         """Try to solve a tiny problem outright, and return whether that has worked."""
+        if not suits_glance(self._problem, self._settings):
+            return False
         problem, glance = self._problem, Glance(self._problem, self._settings, self._stop)
         demand.load([], rows=problem.m > 0)
         self._began = perf_counter()
@@ -225,10 +245,11 @@ class _Solve:
 
     def _roots(self, supervisor: Supervisor, x: Vector | None, past: Log) -> Checkpoint | Verdict:
         """The presolved problem before its first node, with x as a candidate."""
-        tolerance = self._settings.feasibility_tolerance
-        presolved = presolve(
-            self._problem, supervisor.stop, tolerance, supervisor.abandoned, eliminating=True
-        )
+        tolerance, stop, abandoned = self._settings.feasibility_tolerance, self._stop, supervisor.abandoned
+        if self._prover is None:
+            presolved = presolve(self._problem, stop, tolerance, abandoned, eliminating=True)
+        else:
+            presolved = self._prover.presolve(stop, abandoned)
         if isinstance(presolved, Verdict):
             return presolved
         points = map(corner, presolved.parts) if x is None else presolved.project(x)
@@ -277,8 +298,9 @@ class _Solve:
             stack.callback(_despite_interrupts, save)
             stack.enter_context(single_threaded_blas())  # presolve may have loaded another BLAS
             if self._client is None:
+                hire = Worker if self._prover is None else self._prover.worker
                 workers = [
-                    Worker(toolkit, k, self._stop, search.allowance) for k in range(thread_count(settings))
+                    hire(toolkit, k, self._stop, search.allowance) for k in range(thread_count(settings))
                 ]
             else:
                 from qbb.cluster.coordinator import Coordinator

@@ -41,6 +41,7 @@ def with_near_miss(result: Result, problem: Problem, settings: Settings, solve: 
         time_limit=None if settings.time_limit is None else max(deadline - perf_counter(), 0.0),
         checkpoint=None,
         scheduler=None,
+        proof=None,
     )
     with suppress(InputError):  # with looser rows, bounds may be left open
         other = solve(loose, lambda progress: progress.objective is not None)

@@ -18,7 +18,8 @@ class Agenda(NamedTuple):
     """The rows that wait to be looked at. It decides only which deductions are made, never what they are.
 
     Attributes:
-        queue: A ring, which is served from counts[0] to counts[1]. counts[2] is the entries still to be read.
+        queue: A ring, which is served from counts[0] to counts[1]. counts[2] is the entries still to be read,
+            and counts[3] how often a range has been narrowed.
         spare: For each row, how far its least activity may rise, and its greatest fall, before it has
             anything to say. So a long row is not read again for each of its variables.
     """
@@ -31,7 +32,7 @@ class Agenda(NamedTuple):
 
 def new_agenda(model: Model) -> Agenda:
     """An agenda with no row waiting."""
-    m, counts = model.m, np.array([0, 0, _MAX_PASSES * len(model.A.value)])
+    m, counts = model.m, np.array([0, 0, _MAX_PASSES * len(model.A.value), 0])
     return Agenda(np.empty(m, np.int64), np.zeros(m, bool), np.zeros((m, 2)), counts)
 
 
@@ -45,6 +46,14 @@ def propagate(model: Model, lower: Vector, upper: Vector, changed: Indices | Non
         if not _through_rows(model, new_agenda(model), changed, lower, upper, stop):
             return False
     return _by_optimality(model, lower, upper, stop)
+
+
+def propagate_rows(
+    model: Model, lower: Vector, upper: Vector, changed: Indices | None, stop: Flag
+) -> tuple[bool, Indices]:
+    """`propagate`, through the rows alone. Also return the rows that had an effect, in their order."""
+    changed = np.arange(model.n) if changed is None else changed
+    return _traced(model, new_agenda(model), changed, lower, upper, stop)
 
 
 @routine
@@ -83,6 +92,7 @@ def narrow(
     raised, lowered, At = low - lower[j], upper[j] - high, model.At
     wakes = raised + lowered > _PROGRESS * (upper[j] - lower[j])
     lower[j], upper[j] = low, high
+    agenda.counts[3] += raised + lowered > 0
     for k in range(At.start[j], At.start[j + 1] if raised + lowered > 0 else 0):
         r, a = At.column[k], At.value[k]
         agenda.spare[r, 0] -= abs(a) * (raised if a > 0 else lowered)
@@ -127,14 +137,25 @@ def _through_row(model: Model, agenda: Agenda, r: int, lower: Vector, upper: Vec
 
 
 @routine
+def _is_due(agenda: Agenda, stop: Flag) -> bool:
+    return agenda.counts[0] < agenda.counts[1] and agenda.counts[2] > 0 and not stop[0]
+
+
+@routine
+def _next_row(model: Model, agenda: Agenda) -> int:
+    counts = agenda.counts
+    r = agenda.queue[counts[0] % len(agenda.queue)]
+    agenda.waiting[r] = False
+    counts[0] += 1
+    counts[2] -= model.A.start[r + 1] - model.A.start[r]
+    return r
+
+
+@routine
 def settle(model: Model, agenda: Agenda, lower: Vector, upper: Vector, stop: Flag) -> bool:
     """Serve the agenda until it is empty or spent. Return False at the first row that cannot be met."""
-    counts = agenda.counts
-    while counts[0] < counts[1] and counts[2] > 0 and not stop[0]:
-        r = agenda.queue[counts[0] % len(agenda.queue)]
-        agenda.waiting[r] = False
-        counts[0] += 1
-        counts[2] -= model.A.start[r + 1] - model.A.start[r]
+    while _is_due(agenda, stop):
+        r = _next_row(model, agenda)
         if not _through_row(model, agenda, r, lower, upper):
             return False
     return True
@@ -154,6 +175,20 @@ def _through_rows(
     for j in changed:
         wake(model, agenda, j)
     return settle(model, agenda, lower, upper, stop)
+
+
+@row_kernel(kernel)
+def _traced(
+    model: Model, agenda: Agenda, changed: Indices, lower: Vector, upper: Vector, stop: Flag
+) -> tuple[bool, Indices]:
+    for j in changed:
+        wake(model, agenda, j)
+    trail, count, is_met = np.empty(agenda.counts[2] + 1, np.int64), 0, True
+    while is_met and _is_due(agenda, stop):
+        r, before = _next_row(model, agenda), agenda.counts[3]
+        is_met, trail[count] = _through_row(model, agenda, r, lower, upper), r
+        count += agenda.counts[3] > before or not is_met
+    return is_met, trail[:count]
 
 
 @routine

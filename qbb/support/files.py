@@ -2,41 +2,43 @@
 
 import os
 import stat
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 TEMPORARY_FILES = ".qbb-*.tmp"  # a killed write leaves one beside its target
 _STANDARD_STREAMS = (1, 2)
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
-    """Replace the file at `path` by `data`, or raise OSError and leave it as it was.
+    """Replace the file at `path` by `data`, or raise OSError and leave it as it was."""
+    try:
+        with replacing(path) as file:
+            file.write(data)
+    except OSError as error:  # name the caller's file, not the temporary one
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+
+
+def replacing(path: str | os.PathLike[str]) -> AbstractContextManager[BinaryIO]:
+    """A file that takes the place of the one at `path` once its block ends without an exception.
 
     A symbolic link stays, and its target is replaced. An existing file keeps its permissions, and a
     read-only one is refused. What cannot be replaced (a pipe, a device, the file that standard output
     is redirected to) is written to directly.
     """
-    try:
-        _write(Path(path), data)
-    except OSError as error:  # name the caller's file, not the temporary one
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-
-
-def _write(path: Path, data: bytes) -> None:
+    path = Path(path)
     try:
         status = path.stat()
     except FileNotFoundError:
-        _replace(path.resolve(), data, mode=None)
-        return
+        return _beside(path.resolve(), mode=None)
     stream = _standard_stream(status)
     if stream is not None:
-        with open(stream, "wb", closefd=False) as file:
-            file.write(data)
-    elif stat.S_ISREG(status.st_mode):
-        os.close(os.open(path, os.O_WRONLY))  # renaming alone would overwrite a read-only file
-        _replace(path.resolve(), data, stat.S_IMODE(status.st_mode))
-    else:
-        path.write_bytes(data)
+        return open(stream, "wb", closefd=False)
+    if not stat.S_ISREG(status.st_mode):
+        return path.open("wb")
+    os.close(os.open(path, os.O_WRONLY))  # renaming alone would overwrite a read-only file
+    return _beside(path.resolve(), stat.S_IMODE(status.st_mode))
 
 
 def _standard_stream(status: os.stat_result) -> int | None:
@@ -48,14 +50,15 @@ def _standard_stream(status: os.stat_result) -> int | None:
     return None
 
 
-def _replace(target: Path, data: bytes, mode: int | None) -> None:
+@contextmanager
+def _beside(target: Path, mode: int | None) -> Iterator[BinaryIO]:
     temporary = target.with_name(TEMPORARY_FILES.replace("*", os.urandom(8).hex()))
     try:
         with temporary.open("xb") as file:
             if mode is not None:
                 with suppress(OSError):  # some file systems have no permissions
                     temporary.chmod(mode)
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(target)

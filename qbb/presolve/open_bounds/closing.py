@@ -16,7 +16,7 @@ from qbb.presolve.open_bounds.flat import pin_flat_directions
 from qbb.presolve.open_bounds.level_set import narrow_by_objective
 from qbb.presolve.open_bounds.null_space import Undecided
 from qbb.presolve.open_bounds.polyhedron import MANY, narrow_by_rows
-from qbb.presolve.open_bounds.ray_check import proves_unbounded, seems_unbounded
+from qbb.presolve.open_bounds.ray_check import proven_ray, seems_unbounded
 from qbb.presolve.open_bounds.rays import propose_rays
 from qbb.presolve.open_bounds.region import regions
 from qbb.presolve.open_bounds.sides import TOO_LARGE, fits
@@ -91,8 +91,8 @@ def refuse_open(reduction: Reduction, stop: Flag) -> NoReturn:
     for start, d in islice(_rays(x, opened, stop), max(int(_RAY_WORK / reduction.size), _LEAST_RAYS)):
         heed(stop)
         if seems_unbounded(reduction, start, d):
-            if proves_unbounded(reduction, doubt, start, d):
-                raise Unbounded(start)
+            if ray := proven_ray(reduction, doubt, start, d):
+                raise Unbounded(start, ray)
             falling |= d != 0
     for variables, region in opened:
         try:

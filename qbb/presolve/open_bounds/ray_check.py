@@ -36,8 +36,8 @@ def seems_unbounded(reduction: Reduction, x: Vector, d: Vector) -> bool:
     return bool(falls and not leaves.any())
 
 
-def proves_unbounded(reduction: Reduction, doubt: Doubt, x: Vector, d: Vector) -> bool:
-    """Whether x is feasible, and along a ray near d the objective falls without end."""
+def proven_ray(reduction: Reduction, doubt: Doubt, x: Vector, d: Vector) -> Exact:
+    """A ray near d along which the objective falls without end from the feasible x. Empty if none is shown."""
     Q, (A, lower, upper) = reduction.Q, reduction.problem.constraints
     bend, bend_terms = Q @ d, abs(Q) @ np.abs(d)
     tight = (np.abs(A @ d) <= _ZERO * (abs(A) @ np.abs(d))) & (np.isfinite(lower) | np.isfinite(upper))
@@ -47,12 +47,12 @@ def proves_unbounded(reduction: Reduction, doubt: Doubt, x: Vector, d: Vector) -
         equations += _lines(Q, np.flatnonzero((d != 0) & (np.abs(bend) <= _ZERO * bend_terms)), d)
     ray = {j: Fraction(d[j]) for j in np.flatnonzero(d).tolist()}
     if any(sum(a * ray[j] for j, a in line.items()) for line in equations):
-        ray = _exact_solution(equations, ray)
+        ray = exact_solution(equations, ray)
     heed(reduction.abandoned)
     if not ray or not _stays_feasible(reduction, x, ray):
-        return False
+        return {}
     steered = not is_exact(entries(A[np.flatnonzero(tight)][:, list(ray)])[2]).all()
-    return _falls(reduction, doubt._replace(A=doubt.A * steered), x, ray)
+    return ray if _falls(reduction, doubt._replace(A=doubt.A * steered), x, ray) else {}
 
 
 def _stays_feasible(reduction: Reduction, x: Vector, ray: Exact) -> bool:
@@ -133,7 +133,7 @@ def _lines(matrix: AnyMatrix, rows: Indices, d: Vector) -> list[Exact]:
     return list(lines.values())
 
 
-def _exact_solution(equations: list[Exact], guess: Exact) -> Exact:
+def exact_solution(equations: list[Exact], guess: Exact) -> Exact:
     """Solve homogeneous equations by changing one entry of a guess for each. Return {} if that is dear."""
     solved, work, passed = list[tuple[int, Exact]](), 0, 0
     for equation in equations:

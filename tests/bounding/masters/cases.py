@@ -79,8 +79,11 @@ def subproblem(problem, A=None, b=None, upper=None):
 
 def pool_of(sub, count):
     """The first surfaces of Algorithm 1, as if the subproblem had no rows."""
-    rows, error, penalty = sub.equalities
-    sub, pool = sub._replace(equalities=Equalities(rows[:0], error[:0], penalty), sides=NO_SIDES), Pool()
+    rows, error, penalty, origin = sub.equalities
+    sub, pool = (
+        sub._replace(equalities=Equalities(rows[:0], error[:0], penalty, origin[:0]), sides=NO_SIDES),
+        Pool(),
+    )
     master, separator = NativeMaster(running()), BarrierSeparator(running(), converge=True)
     separator.start(sub, pool, None)
     while len(pool) < count and (

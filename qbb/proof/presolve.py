@@ -1,0 +1,129 @@
+"""A presolve of only those reductions that a proof can justify. It leaves one part, or none."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from qbb.model.errors import InputError, NumericalError
+from qbb.presolve.components import Block, label_components, split
+from qbb.presolve.constants import with_constants
+from qbb.presolve.dominance import Dominance
+from qbb.presolve.lattice import decimal_step
+from qbb.presolve.part import Part, build_part, only_ends
+from qbb.presolve.postsolve import NO_POSTSOLVE, NOTHING_ELIMINATED
+from qbb.presolve.presolved import Presolved
+from qbb.presolve.reduction import Infeasible, Reduction, heed
+from qbb.presolve.row_reductions import restated_rows
+from qbb.presolve.symmetry import Mirror
+from qbb.proof.root import Root
+from qbb.standard.gate import first_fault
+from qbb.support.jit import Flag, Vector
+from qbb.verify import records
+
+_PASSES = 20  # of propagation and dominance, each of which has closed a bound or fixed a variable
+
+
+def settle(root: Root, reduction: Reduction, stop: Flag) -> None:
+    """Propagate and apply dominance, while that closes bounds or fixes variables.
+
+    Raises:
+        Infeasible: The root is closed.
+    """
+    dominance = Dominance(reduction)
+    for _ in range(_PASSES):
+        before = _openness(reduction)
+        propagate(root, reduction)
+        if stop[0]:
+            return
+        dominance.narrow()
+        lower, upper = reduction.lower, reduction.upper
+        if not root.narrow(records.Dominance(), lower, upper):  # the solver's rule is a little bolder
+            old = root.ends()
+            for j in np.flatnonzero(((lower > old[0]) | (upper < old[1])) & reduction.wide):
+                root.attempt(records.Dominance(), records.Ranges(np.array([j]), lower[[j]], upper[[j]]))
+        follow(root, reduction)
+        if _openness(reduction) == before:
+            return
+
+
+def propagate(root: Root, reduction: Reduction) -> None:
+    """One pass over the rows, in exact arithmetic.
+
+    Raises:
+        Infeasible: The root is closed.
+    """
+    box, trail = list(root.box or ()), []
+    for r in range(reduction.problem.m):
+        heed(reduction.abandoned)
+        variables = root.instance.rows.row(r).variables
+        before = [box[j] for j in variables]
+        if not root.instance.rows.propagate(r, box):
+            root.attempt(records.Propagation(np.array([*trail, r])))
+            raise Infeasible(r)
+        trail += [r] * any(box[j] is not values for j, values in zip(variables, before, strict=True))
+    if trail:
+        lower, upper = np.array([(values.lower, values.upper) for values in box], float).T
+        root.narrow(records.Propagation(np.array(trail)), lower, upper)
+    follow(root, reduction)
+
+
+def follow(root: Root, reduction: Reduction) -> None:
+    """Give the reduction the root's box.
+
+    Raises:
+        Infeasible: The root is closed.
+    """
+    if root.box is None:
+        raise Infeasible
+    reduction.lower, reduction.upper = root.ends()
+
+
+def assemble(root: Root, reduction: Reduction) -> Presolved:
+    """The part that the finite box of the root leaves.
+
+    Raises:
+        Infeasible: The root is closed.
+    """
+    problem, gate, parts = reduction.problem, reduction.gate, []
+    inside = reduction.nearest(np.zeros(problem.n))
+    try:
+        _check_fixed_rows(reduction, inside)
+        reduction.rows = restated_rows(reduction) if problem.m else reduction.rows
+    except Infeasible as infeasible:
+        if root.attempt(records.Propagation(np.array([infeasible.row]))):
+            raise
+        raise InputError(f"proof: only rounding decides whether row {infeasible.row} can be met") from None
+    q = reduction.linear_terms()
+    for block in split(reduction, np.where(reduction.free, 0, -1), q):
+        part = _part(root, reduction, block, reduction.linear_terms(less=q))
+        stated = np.concatenate((gate.table.lower, gate.table.upper, inside))
+        parts.append(part if part.step else replace(part, grain=decimal_step(problem.Q, problem.q, stated)))
+    parts, offset, rounding = with_constants(reduction, parts, inside, NOTHING_ELIMINATED)
+    return Presolved(parts, reduction.sign, offset, rounding, problem, reduction.lower, reduction.upper, gate)
+
+
+def _check_fixed_rows(reduction: Reduction, x: Vector) -> None:
+    gate = reduction.gate
+    fixed = np.flatnonzero(gate.rows.total(reduction.free[gate.rows.column]) == 0)
+    if len(fixed) and (fault := first_fault(gate.table, gate.width, gate.rows.take(fixed), x)) >= 0:
+        raise Infeasible(fixed[fault - len(x)])
+
+
+def _part(root: Root, reduction: Reduction, block: Block, q_low: Vector) -> Part:
+    variables, rows = block.variables, reduction.gate.rows
+    if len(concave := variables[only_ends(block)]) and not root.attempt(records.Ends(concave)):
+        raise NumericalError("internal error: a reduction to the ends of ranges fails its check")
+
+    def allows(mirror: Mirror) -> bool:
+        pivot = variables[mirror.members[[mirror.pivot]]]
+        half = records.Ranges(pivot, mirror.centre[[mirror.pivot]], np.array([math.inf]))
+        return root.attempt(records.Mirror(variables[mirror.members]), half)
+
+    own_rows = np.flatnonzero(rows.total(reduction.free[rows.column]))
+    return build_part(reduction, block, q_low, label_components(reduction), own_rows, NO_POSTSOLVE, allows)
+
+
+def _openness(reduction: Reduction) -> tuple[int, int, int]:
+    opened = np.count_nonzero(np.isinf([reduction.lower, reduction.upper]))
+    return opened, np.count_nonzero(reduction.wide), np.count_nonzero(reduction.free)

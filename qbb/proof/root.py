@@ -1,0 +1,109 @@
+"""The root of a proof. The solver only proposes steps here: each is checked exactly before it is written."""
+
+import math
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+
+from qbb.model.problem import Problem
+from qbb.proof.file import ProofFile, decoded
+from qbb.standard.gate import build_gate
+from qbb.standard.rows import Rows, excess
+from qbb.support.jit import Indices, Matrix, Vector
+from qbb.verify.exact import Number, Rejected, exact
+from qbb.verify.instance import SHARE_IF_INFEASIBLE, Instance
+from qbb.verify.records import Ranges, Reason, Record
+from qbb.verify.steps import check_step, successors
+from qbb.verify.values import Box
+
+_DIGIT = 52  # bits that each float takes from a longer number
+
+
+class Root:
+    """Node 0 until the search begins.
+
+    Attributes:
+        instance: With the rows' whole allowance, so that the box loses no point that the search is to cover.
+        box: What is left, or None once the node is closed.
+        level: The steps so far hold for any claim up to this. The problem has a point below it.
+    """
+
+    def __init__(self, problem: Problem, tolerance: float, file: ProofFile) -> None:
+        self._instance_for = cache(lambda share: Instance(problem, tolerance, share))
+        self._rows = cache(lambda: build_gate(problem, tolerance).rows)
+        self._file = file
+        self.instance = self._instance_for(1)
+        self.box: Box | None = self.instance.domains if all(self.instance.domains) else None
+        self.level = math.inf
+
+    @property
+    def stated_rows(self) -> Rows:
+        """The user's."""
+        return self._rows()
+
+    def ends(self) -> Matrix:
+        """The lower ends of the box, and the upper."""
+        return (
+            np.array([(values.lower, values.upper) for values in self.box or ()], float)
+            .reshape(-1, 2)
+            .T.copy()
+        )
+
+    def attempt(self, reason: Reason, ranges: Ranges | None = None) -> bool:
+        """Take a step if it holds, and say whether it does."""
+        step = decoded(Record(0, ranges or Ranges(), reason))
+        if self.box is None or not _holds(self.instance, exact(self.level), self.box, step):
+            return False
+        self._file.write(step)
+        self.box = next(iter(successors(self.box, step)), None)
+        return True
+
+    def narrow(self, reason: Reason, lower: Vector, upper: Vector) -> bool:
+        """Attempt to shrink the box to within another, or to close the node if that is empty."""
+        old = self.ends()
+        lower, upper = np.maximum(lower, old[0]), np.minimum(upper, old[1])
+        moved = np.flatnonzero((lower > old[0]) | (upper < old[1]))
+        return len(moved) > 0 and self.attempt(reason, Ranges(moved, lower[moved], upper[moved]))
+
+    def refutes(
+        self, variables: Indices, lower: Vector, upper: Vector, is_feasible: bool, reason: Reason
+    ) -> bool:
+        """Whether a reason shows a part of the box to be empty, where the problem `is_feasible` or may not be."""
+        box = list(self.box or ())
+        for j, low, high in zip(variables.tolist(), lower.tolist(), upper.tolist(), strict=True):
+            if low > box[j].lower or high < box[j].upper:
+                box[j] = box[j].within(exact(low), exact(high))
+        instance = self._instance_for(0 if is_feasible else SHARE_IF_INFEASIBLE)
+        return _holds(instance, math.inf, box, decoded(Record(0, Ranges(), reason)))
+
+    def violated_rows(self, variables: Indices, values: Vector) -> Indices:
+        """The user's rows that a point misses. Its other variables are fixed."""
+        x, rows = self.ends()[0], self.stated_rows
+        x[variables] = values
+        return np.flatnonzero(
+            (excess(rows, x[rows.column], -1.0) > 0) | (excess(rows, x[rows.column], 1.0) > 0)
+        )
+
+
+def _holds(instance: Instance, claim: Number, box: Box, step: Record) -> bool:
+    if not all(np.isfinite(array).all() for array in step.reason):
+        return False
+    try:
+        check_step(instance, claim, box, step)
+    except Rejected:
+        return False
+    return True
+
+
+def as_sums(vector: dict[int, Fraction]) -> tuple[Indices, Vector]:
+    """A positive multiple of a rational vector, as floats that add up in their places."""
+    bottom = math.lcm(*(value.denominator for value in vector.values()))
+    whole = {j: int(value * bottom) for j, value in vector.items()}
+    length, places, floats = max(abs(value) for value in whole.values()).bit_length(), [], []
+    for j, value in whole.items():
+        for shift in range(0, abs(value).bit_length(), _DIGIT):
+            if digit := abs(value) >> shift & (1 << _DIGIT) - 1:
+                places.append(j)
+                floats.append(math.ldexp(digit if value > 0 else -digit, shift - length + 1))
+    return np.array(places, np.int64), np.array(floats)

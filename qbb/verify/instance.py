@@ -1,0 +1,62 @@
+"""The instance in exact numbers, as a minimisation."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cache, cached_property
+
+import numpy as np
+
+from qbb.model.arrays import entries
+from qbb.model.domains import Domain
+from qbb.model.problem import Problem
+from qbb.verify.exact import Indices, Matrix, Number, Rationals, exact
+from qbb.verify.rows import Rows
+from qbb.verify.values import Box, Values
+
+# Of the allowance of a row with a continuous variable. A claim of infeasibility covers this much; a bound
+# covers none, since continuous variables would turn any allowance into a slightly better value.
+SHARE_IF_INFEASIBLE = Fraction(1, 10)
+
+
+class Instance:
+    """A problem, whose rows with a continuous variable get `share` of their allowance.
+
+    Attributes:
+        sign: -1 if the problem maximises, else 1.
+        objective: The sign times the problem's. x_j is variable j + 1 of this polynomial.
+    """
+
+    def __init__(self, problem: Problem, tolerance: float, share: Number) -> None:
+        self.problem, self.sign = problem, 1 if problem.sense == "min" else -1
+        self.domains: Box = list(map(cache(_values), problem.domains))
+        self.rows = Rows(problem, self.domains, tolerance, share)
+
+    @cached_property
+    def objective(self) -> Matrix:
+        problem, (row, column, value) = self.problem, entries(self.problem.Q)
+        value = self.sign * np.concatenate(([problem.constant], problem.q, value))
+        row = np.append(np.zeros(problem.n + 1, np.int64), row + 1)
+        return Matrix(
+            row, np.append(np.arange(problem.n + 1), column + 1), Rationals.of_floats(value)
+        ).folded()
+
+    def value_at(self, x: Sequence[Number]) -> Fraction:
+        """The objective at a point."""
+        point, terms = Rationals.of([1, *x]), self.objective
+        return (terms.value * point[terms.row] * point[terms.column]).total()
+
+    def name(self, j: int) -> str:
+        """What messages call x_j."""
+        return f"x[{j}]" if self.problem.names is None else f"{self.problem.names[j]!r:.60}"
+
+
+def coordinates(centre: Sequence[Number], variables: Indices, radius: Rationals) -> Matrix:
+    """The substitution x = centre + radius_i z_i for the i-th of some variables, and x = centre for others."""
+    count = len(centre) + 1
+    constants = Matrix(np.arange(count), np.zeros(count, np.int64), Rationals.of([1, *centre]))
+    moves = Matrix(variables + 1, np.arange(1, len(variables) + 1), radius)
+    return Matrix.sum([constants[constants.value.top.astype(bool)], moves])
+
+
+def _values(domain: Domain) -> Values:
+    return Values.of((exact(low), exact(high), whole) for low, high, whole in domain.pieces)
