@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qbb.model.result import Result
+from qbb.verify import Report
 from scripts.stress_case import Array, Case, Known, has_interval
 from scripts.stress_feasibility import Claim, may_be_returned
 from scripts.stress_referee import Witness, witnesses
@@ -45,6 +46,22 @@ class Target(NamedTuple):
 def judge(case: Case, result: Result) -> Fault | None:
     """The first promise that the result breaks, if any."""
     return next(_faults(case, result), None)
+
+
+def judge_proof(result: Result, report: Report) -> Fault | None:
+    """A fault, unless the checker has confirmed the result's status and figures, up to their last digits."""
+    if not report.verified:
+        return Fault("proof rejected", report.message)
+    for stated, proven in ((result.objective, report.objective), (result.bound, report.bound)):
+        if stated != proven and (stated is None or proven is None or not _are_close(stated, proven)):
+            return Fault("weak proof", f"{proven!r} in place of {stated!r}")
+    if (result.status == "unbounded") != ("unbounded" in report.message):
+        return Fault("weak proof", f"{report.message}, for the status {result.status}")
+    return None
+
+
+def _are_close(a: float, b: float) -> bool:
+    return math.isclose(a, b, rel_tol=ROUNDINGS, abs_tol=EPSILON**1.5)
 
 
 def _faults(case: Case, result: Result) -> Iterator[Fault]:

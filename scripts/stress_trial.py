@@ -5,10 +5,13 @@ import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import qbb
+from qbb import verify
 from qbb.bounding import escalation
 from qbb.bounding.lifted.root import Root
 from qbb.heuristics.schedule import Heuristics
@@ -18,7 +21,7 @@ from qbb.search.runs.excursions import Excursions
 from qbb.solving import driver
 from qbb.standard import sparse
 from scripts.stress_case import DEFAULT_TOLERANCE, Case
-from scripts.stress_judge import Fault, judge
+from scripts.stress_judge import Fault, judge, judge_proof
 
 TIME_LIMIT = 10.0  # seconds; a case takes milliseconds
 BLIND_NODES = 20  # with intervals the heuristics return after these: branching alone never reaches a point
@@ -32,14 +35,28 @@ class Outcome(NamedTuple):
 
 
 def run_case(case: Case, time_limit: float = TIME_LIMIT) -> Outcome:
-    """Solve and judge. A case that suits a glance, which skips presolve, is solved with it and without."""
+    """Solve and judge: with presolve, with a glance if that suits the case, and with a proof."""
     with patch.object(driver, "suits_glance", return_value=False):
         outcome = _trial(case, time_limit)
-    is_plain = case.enumeration and case.relaxation == "auto" and outcome.status not in ("refused", "error")
-    if outcome.fault is None and is_plain and driver.suits_glance(case.problem(), qbb.Settings()):
+    if outcome.fault or outcome.status == "refused":
+        return outcome
+    is_plain = case.enumeration and case.relaxation == "auto"
+    if is_plain and driver.suits_glance(case.problem(), qbb.Settings()):
         again = _trial(case, time_limit)
-        return again if again.fault else outcome
-    return outcome
+        if again.fault:
+            return again
+    return outcome._replace(fault=_proof_fault(replace(case, relaxation="surfaces"), time_limit))
+
+
+def _proof_fault(case: Case, time_limit: float) -> Fault | None:
+    """Solve with a proof. The result must be right, and the checker must confirm all of it."""
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "case.proof")
+        result = _solve(case, time_limit, proof=path)
+        fault = result.fault if isinstance(result, Outcome) else judge(case, result)
+        if fault or isinstance(result, Outcome):
+            return fault and fault._replace(kind=f"{fault.kind} with a proof")
+        return judge_proof(result, verify.check(case.problem(), path))
 
 
 def _trial(case: Case, time_limit: float) -> Outcome:
@@ -101,7 +118,7 @@ def _without_heuristics(nodes: float) -> Iterator[None]:
         yield
 
 
-def _solve(case: Case, time_limit: float) -> qbb.Result | Outcome:
+def _solve(case: Case, time_limit: float, proof: Path | None = None) -> qbb.Result | Outcome:
     """Heuristics and enumeration end most small models at the root, which would hide a wrong prune."""
     with ExitStack() as patches:
         if not case.heuristics:
@@ -123,7 +140,7 @@ def _solve(case: Case, time_limit: float) -> qbb.Result | Outcome:
         if case.dense_limit is not None:
             patches.enter_context(patch.object(toolkit, "dense_limit", return_value=case.dense_limit))
         try:
-            result = qbb.solve(case.problem(), time_limit=time_limit, **_options(case))
+            result = qbb.solve(case.problem(), time_limit=time_limit, proof=proof, **_options(case))
         except qbb.QbbError as error:
             return Outcome("refused", None if case.extreme else Fault("refusal", str(error)))
         except Exception as error:

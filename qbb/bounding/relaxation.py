@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 from qbb.bounding.certificate import Certificate
-from qbb.bounding.surface import Proposal
 from qbb.standard.form import Model
 from qbb.standard.frame import Frame
 from qbb.standard.hints import Hints
@@ -39,12 +38,12 @@ class Task(NamedTuple):
 class Step(NamedTuple):
     """A relaxation's best certificate so far. `interim` says that the next may take long.
 
-    `grounds` are what a proof file records of it: a proposal, or the multipliers of a `Linearisation`.
+    `grounds` are the multipliers behind it, in the relaxation's own terms, for a proof file.
     """
 
     certificate: Certificate
     interim: bool
-    grounds: Proposal | Vector | None = None
+    grounds: object = None
 
 
 class Relaxation(Protocol):

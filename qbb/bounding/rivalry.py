@@ -58,7 +58,7 @@ class Rivalry:
             if ours is None or theirs.certificate.bound > ours.certificate.bound:
                 self._last, self._dense_leads = self._dense, True
             best = theirs if ours is None or self._last is self._dense else ours
-            yield Step(best.certificate, theirs.interim)
+            yield best._replace(interim=theirs.interim)
         self._patience *= 1 if self._dense_leads else _REBUFF
 
     def hints(self, certificate: Certificate) -> Hints:

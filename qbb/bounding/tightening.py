@@ -45,7 +45,7 @@ def tighten(
 ) -> int:
     """Remove from a box, in place, ends where the objective is at least `cutoff`.
 
-    Returns how many ranges were narrowed, or -1 if nothing is left.
+    Returns how many ranges were narrowed, or -i if nothing is left of z_i's.
     """
     R, N = certificate.R, len(frame.variable)
     Y, W = np.empty(R.shape), np.empty(N)
@@ -72,12 +72,12 @@ def tighten(
         low = centre + radius * _excluded_up_to(curvature, w, g, d, room) - blur
         high = centre - radius * _excluded_up_to(curvature, -w, -g, d, room) + blur
         if low > upper[j] or high < lower[j]:
-            return -1
+            return -i
         narrowed += low > lower[j] or high < upper[j]
         if low > lower[j]:
             lower[j] = neighbours(frame.table, j, low)[1]
         if high < upper[j]:
             upper[j] = neighbours(frame.table, j, high)[0]
         if lower[j] > upper[j]:
-            return -1
+            return -i
     return narrowed

@@ -19,9 +19,9 @@ from qbb.proof.presolve import follow, settle
 from qbb.proof.root import Root, as_sums
 from qbb.standard.rows import Rows
 from qbb.support.jit import Flag, Indices, Mask, Matrix, Vector
-from qbb.verify.bounds import Term, minorant
-from qbb.verify.exact import Rationals, Rejected, exact, is_finite
+from qbb.verify.exact import Rejected, exact, is_finite
 from qbb.verify.instance import coordinates
+from qbb.verify.minorant import Term, minorant
 from qbb.verify.records import LARGEST_CORE, Ranges, Record, Surface
 from qbb.verify.values import Values
 
@@ -66,10 +66,12 @@ def _narrow(root: Root, reduction: Reduction, surface: Surface) -> None:
     if proven is None or (not proven.weight and root.level == math.inf and root.attempt(surface)):
         root.attempt(surface)
         return
-    (lower, upper), wide, bound = root.ends(), reduction.wide, proven.bounds(root.box)
+    (lower, upper), wide = root.ends(), reduction.wide
     level = proven.weight * exact(root.level) if proven.weight else 0
     for k, term in enumerate(proven.terms):
-        if wide[term.j] and is_finite(rest := bound(k, Values(((term.origin, term.origin, False),)))):
+        if wide[term.j] and is_finite(
+            rest := proven.bound_with(k, Values(((term.origin, term.origin, False),)))
+        ):
             lower[term.j], upper[term.j] = _sublevel(term, level - rest)
     root.narrow(surface, lower, upper)
 
@@ -150,7 +152,7 @@ class _Proposals:
             equations[rows.column[k]][int(rows.row[k])] = -Fraction(rows.value[k])
         if weight and equations:
             moved, centre = np.array(list(equations)), list(map(exact, self._centre.tolist()))
-            terms = instance.objective.substituted(coordinates(centre, moved, Rationals.of([1] * len(moved))))
+            terms = instance.objective.substituted(coordinates(centre, list(equations), [1] * len(moved)))
             terms = terms[(terms.row == 0) & (terms.column > 0)]
             for j, value in zip(moved[terms.column - 1], terms.value.numbers(), strict=True):
                 equations[j][_OBJECTIVE] = value
@@ -188,7 +190,7 @@ class _Proposals:
             if (d := _diagonal(H, own := self._wide[core])) is not None:
                 w = np.zeros(len(core))
                 yield surface._replace(d=d, w=w.copy())
-                w[own] = np.linalg.solve(H[np.ix_(own, own)], -slope[own] / 2)
+                w[own] = np.linalg.lstsq(H[np.ix_(own, own)], -slope[own] / 2)[0]
                 yield surface._replace(d=d, w=w)
 
     def _with_squares(self, surface: Surface, equalities: Rows, gamma: Vector) -> Surface:

@@ -18,6 +18,7 @@ from qbb.presolve.row_reductions import restated_rows
 from qbb.presolve.symmetry import Mirror
 from qbb.proof.root import Root
 from qbb.standard.gate import first_fault
+from qbb.standard.rows import Rows
 from qbb.support.jit import Flag, Vector
 from qbb.verify import records
 
@@ -121,7 +122,18 @@ def _part(root: Root, reduction: Reduction, block: Block, q_low: Vector) -> Part
         return root.attempt(records.Mirror(variables[mirror.members]), half)
 
     own_rows = np.flatnonzero(rows.total(reduction.free[rows.column]))
-    return build_part(reduction, block, q_low, label_components(reduction), own_rows, NO_POSTSOLVE, allows)
+    rest = q_low, label_components(reduction), own_rows, NO_POSTSOLVE, allows
+    try:
+        return build_part(reduction, block, *rest)
+    except Infeasible:  # the equalities contradict each other, which the search is to show
+        return build_part(reduction, block._replace(rows=_one_sided(block.rows)), *rest)
+
+
+def _one_sided(rows: Rows) -> Rows:
+    """Each row as two, of which one has its lower side and one its upper."""
+    m, rows = rows.m, rows.take(np.tile(np.arange(rows.m), 2))
+    rows.upper[:m], rows.lower[m:] = np.inf, -np.inf
+    return rows
 
 
 def _openness(reduction: Reduction) -> tuple[int, int, int]:

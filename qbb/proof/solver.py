@@ -6,8 +6,10 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
+from qbb.bounding.certificate import Certificate
 from qbb.bounding.relaxation import Step, Task
-from qbb.bounding.surface import Proposal
 from qbb.presolve.reduction import Stopped
 from qbb.proof.ledger import Entry, Ledger
 from qbb.proof.root import Root
@@ -23,8 +25,10 @@ from qbb.standard.frame import Frame, frame_of
 from qbb.standard.propagation import propagate_rows
 from qbb.support.jit import Flag, Indices, Random, Vector
 from qbb.support.stopwatch import Stopwatch
-from qbb.verify.records import Propagation, Reason, Signs
+from qbb.verify.records import LARGEST_TABLE, Propagation, Reason, Signs, Tables
 
+_NOTABLE = 0.9  # of a range: a surface that leaves more of each is not worth its place in the file
+_TABLES = 8 * LARGEST_TABLE  # entries in all, which take the checker seconds
 _DROPPED = 64  # entries that may outlive their nodes, beside as many as there are nodes
 
 
@@ -66,6 +70,7 @@ class ProvingSolver(NodeSolver):
     ) -> None:
         super().__init__(tree, toolkit, random, stop, stopwatch)
         self._root, self._ledger, self._translator = books
+        self._is_thin = toolkit.is_thin(tree.part)
 
     def solve(self, node: Node) -> Outcome:
         ledger, tree = self._ledger, self._tree
@@ -74,6 +79,8 @@ class ProvingSolver(NodeSolver):
         if (entry := ledger.take(node)) is None:
             return Outcome([], node.bound)
         self._entry, self._ceiling = entry, math.inf
+        if self._is_thin and node.share == 1 and not tree.nodes:
+            self._eliminate(node)
         outcome = super().solve(node)
         self._lap("branching")
         if outcome.children:
@@ -100,12 +107,53 @@ class ProvingSolver(NodeSolver):
         self._offer(frame.floor, partial(self._translator.plain, frame))
 
     def note_step(self, task: Task, step: Step) -> None:
-        (certificate, _, grounds), task = step, task._replace(inheritance=None)
-        if isinstance(grounds, Proposal):
-            reason = partial(self._translator.proposed, task, grounds, certificate.d, certificate.w.copy())
-            self._offer(certificate.bound, reason)
-        elif grounds is not None:
-            self._offer(certificate.bound, partial(self._translator.linearised, task, grounds))
+        certificate, _, grounds = step
+        if grounds is not None:
+            task, w = task._replace(inheritance=None, fixed=task.fixed.copy()), certificate.w.copy()
+            self._last = partial(self._translator.stated, task, grounds, certificate.d, w)
+            self._offer(certificate.bound, self._last)
+
+    def tighten(
+        self, frame: Frame, certificate: Certificate, cutoff: float, lower: Vector, upper: Vector
+    ) -> int:
+        """The checker's matrix differs from the certificate's by rounding, so its diagonal is raised by that."""
+        (low, high), raised = np.array([lower, upper]), certificate.error * (len(certificate.R) > 0)
+        cutoff += raised * float(np.sum((1 + np.abs(certificate.w)) ** 2))
+        outcome, j = super().tighten(frame, certificate, cutoff, low, high), frame.variable[1:]
+        left = (high - low)[j] / (upper - lower)[j]
+        if outcome >= 0 and not (left <= _NOTABLE).any():
+            return 0
+        axes = np.flatnonzero(left < 1) if outcome > 0 else np.array([-outcome - 1])
+        surface = self._last()
+        surface = surface._replace(d=surface.d + raised, axes=axes if len(certificate.R) else axes[:0])
+        if outcome < 0:
+            self._ledger.close(self._entry, surface)
+        else:
+            self._ledger.narrow(self._entry, surface, low, high)
+            lower[:], upper[:] = low, high
+        self._lap("proof")
+        return outcome
+
+    def _eliminate(self, root: Node) -> None:
+        """Find the optimum by elimination, if the checker can afford the same tables."""
+        from qbb.bounding.thin.plan import best_order, plan_of  # which the toolkit has loaded
+        from qbb.bounding.thin.terms import expansion_of
+
+        part, (lower, upper) = self._tree.part, np.array([root.lower, root.upper])
+        if not (lower < upper).any():
+            return
+        expansion = expansion_of(part.model, part.grain, lower, upper)
+        order = best_order(expansion, self._stop)
+        if order is None or (plan := plan_of(expansion, order, math.inf)) is None:
+            return
+        entries = plan.tree.entries * expansion.terms.size
+        if entries.max() > LARGEST_TABLE or max(entries.sum(), expansion.terms.size.sum()) > _TABLES:
+            return
+        if (bound := plan.run(lower, upper, self._stop)) is not None:
+            self._offer(bound, partial(Tables, part.variables[plan.tree.order]))
+            root.bound = max(root.bound, bound)
+            self._tree.offer(lower)
+        self._lap("elimination")
 
     def _offer(self, bound: float, reason: Callable[[], Reason]) -> None:
         if bound > self._entry.bound:

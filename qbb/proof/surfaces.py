@@ -1,5 +1,7 @@
 """A bound of the search as a proof file states it: on the user's own variables and rows."""
 
+from typing import TYPE_CHECKING, cast
+
 import numpy as np
 
 from qbb.bounding.relaxation import Task
@@ -14,8 +16,11 @@ from qbb.presolve.part import Part
 from qbb.standard.frame import Frame
 from qbb.standard.rows import Rows
 from qbb.standard.sides import Sides, sides_of, sign_of
-from qbb.support.jit import Indices, Matrix, Vector
+from qbb.support.jit import Indices, Mask, Matrix, Vector
 from qbb.verify.records import Surface
+
+if TYPE_CHECKING:
+    from qbb.bounding.graph.form import Prices
 
 _GO = np.zeros(1, bool)  # a bound that the search has used is written out, even after a stop
 
@@ -45,7 +50,30 @@ class Translator:
         used = np.flatnonzero(y)
         return surface._replace(rows=self._rows.origin[used], duals=y[used] / self._scale[used])
 
-    def linearised(self, task: Task, multipliers: Vector) -> Surface:
+    def stated(self, task: Task, grounds: object, d: Vector, w: Vector) -> Surface:
+        """The bound that has these grounds, and whose certificate has this d and w."""
+        if isinstance(grounds, Proposal):
+            return self._proposed(task, grounds, d, w)
+        if isinstance(grounds, np.ndarray):
+            return self._linearised(task, grounds)
+        return self._on_graph(task, cast("Prices", grounds), d, w)
+
+    def _on_graph(self, task: Task, prices: "Prices", d: Vector, w: Vector) -> Surface:
+        """A bound of the relaxation on a graph. Without a factorisation, its d only mirrors the squares."""
+        from qbb.bounding.graph.form import are_odd, form_of  # which that relaxation has loaded
+
+        form = form_of(task.model, task.frame)
+        (start, code), gamma = prices.take(
+            np.flatnonzero(are_odd(form.graph, prices.cycles) & (prices.gamma > 0))
+        )
+        edges = np.column_stack(
+            (2 * form.graph.left[code >> 1], 2 * form.graph.right[code >> 1] + (code & 1))
+        )
+        cycle = np.repeat(np.arange(len(gamma)), np.diff(start))
+        surface = self.plain(task.frame)._replace(cycle=cycle, edges=edges, prices=2.0 * gamma)
+        return surface if np.array_equal(d, -form.square) else surface._replace(d=d[1:], w=w[1:])
+
+    def _linearised(self, task: Task, multipliers: Vector) -> Surface:
         """A bound of the sparse relaxation. The multiplier of a product is shared among two of its cuts."""
         model, frame, m = task.model, task.frame, task.model.m
         lines = linearise(model, frame, sides := sides_of(model, frame, task.fixed))
@@ -59,8 +87,8 @@ class Translator:
         products.add(left ^ 1, right ^ 1, (lines.cap[m:] + y[m:]) / 2)
         return self._with_products(self.with_duals(self.plain(frame), -y[:m]), products)
 
-    def proposed(self, task: Task, proposal: Proposal, d: Vector, w: Vector) -> Surface:
-        """A bound of Algorithm 1, whose certificate has this d and w."""
+    def _proposed(self, task: Task, proposal: Proposal, d: Vector, w: Vector) -> Surface:
+        """A bound of Algorithm 1."""
         model, frame, surface = task.model, task.frame, self.plain(task.frame)
         products = _Products(frame.N, sides_of(model, frame, task.fixed))
         members, multiples = [], []
@@ -89,7 +117,7 @@ class Translator:
         middle[frame.variable[1:]] = frame.centre[1:]
         E = np.zeros((rows.m, frame.N))
         E[rows.row, place] = rows.value * frame.radius[place]
-        T = np.linalg.inv(E[:, 1:] @ sub.equalities.rows[:, 1:].T)
+        T = np.linalg.inv(E[:, 1:] @ sub.equalities.rows[:, 1:].T).astype(np.float64)
         return sub.equalities.origin, rows.activity(middle[rows.column], -rows.lower), T
 
     def _with_products(self, surface: Surface, products: "_Products") -> Surface:
@@ -156,7 +184,7 @@ class _Products:
         a, b = np.nonzero(gamma)
         self.add(first + N + a, first + b, gamma[a, b])
 
-    def _has_entries(self, row: Indices) -> Vector:
+    def _has_entries(self, row: Indices) -> Mask:
         return self._sides.start[row] < self._sides.start[row + 1]
 
 

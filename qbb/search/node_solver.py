@@ -64,8 +64,8 @@ class _Bounded(NamedTuple):
 class NodeSolver:
     """One worker's tools for the nodes of one tree.
 
-    A `plain` one only propagates, bounds, and splits one variable at a time. A subclass can then follow all
-    that it does through `propagate`, `note_box` and `note_step`.
+    A `plain` one neither enumerates nor splits several variables at a time. A subclass can then follow all
+    that it does through `propagate`, `tighten`, `note_box` and `note_step`.
     """
 
     plain = False
@@ -101,6 +101,12 @@ class NodeSolver:
     def propagate(self, model: Model, lower: Vector, upper: Vector, changed: Indices | None) -> bool:
         """Narrow the node's box in place. Return False if nothing is left."""
         return propagate(model, lower, upper, changed, self._stop)
+
+    def tighten(
+        self, frame: Frame, certificate: Certificate, cutoff: float, lower: Vector, upper: Vector
+    ) -> int:
+        """Narrow the node's box in place, as `qbb.bounding.tightening` does."""
+        return tighten(frame, certificate, cutoff, lower, upper, self._stop)
 
     def note_box(self, frame: Frame, by_signs: float) -> None:
         """Hear of the two bounds that the node's box has without a relaxation: its frame's, and this."""
@@ -152,17 +158,15 @@ class NodeSolver:
         node, model, frame, certificate = bounded
         hints = self._search_near(frame, certificate, node.lower, node.upper)
         cutoff, closed_bound = self._tree.cutoff, math.inf
-        if self.plain:
-            return self._split_unless_futile(bounded, hints, exactly)
         if -math.inf < certificate.bound < cutoff < math.inf:
-            narrowed = tighten(frame, certificate, cutoff, node.lower, node.upper, self._stop)
+            narrowed = self.tighten(frame, certificate, cutoff, node.lower, node.upper)
             self._lap("reductions")
             if narrowed < 0:
                 return Outcome([], max(cutoff, node.bound))
             if narrowed:
                 closed_bound = max(cutoff, node.bound)
 
-        if -math.inf < certificate.bound and cutoff < math.inf:
+        if -math.inf < certificate.bound and cutoff < math.inf and not self.plain:
             finished = self._finisher.finish(model, frame, certificate, node.lower)
             self._lap("enumeration")
             if finished is not None:

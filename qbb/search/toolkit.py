@@ -4,6 +4,7 @@ Importing a module compiles its kernels, or reads them from the cache. So those 
 named here as text, and imported once presolve has shown that a part needs them.
 """
 
+import sys
 from collections.abc import Iterator, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -84,6 +85,7 @@ class Toolkit:
         self.settings = settings
         largest = max((part.model.n for part in parts), default=0)
         self._room = room(settings.memory_limit) / workers if largest > ALWAYS_DENSE else 0.0
+        self._largest_order = sys.maxsize if settings.proof is None else LARGEST_CORE  # of a factorisation
         self._is_default = (settings.master, settings.separator) == ("native", "lowrank")
         self._needed = {SEPARATORS[settings.separator]}
         self._groups: dict[Part, Groups] = {}
@@ -96,7 +98,7 @@ class Toolkit:
             elif self._needs_program(part.model):
                 self._lifted.add(part)
                 self._needed.add(_PROGRAM_RUNNER)
-        is_free_to_choose = self._is_default and settings.relaxation == "auto"
+        is_free_to_choose = self._is_default and (settings.relaxation == "auto" or settings.proof is not None)
         self._thin = {part for part in parts if is_free_to_choose and may_be_thin(part.model)}
         self._eliminators: dict[Tree, Eliminator] = {}
         if self._thin:
@@ -125,7 +127,9 @@ class Toolkit:
             rival = (lambda: stopwatch.work) if tree.part in self._groups else lambda: 0
             dense = Escalation(dense, surfaces(None, nonnegative, "nonnegative"), lambda: tree.cutoff, rival)
         if self._needs_graph(model):
-            graph = _load(_GRAPH)(lambda: tree.cutoff, self._room, random, stop, stopwatch)
+            graph = _load(_GRAPH)(
+                lambda: tree.cutoff, self._room, random, stop, stopwatch, self._largest_order
+            )
             return Rivalry(dense, graph, self._dense_limit(model), stopwatch)
         if not self._needs_sparse(model):
             return dense
@@ -140,9 +144,13 @@ class Toolkit:
         leeway = self.leeway(tree, random, stop)
         return _load(_PROGRAM_RUNNER)(tree, leeway, self.settings.relaxation, random, stop, stopwatch)
 
+    def is_thin(self, part: Part) -> bool:
+        """Whether elimination is to be tried on a part."""
+        return part in self._thin
+
     def eliminator(self, tree: Tree) -> "Eliminator | None":
         """All workers' way to solve a part outright, if it may be thin."""
-        if tree.part not in self._thin:
+        if not self.is_thin(tree.part):
             return None
         return self._eliminators.setdefault(tree, _load(_ELIMINATOR)(tree, self.settings.memory_limit))
 
@@ -179,12 +187,10 @@ class Toolkit:
         return promising_network(part) if self.settings.relaxation == "auto" and self._is_default else None
 
     def _dense_limit(self, model: Model) -> int:
-        limit = dense_limit(model, self._room)
-        return limit if self.settings.proof is None else min(limit, LARGEST_CORE)
+        return min(dense_limit(model, self._room), self._largest_order)
 
     def _needs_graph(self, model: Model) -> bool:
-        is_allowed = self._is_default and self.settings.proof is None
-        return is_allowed and suits_graph(model, self._dense_limit(model))
+        return self._is_default and suits_graph(model, self._dense_limit(model))
 
     def _needs_sparse(self, model: Model) -> bool:
         return wants_sparse(model, self._dense_limit(model))

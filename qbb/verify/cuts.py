@@ -29,7 +29,7 @@ class Frame:
         require((surface.radius > 0).all(), "a radius is not positive")
         require(all(j in listed or values.is_fixed for j, values in enumerate(box)), "it omits a variable")
         centre = [listed.get(j, values.lower) for j, values in enumerate(box)]
-        self.X = coordinates(centre, surface.variables, Rationals.of(self.radius))
+        self.X = coordinates(centre, self.variables, self.radius)
         ranges = zip(self.variables, self.centre, self.radius, strict=True)
         self.is_inside = np.array(
             [True] + [c - r <= box[j].lower <= box[j].upper <= c + r for j, c, r in ranges]
@@ -103,3 +103,22 @@ def clique_cuts(frame: Frame, surface: Surface) -> Matrix:
         first, second = members[both, a], members[both, b]
         parts.append(Matrix(first >> 1, second >> 1, signed[both + count * ((first ^ second) & 1)]))
     return Matrix.sum(parts)
+
+
+def cycle_cuts(frame: Frame, surface: Surface) -> Matrix:
+    """The sum of multiples of  k - 2 - the products along the k edges of an odd cycle.
+
+    An edge is two members. Each z_i is in an even number of a cycle's edges, and an odd number of its members
+    have a minus sign. So at a corner, where the cut is least, the products multiply to -1, and one is -1.
+    """
+    prices, cycle, ends = surface.prices, surface.cycle, surface.edges.reshape(-1, 2)
+    (i, j), signs = (ends >> 1).T, ends.sum(axis=1) & 1
+    require(len(cycle) == len(ends) and (cycle < len(prices)).all(), "its cycles are incomplete")
+    require((prices >= 0).all(), "the multiplier of a cycle is negative")
+    require(frame.is_inside[ends >> 1].all() and (i != j).all(), "an edge leaves [-1, 1], or is a loop")
+    visits = np.unique(cycle[:, None] << 32 | ends >> 1, return_counts=True)[1]
+    is_odd = np.bincount(cycle[signs == 1], minlength=len(prices)) % 2 == 1
+    require((visits % 2 == 0).all() and is_odd.all(), "a cycle is not closed, or not odd")
+    gamma = Rationals.of_floats(prices)
+    products = Matrix(i, j, gamma[cycle] * Rationals((2 * signs - 1).astype(object)))
+    return Matrix.sum([products, Matrix.constant(gamma[cycle].total() - 2 * gamma.total())])

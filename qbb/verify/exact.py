@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 Number: TypeAlias = Any  # an int or a Fraction; a float only if it is infinite
 Indices: TypeAlias = NDArray[np.int64]
+Floats: TypeAlias = NDArray[np.floating[Any]]
 
 _CHUNK = 1 << 20  # products that are formed at a time
 _MOST_ENTRIES = 1 << 24  # of a product of matrices, which bounds the memory that a step can claim
@@ -61,8 +62,9 @@ class Rationals:
     bottom: int = 1
 
     @staticmethod
-    def of_floats(floats: NDArray[Any]) -> "Rationals":
+    def of_floats(floats: Floats) -> "Rationals":
         """Finite floats, each of which is an odd integer times a power of two, or 0."""
+        require(np.isfinite(floats).all(), "its numbers are too large")
         mantissa, power = np.frexp(floats.astype(np.float64))
         whole = np.ldexp(mantissa, 53).astype(np.int64)
         zeros = np.maximum(np.frexp(whole & -whole)[1] - 1, 0)
@@ -116,7 +118,7 @@ class Rationals:
         """Each by itself."""
         return [Fraction(top, self.bottom) for top in self.top.tolist()]
 
-    def floats(self) -> NDArray[np.float64]:
+    def floats(self) -> Floats:
         """The nearest floats. They may only suggest."""
         return (self.top / self.bottom).astype(np.float64)
 
@@ -140,7 +142,7 @@ class Matrix:
     @staticmethod
     def sum(parts: Iterable["Matrix"]) -> "Matrix":
         """The sum of at least one matrix."""
-        rows, columns, values = zip(*((part.row, part.column, part.value) for part in parts), strict=True)
+        rows, columns, values = zip(*(part.entries() for part in parts), strict=True)
         return Matrix(np.concatenate(rows), np.concatenate(columns), Rationals.joined(values))
 
     def __getitem__(self, entries: Any) -> "Matrix":
@@ -148,6 +150,10 @@ class Matrix:
 
     def __neg__(self) -> "Matrix":
         return Matrix(self.row, self.column, -self.value)
+
+    def entries(self) -> tuple[Indices, Indices, Rationals]:
+        """The rows, the columns and the values."""
+        return self.row, self.column, self.value
 
     def collected(self) -> "Matrix":
         """The same matrix, with one entry for each place that is not 0."""

@@ -9,7 +9,7 @@ import numpy as np
 from qbb.model.arrays import entries
 from qbb.model.domains import Domain
 from qbb.model.problem import Problem
-from qbb.verify.exact import Indices, Matrix, Number, Rationals, exact
+from qbb.verify.exact import Matrix, Number, Rationals, exact
 from qbb.verify.rows import Rows
 from qbb.verify.values import Box, Values
 
@@ -40,6 +40,11 @@ class Instance:
             row, np.append(np.arange(problem.n + 1), column + 1), Rationals.of_floats(value)
         ).folded()
 
+    def objective_in(self, box: Box, variables: list[int]) -> Matrix:
+        """The objective as a polynomial in some variables, counted from 1. All others are fixed in the box."""
+        fixed = [values.lower if values.is_fixed else 0 for values in box]
+        return self.objective.substituted(coordinates(fixed, variables, [1] * len(variables)))
+
     def value_at(self, x: Sequence[Number]) -> Fraction:
         """The objective at a point."""
         point, terms = Rationals.of([1, *x]), self.objective
@@ -50,11 +55,11 @@ class Instance:
         return f"x[{j}]" if self.problem.names is None else f"{self.problem.names[j]!r:.60}"
 
 
-def coordinates(centre: Sequence[Number], variables: Indices, radius: Rationals) -> Matrix:
-    """The substitution x = centre + radius_i z_i for the i-th of some variables, and x = centre for others."""
+def coordinates(centre: Sequence[Number], variables: Sequence[int], radius: Sequence[Number]) -> Matrix:
+    """The substitution x = centre + radius_i z_i for the i-th of some variables, and x = centre elsewhere."""
     count = len(centre) + 1
     constants = Matrix(np.arange(count), np.zeros(count, np.int64), Rationals.of([1, *centre]))
-    moves = Matrix(variables + 1, np.arange(1, len(variables) + 1), radius)
+    moves = Matrix(np.array(variables, np.int64) + 1, np.arange(1, len(variables) + 1), Rationals.of(radius))
     return Matrix.sum([constants[constants.value.top.astype(bool)], moves])
 
 

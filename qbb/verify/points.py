@@ -36,7 +36,7 @@ def check_ray(instance: Instance, x: list[Number], claim: Claim) -> None:
         row = instance.rows.row(r)
         change = sum(a * steps[j] for j, a in zip(row.variables, row.coefficients, strict=True))
         require(not change or abs(row.sides[change > 0]) == math.inf, f"the ray leaves row {r}")
-    X = coordinates(x, np.arange(len(x)), ray)
+    X = coordinates(x, range(len(x)), steps)
     along = instance.objective.substituted(Matrix(X.row, np.minimum(X.column, 1), X.value))
     _, slope, curvature = along.value.sums(along.row + along.column, 3).top
     require((curvature, slope) < (0, 0), "the objective does not fall along the ray")

@@ -19,6 +19,7 @@ HEAD = struct.Struct("<cII")  # of a record: its letter, its node, and the bytes
 COUNT = struct.Struct("<I")  # of the numbers in an array; and the version
 LARGEST_RECORD = 1 << 27  # bytes
 LARGEST_CORE = 2048  # variables whose convexity is shown by a dense factor
+LARGEST_TABLE = 1 << 20  # entries
 
 _NONE = np.zeros(0)
 
@@ -44,6 +45,10 @@ class Propagation(NamedTuple):
 
 class Signs(NamedTuple):
     pass
+
+
+class Tables(NamedTuple):
+    variables: Array
 
 
 class Ends(NamedTuple):
@@ -75,11 +80,15 @@ class Surface(NamedTuple):
     gamma: Array = _NONE
     members: Array = _NONE
     multiples: Array = _NONE
+    cycle: Array = _NONE
+    edges: Array = _NONE
+    prices: Array = _NONE
     d: Array = _NONE
     w: Array = _NONE
+    axes: Array = _NONE
 
 
-Reason: TypeAlias = Claim | Split | Propagation | Signs | Ends | Dominance | Mirror | Surface
+Reason: TypeAlias = Claim | Split | Propagation | Signs | Tables | Ends | Dominance | Mirror | Surface
 
 
 class Ranges(NamedTuple):
@@ -100,7 +109,9 @@ class Record(NamedTuple):
     @property
     def closes(self) -> bool:
         """Whether it leaves nothing of its node."""
-        return isinstance(self.reason, Propagation | Signs | Surface) and not len(self.ranges.variables)
+        return isinstance(self.reason, Propagation | Signs | Tables | Surface) and not len(
+            self.ranges.variables
+        )
 
 
 # For each letter, the reason and NumPy's codes for the types of its arrays. Only "D" may be infinite.
@@ -109,12 +120,14 @@ LAYOUTS: dict[bytes, tuple[Any, str]] = {
     b"C": (Claim, "IDdId"),
     b"X": (Split, "Id"),
     b"P": (Propagation, "I"),
-    b"T": (Signs, ""),
+    b"G": (Signs, ""),
+    b"T": (Tables, "I"),
     b"E": (Ends, "I"),
     b"D": (Dominance, ""),
     b"M": (Mirror, "I"),
-    b"S": (Surface, "dIdd" "Id" "IddIId" "hf" "dd"),
+    b"S": (Surface, "dIdd" "Id" "IddIId" "hf" "IId" "ddI"),
 }  # fmt: skip
+TYPES: dict[str, np.dtype[Any]]
 TYPES = {"I": np.dtype("<u4"), "h": np.dtype("<i2"), "f": np.dtype("<f4"), "d": np.dtype("<f8")}
 TYPES["D"] = TYPES["d"]
 

@@ -9,10 +9,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from qbb.verify.exact import Number, Rationals, is_finite, require, times
+from qbb.verify.exact import Number, is_finite, require, times
 from qbb.verify.instance import Instance, coordinates
 from qbb.verify.rows import least_terms
-from qbb.verify.values import Box
+from qbb.verify.values import Box, free_variables
 
 
 def check_propagation(instance: Instance, box: Box, kept: Box | None, rows: list[int]) -> None:
@@ -49,9 +49,9 @@ def check_mirror(instance: Instance, box: Box, kept: Box, variables: list[int]) 
         twice = sum(a * total[j] for j, a in zip(row.variables, row.coefficients, strict=True))
         is_exact = limits == instance.rows.limits(r, box, widened=False)
         require(is_exact and (limits.low + limits.high) * row.unit == twice, f"row {r} is not symmetric")
-    free = np.flatnonzero([not values.is_fixed for values in box])
+    free = free_variables(box)
     centre = [Fraction(total[j], 2) if j in members else values.origin for j, values in enumerate(box)]
-    P = instance.objective.substituted(coordinates(centre, free, Rationals.of([1] * len(free))))
+    P = instance.objective.substituted(coordinates(centre, free, [1] * len(free)))
     flips = np.append(False, np.isin(free, variables))
     require((flips[P.row] == flips[P.column]).all(), "the reflection changes the objective")
     cut = [j for j, values in enumerate(kept) if values is not box[j]]
@@ -78,7 +78,8 @@ def check_dominance(instance: Instance, box: Box, kept: Box) -> None:
 
 def _own_terms(instance: Instance, box: Box, j: int, sign: int) -> tuple[Number, Number]:
     """The coefficient of x_j^2, and the least over the box of the sign times all else that multiplies x_j."""
-    terms, a, rest = instance.objective, 0, 0
+    a: Number = 0
+    terms, rest = instance.objective, 0
     own = terms[(terms.row == j + 1) | (terms.column == j + 1)]
     for k, value in zip((own.row + own.column - j - 2).tolist(), own.value.numbers(), strict=True):
         if k == j:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from qbb.verify.bounds import check_signs, check_surface
+from qbb.verify.bounds import check_signs, check_surface, check_tables
 from qbb.verify.exact import Number, Rejected, exact, require
 from qbb.verify.instance import Instance
-from qbb.verify.records import Dominance, Ends, Mirror, Propagation, Record, Signs, Split, Surface
+from qbb.verify.records import Dominance, Ends, Mirror, Propagation, Record, Signs, Split, Surface, Tables
 from qbb.verify.reductions import check_dominance, check_ends, check_mirror, check_propagation
 from qbb.verify.values import Box
 
@@ -54,6 +54,8 @@ def _check_reason(instance: Instance, claim: Number, box: Box, kept: Box | None,
             check_surface(instance, claim, box, kept, surface)
         case Signs():
             check_signs(instance, claim, box)
+        case Tables(order):
+            check_tables(instance, claim, box, order.tolist())
         case Propagation(rows):
             check_propagation(instance, box, kept, rows.tolist())
         case Ends(variables):

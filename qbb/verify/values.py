@@ -95,3 +95,8 @@ class Values:
 
 
 Box: TypeAlias = list[Values]
+
+
+def free_variables(box: Box) -> list[int]:
+    """Those with more than one value."""
+    return [j for j, values in enumerate(box) if not values.is_fixed]

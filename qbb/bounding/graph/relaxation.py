@@ -45,15 +45,22 @@ class GraphRelaxation:
     Args:
         cutoff: Tells the tree's, which falls during a long node.
         room: The bytes that a factorisation may take.
+        order: The most variables that it may have.
 
     Attributes:
         share: The part of its hold that the last node deserved.
     """
 
     def __init__(
-        self, cutoff: Callable[[], float], room: float, random: Random, stop: Flag, stopwatch: Stopwatch
+        self,
+        cutoff: Callable[[], float],
+        room: float,
+        random: Random,
+        stop: Flag,
+        stopwatch: Stopwatch,
+        order: float = math.inf,
     ) -> None:
-        self._cutoff, self._stop, self._clock = cutoff, stop, stopwatch
+        self._cutoff, self._stop, self._clock, self._order = cutoff, stop, stopwatch, order
         self._generator = np.random.default_rng(random)
         self._largest = int(min(max(room / _ENTRY_BYTES, _QUICK[0]), _LARGEST[0])), _LARGEST[1]
         self.name, self.share = Mixing.name, 1.0
@@ -93,6 +100,8 @@ class GraphRelaxation:
         return bequeath(ascent.form, ascent.prices, ascent.reach, hints.factor, ascent.heat, self._reached)
 
     def _pattern(self, form: Form, entries: int, work: int) -> Pattern | None:
+        if self._order < form.graph.N:
+            return None
         pattern, spent = find_pattern(form.graph, entries, work, self._stop)
         self._clock.count("certificate", spent)
         return pattern
@@ -118,7 +127,7 @@ class GraphRelaxation:
             assert self._best is not None
             is_pause = clock.work >= self._paused + _PAUSE
             if is_proving or is_pause:
-                yield Step(self._best, is_pause)
+                yield Step(self._best, is_pause, self._prices)
                 self._paused = clock.work if is_pause else self._paused
             gap = min((cutoff - self._best.bound) / ascent.unit, WIDEST_GAP * ascent.form.graph.N)
             if rounds == review // 2:
@@ -140,6 +149,7 @@ class GraphRelaxation:
         self._clock.lap("certificate")
         if self._best is None or certificate.bound > self._best.bound:
             self._best, self._leader, self.name = certificate, ascent, ascent.name
+            self._prices = ascent.prices
         self._reached = max(self._reached, certificate.bound)
         return certificate.bound
 
