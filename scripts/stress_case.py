@@ -46,6 +46,7 @@ class Case:
         window: Small finite parts of the domains that hold an optimum, if the domains are open or wide.
         known: The answer, if the referee is not to compute it.
         extreme: Whether a refusal or the status "precision_limit" is a right answer.
+        flat: Whether the optima reach to infinity. Its rounded data may then have none, and so no proof.
         full: Whether the solver's matrices may keep their zeros, as all small ones otherwise do.
         dense_limit: A node with this many free variables, or more, gets the sparse relaxation.
         cuts: Whether a program's root gets linear cuts, which leave most small models no tree.
@@ -63,6 +64,7 @@ class Case:
     window: tuple[Domain, ...] | None = None
     known: Known | None = None
     extreme: bool = False
+    flat: bool = False
     sparse: bool = False
     tolerance: float = DEFAULT_TOLERANCE
     node_limit: int | None = None

@@ -312,7 +312,7 @@ def flat(random: Random) -> Case:
     exact, step = np.array(a, object) * unit, math.gcd(*a) * unit
     Q, q = np.outer(exact, exact).astype(float), (-2 * b * exact).astype(float)
     known = Known(min(b % step, -b % step) ** 2, 40)
-    return Case(Q, q, (Integer(),) * len(a), constant=float(b * b), known=known, extreme=unit != 1)
+    return Case(Q, q, (Integer(),) * len(a), constant=float(b * b), known=known, extreme=unit != 1, flat=True)
 
 
 def singular(random: Random) -> Case:
@@ -327,7 +327,7 @@ def singular(random: Random) -> Case:
     case = replace(draw.blank(sets), constant=rest)
     for b in B:
         case = draw.with_square(case, 1, b, b @ x)
-    return replace(case, known=Known(Fraction(rest), 9))
+    return replace(case, known=Known(Fraction(rest), 9), flat=True)
 
 
 FAMILIES: dict[str, Callable[[Random], Case]] = {

@@ -15,6 +15,7 @@ from qbb import verify
 from qbb.bounding import escalation
 from qbb.bounding.lifted.root import Root
 from qbb.heuristics.schedule import Heuristics
+from qbb.model.domains import clip
 from qbb.search import toolkit
 from qbb.search.finisher import Finisher
 from qbb.search.runs.excursions import Excursions
@@ -24,6 +25,7 @@ from scripts.stress_case import DEFAULT_TOLERANCE, Case
 from scripts.stress_judge import Fault, judge, judge_proof
 
 TIME_LIMIT = 10.0  # seconds; a case takes milliseconds
+FLAT_NODES = 20  # a search of a flat face in a box can be endless
 BLIND_NODES = 20  # with intervals the heuristics return after these: branching alone never reaches a point
 
 
@@ -49,10 +51,17 @@ def run_case(case: Case, time_limit: float = TIME_LIMIT) -> Outcome:
 
 
 def _proof_fault(case: Case, time_limit: float) -> Fault | None:
-    """Solve with a proof. The result must be right, and the checker must confirm all of it."""
+    """Solve with a proof. The result must be right, and the checker must confirm all of it.
+
+    A flat case may be refused, and then gets a proof of its bound within a box that holds an optimum.
+    """
     with TemporaryDirectory() as folder:
         path = Path(folder, "case.proof")
         result = _solve(case, time_limit, proof=path)
+        if case.flat and case.known and isinstance(result, Outcome) and result.status == "refused":
+            boxed = tuple(clip(domain, -case.known.size, case.known.size) for domain in case.domains)
+            case = replace(case, domains=boxed, node_limit=FLAT_NODES)
+            result = _solve(case, time_limit, proof=path)
         fault = result.fault if isinstance(result, Outcome) else judge(case, result)
         if fault or isinstance(result, Outcome):
             return fault and fault._replace(kind=f"{fault.kind} with a proof")

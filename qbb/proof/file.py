@@ -64,17 +64,7 @@ class ProofFile:
 
 def encode(record: Record) -> bytes:
     """A record as the file holds it, before compression."""
-    letter, parts = _LETTERS[type(record.reason)], []
+    letter, parts = _LETTERS[type(record.reason)], list[bytes]()
     for code, array in zip(RANGES + LAYOUTS[letter][1], (*record.ranges, *record.reason), strict=True):
         parts += COUNT.pack(np.size(array)), np.asarray(array, TYPES[code]).tobytes()
     return b"".join([HEAD.pack(letter, record.node, sum(map(len, parts))), *parts])
-
-
-def decoded(record: Record) -> Record:
-    """A record as the checker will read it."""
-    codes = RANGES + LAYOUTS[_LETTERS[type(record.reason)]][1]
-    arrays = [
-        np.asarray(array, TYPES[code]).ravel().astype(np.int64 if code in "Ih" else np.float64)
-        for code, array in zip(codes, (*record.ranges, *record.reason), strict=True)
-    ]
-    return Record(record.node, type(record.ranges)(*arrays[:3]), type(record.reason)(*arrays[3:]))

@@ -14,15 +14,14 @@ from qbb.model.arrays import dense
 from qbb.presolve.open_bounds.linear_program import LinearProgram, combination, usable
 from qbb.presolve.open_bounds.ray_check import Exact, exact_solution
 from qbb.presolve.reduction import Reduction, heed, principal
-from qbb.proof.file import decoded
 from qbb.proof.presolve import follow, settle
 from qbb.proof.root import Root, as_sums
 from qbb.standard.rows import Rows
 from qbb.support.jit import Flag, Indices, Mask, Matrix, Vector
-from qbb.verify.exact import Rejected, exact, is_finite
+from qbb.verify.exact import exact, is_finite
 from qbb.verify.instance import coordinates
-from qbb.verify.minorant import Term, minorant
-from qbb.verify.records import LARGEST_CORE, Ranges, Record, Surface
+from qbb.verify.minorant import Term
+from qbb.verify.records import LARGEST_CORE, Surface
 from qbb.verify.values import Values
 
 _OBJECTIVE = -1  # its place among the multipliers of the rows
@@ -57,14 +56,8 @@ def _wide_ends(reduction: Reduction) -> Mask:
 
 def _narrow(root: Root, reduction: Reduction, surface: Surface) -> None:
     """Close the root by a surface, or else give the wide variables the ranges that it leaves them."""
-    if root.box is None or not all(np.isfinite(array).all() for array in surface):
-        return
-    try:
-        proven = minorant(root.instance, root.box, decoded(Record(0, Ranges(), surface)).reason)
-    except (Rejected, OverflowError):
-        return
-    if proven is None or (not proven.weight and root.level == math.inf and root.attempt(surface)):
-        root.attempt(surface)
+    is_closed = not len(surface.weight) and root.level == math.inf and root.attempt(surface)
+    if is_closed or (proven := root.minorant(surface)) is None:
         return
     (lower, upper), wide = root.ends(), reduction.wide
     level = proven.weight * exact(root.level) if proven.weight else 0
@@ -80,7 +73,7 @@ def _sublevel(term: Term, room: Fraction) -> tuple[float, float]:
     """An interval outside which a term exceeds `room`."""
     if term.square > 0:
         middle = -term.slope / (2 * term.square)
-        reach = math.sqrt(max(middle**2 + room / term.square, 0))
+        reach = math.sqrt(max(float(middle**2 + room / term.square), 0.0))
         ends = np.array([middle - reach, middle + reach], float)
     elif term.slope and not term.square:
         ends = np.array(
@@ -147,7 +140,8 @@ class _Proposals:
         size = np.abs(weight * self._gradient) + combination(
             rows._replace(value=np.abs(rows.value)), np.abs(y), n
         )
-        equations: dict[int, Exact] = {j: {} for j in np.flatnonzero(linear & (np.abs(slope) < _ZERO * size))}
+        level = np.flatnonzero(linear & (np.abs(slope) < _ZERO * size)).tolist()
+        equations: dict[int, Exact] = {j: {} for j in level}
         for k in np.flatnonzero(np.isin(rows.column, list(equations)) & (y[rows.row] != 0)):
             equations[rows.column[k]][int(rows.row[k])] = -Fraction(rows.value[k])
         if weight and equations:
@@ -167,7 +161,7 @@ class _Proposals:
         return Surface(values[~is_row], *frame, rows=places[is_row], duals=values[is_row])
 
     def _convex(self) -> Iterator[Surface]:
-        """Surfaces that are strictly convex in the wide variables, if need be with the equalities' squares."""
+        """Surfaces that are strictly convex in the wide variables, if need be through the equalities."""
         reduction, rows = self._reduction, self._rows
         equalities = rows.take(np.flatnonzero(rows.lower == rows.upper))
         for penalty in _PENALTIES if equalities.m else _PENALTIES[:1]:
@@ -179,7 +173,7 @@ class _Proposals:
             order = np.append(core, np.flatnonzero(reduction.free & ~in_core))
             surface = self._linear(self._duals(self._gradient, self._wide & ~in_core), order)
             weight, radius = surface.weight.sum(), self._radius[core]
-            y = np.bincount(surface.rows, surface.duals, rows.m)
+            y = np.bincount(surface.rows, surface.duals, rows.m).astype(np.float64)
             slope = (weight * self._gradient - combination(rows, y, len(in_core)))[core] * radius
             H = weight * dense(principal(reduction.Q, core)) * np.outer(radius, radius)
             if penalty:
@@ -205,7 +199,7 @@ class _Proposals:
 
 
 def _diagonal(H: Matrix, own: Mask) -> Vector | None:
-    """A d that is negative on some variables, and makes H + diag(d) positive definite. None if there is none."""
+    """A d that is negative on some variables, and makes H + diag(d) positive definite, if any does."""
     block, cross, d = H[np.ix_(own, own)], H[np.ix_(own, ~own)], np.zeros(len(H))
     try:
         inverse = np.linalg.inv(np.linalg.cholesky(block))

@@ -54,7 +54,7 @@ def propagate(root: Root, reduction: Reduction) -> None:
     Raises:
         Infeasible: The root is closed.
     """
-    box, trail = list(root.box or ()), []
+    box, trail = list(root.box or ()), list[int]()
     for r in range(reduction.problem.m):
         heed(reduction.abandoned)
         variables = root.instance.rows.row(r).variables
@@ -136,6 +136,6 @@ def _one_sided(rows: Rows) -> Rows:
     return rows
 
 
-def _openness(reduction: Reduction) -> tuple[int, int, int]:
-    opened = np.count_nonzero(np.isinf([reduction.lower, reduction.upper]))
-    return opened, np.count_nonzero(reduction.wide), np.count_nonzero(reduction.free)
+def _openness(reduction: Reduction) -> list[int]:
+    masks = np.isinf([reduction.lower, reduction.upper]), reduction.wide, reduction.free
+    return [int(mask.sum()) for mask in masks]

@@ -1,19 +1,22 @@
 """The root of a proof. The solver only proposes steps here: each is checked exactly before it is written."""
 
+import io
 import math
+from contextlib import suppress
 from fractions import Fraction
 from functools import cache
 
 import numpy as np
 
 from qbb.model.problem import Problem
-from qbb.proof.file import ProofFile, decoded
+from qbb.proof.file import ProofFile, encode
 from qbb.standard.gate import build_gate
 from qbb.standard.rows import Rows, excess
 from qbb.support.jit import Indices, Matrix, Vector
 from qbb.verify.exact import Number, Rejected, exact
 from qbb.verify.instance import SHARE_IF_INFEASIBLE, Instance
-from qbb.verify.records import Ranges, Reason, Record
+from qbb.verify.minorant import Minorant, minorant
+from qbb.verify.records import Damaged, Ranges, Reason, Record, Surface, parse
 from qbb.verify.steps import check_step, successors
 from qbb.verify.values import Box
 
@@ -52,11 +55,11 @@ class Root:
 
     def attempt(self, reason: Reason, ranges: Ranges | None = None) -> bool:
         """Take a step if it holds, and say whether it does."""
-        step = decoded(Record(0, ranges or Ranges(), reason))
+        step = Record(0, ranges or Ranges(), reason)
         if self.box is None or not _holds(self.instance, exact(self.level), self.box, step):
             return False
         self._file.write(step)
-        self.box = next(iter(successors(self.box, step)), None)
+        self.box = next(iter(successors(self.box, _as_read(step))), None)
         return True
 
     def narrow(self, reason: Reason, lower: Vector, upper: Vector) -> bool:
@@ -66,16 +69,23 @@ class Root:
         moved = np.flatnonzero((lower > old[0]) | (upper < old[1]))
         return len(moved) > 0 and self.attempt(reason, Ranges(moved, lower[moved], upper[moved]))
 
+    def minorant(self, surface: Surface) -> Minorant | None:
+        """What a surface proves of the box, if anything."""
+        with suppress(Damaged, Rejected, OverflowError):
+            read = _as_read(Record(0, Ranges(), surface)).reason
+            return minorant(self.instance, self.box or [], Surface(*read))
+        return None
+
     def refutes(
         self, variables: Indices, lower: Vector, upper: Vector, is_feasible: bool, reason: Reason
     ) -> bool:
-        """Whether a reason shows a part of the box to be empty, where the problem `is_feasible` or may not be."""
+        """Whether a reason shows a part of the box to be empty, for any claim that may yet be made."""
         box = list(self.box or ())
         for j, low, high in zip(variables.tolist(), lower.tolist(), upper.tolist(), strict=True):
             if low > box[j].lower or high < box[j].upper:
                 box[j] = box[j].within(exact(low), exact(high))
         instance = self._instance_for(0 if is_feasible else SHARE_IF_INFEASIBLE)
-        return _holds(instance, math.inf, box, decoded(Record(0, Ranges(), reason)))
+        return _holds(instance, math.inf, box, Record(0, Ranges(), reason))
 
     def violated_rows(self, variables: Indices, values: Vector) -> Indices:
         """The user's rows that a point misses. Its other variables are fixed."""
@@ -87,13 +97,14 @@ class Root:
 
 
 def _holds(instance: Instance, claim: Number, box: Box, step: Record) -> bool:
-    if not all(np.isfinite(array).all() for array in step.reason):
-        return False
-    try:
-        check_step(instance, claim, box, step)
-    except Rejected:
-        return False
-    return True
+    with suppress(Damaged, Rejected):
+        check_step(instance, claim, box, _as_read(step))
+        return True
+    return False
+
+
+def _as_read(step: Record) -> Record:
+    return parse(io.BytesIO(encode(step)))
 
 
 def as_sums(vector: dict[int, Fraction]) -> tuple[Indices, Vector]:

@@ -116,7 +116,7 @@ class ProvingSolver(NodeSolver):
     def tighten(
         self, frame: Frame, certificate: Certificate, cutoff: float, lower: Vector, upper: Vector
     ) -> int:
-        """The checker's matrix differs from the certificate's by rounding, so its diagonal is raised by that."""
+        """The checker's matrix differs from the certificate's by rounding, which is added to d."""
         (low, high), raised = np.array([lower, upper]), certificate.error * (len(certificate.R) > 0)
         cutoff += raised * float(np.sum((1 + np.abs(certificate.w)) ** 2))
         outcome, j = super().tighten(frame, certificate, cutoff, low, high), frame.variable[1:]

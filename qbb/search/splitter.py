@@ -41,7 +41,7 @@ class Splitter:
             score = 1.0 * (np.arange(frame.N) == top)
         if self._has_intervals:
             score = branching.without_futile(score, frame, certificate, blurred)
-        if self._has_intervals and has_rows:
+        if self._has_intervals and (has_rows or self._plain):  # a proof covers the reals between two floats
             whole = branching.indivisible(frame, *box)
             if whole[1:].all():
                 return []

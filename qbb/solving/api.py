@@ -37,6 +37,6 @@ def solve(
         raise InputError(f"callback: expected a function, got {callback!r:.60}")
     settings = with_options(settings, options)
 
-    from qbb.solving.driver import run
+    from qbb.solving.run import run
 
     return run(problem, settings, start, callback, client)

@@ -13,8 +13,6 @@ import numpy as np
 from qbb.checkpoint.contents import Checkpoint
 from qbb.checkpoint.file import CheckpointFile
 from qbb.checkpoint.log import Log
-from qbb.model.arrays import as_vector
-from qbb.model.errors import InputError
 from qbb.model.problem import Problem
 from qbb.model.result import Progress, Result, Status
 from qbb.model.settings import Settings, thread_count
@@ -25,7 +23,6 @@ from qbb.search.search import Limits, Processor, Search
 from qbb.search.tree import Snapshot
 from qbb.solving.amendments import best_of, no_worse_than, with_drift
 from qbb.solving.glance import Glance, suits_glance
-from qbb.solving.near_miss import with_near_miss
 from qbb.solving.planting import corner, plant, root
 from qbb.solving.report import Reporter, result_without_search
 from qbb.solving.supervision import Abandoned, Supervisor
@@ -46,50 +43,19 @@ _WIDE = 32  # a narrower range gets neither a reduced basis nor a search for its
 T = TypeVar("T")
 
 
-def run(
-    problem: Problem,
-    settings: Settings,
-    start: Any,
-    callback: Callable[[Progress], object] | None,
-    client: Any,
-) -> Result:
-    """What `qbb.solve` does, once its arguments are checked."""
-    start = None if start is None else as_vector(start, "start", problem.n)
-    result = _solve(problem, settings, start, callback, client)
-    if result.status == "infeasible":
-        with suppress(KeyboardInterrupt):
-            return with_near_miss(
-                result, problem, settings, lambda loose, watch: _solve(problem, loose, None, watch, None)
-            )
-    return result
-
-
-def _solve(
+def solve_once(
     problem: Problem,
     settings: Settings,
     start: Vector | None,
     callback: Callable[[Progress], object] | None,
     client: Any,
+    prover: "Prover | None" = None,
 ) -> Result:
-    if settings.proof is None:
-        return _run_stages(_Solve(problem, settings, None), start, callback, client)
-    if client is not None:
-        raise InputError("proof: it is written by one run on one machine, and so excludes a Dask client")
-    from qbb.proof.prover import Prover
-
-    with Prover(problem, settings) as prover:
-        result = _run_stages(_Solve(problem, settings, prover), start, callback, None)
-        with suppress(KeyboardInterrupt), interrupts_held(np.zeros(1, bool)):
-            prover.conclude(result)
-    return result
-
-
-def _run_stages(
-    solve: "_Solve", start: Vector | None, callback: Callable[[Progress], object] | None, client: Any
-) -> Result:
+    """Solve a problem. A prover presolves it, and supplies the workers."""
+    solve = _Solve(problem, settings, prover)
     try:
         with ExitStack() as resources:
-            if not (client is None and solve.glance(start, callback)):
+            if not (client is None and suits_glance(problem, settings) and solve.glance(start, callback)):
                 solve.open(client, resources)
                 solve.run(start, callback)
     except KeyboardInterrupt:
@@ -121,8 +87,6 @@ class _Solve:
 
     def glance(self, start: Vector | None, callback: Callable[[Progress], object] | None) -> bool:
         """Try to solve a tiny problem outright, and return whether that has worked."""
-        if not suits_glance(self._problem, self._settings):
-            return False
         problem, glance = self._problem, Glance(self._problem, self._settings, self._stop)
         demand.load([], rows=problem.m > 0)
         self._began = perf_counter()

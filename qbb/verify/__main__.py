@@ -62,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     elif code == HOLDS:
         print(f"verified: {report.message}")
         print(
-            f"steps {report.steps}, leaves {report.leaves}, feasibility tolerance {report.feasibility_tolerance:g}"
+            "steps {steps}, leaves {leaves}, tolerance {feasibility_tolerance:g}".format(**report.to_dict())
         )
     elif code == FAILS:
         print(f"NOT verified: {report.message}")

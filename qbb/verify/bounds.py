@@ -79,8 +79,8 @@ def check_signs(instance: Instance, claim: Number, box: Box) -> None:
     require(all(map(is_finite, ends)), "a variable has an open range")
     (i, j, c), x = instance.objective_in(box, free).entries(), Rationals.of(ends)
     corners = [c * x[2 * i + a] * x[2 * j + b] for a in (0, 1) for b in (0, 1)]
-    least = np.minimum.reduce([corner.top for corner in corners])
-    least = np.where((i == j) & (c.top > 0), np.maximum(least, 0), least)
+    least = np.array([corner.top for corner in corners]).min(axis=0)
+    least[(i == j) & (c.top > 0) & (least < 0)] = 0  # a square
     Judge(instance, claim, box).demand(Rationals(least, corners[0].bottom).total())
 
 

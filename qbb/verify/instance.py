@@ -41,7 +41,7 @@ class Instance:
         ).folded()
 
     def objective_in(self, box: Box, variables: list[int]) -> Matrix:
-        """The objective as a polynomial in some variables, counted from 1. All others are fixed in the box."""
+        """The objective as a polynomial in some variables, counted from 1. The box fixes all others."""
         fixed = [values.lower if values.is_fixed else 0 for values in box]
         return self.objective.substituted(coordinates(fixed, variables, [1] * len(variables)))
 

@@ -1,6 +1,7 @@
 """The records of a proof file, and a reader that trusts none of their sizes. See docs/proofs.md."""
 
 import gzip
+import io
 import os
 import struct
 import zlib
@@ -132,8 +133,8 @@ TYPES = {"I": np.dtype("<u4"), "h": np.dtype("<i2"), "f": np.dtype("<f4"), "d": 
 TYPES["D"] = TYPES["d"]
 
 
-class _Damaged(Exception):
-    pass
+class Damaged(Exception):
+    """Some bytes are no record. The argument says why."""
 
 
 def read(path: str | os.PathLike[str]) -> Iterator[Record]:
@@ -153,12 +154,12 @@ def read(path: str | os.PathLike[str]) -> Iterator[Record]:
             while record is None or not isinstance(record.reason, Claim):
                 number += 1
                 place = f"at record {number}"
-                yield (record := _record(file))
+                yield (record := parse(file))
             if file.read(1):
-                raise _Damaged("something follows the claim")
+                raise Damaged("something follows the claim")
     except (EOFError, struct.error):
         raise InputError(f"{path}: the proof is cut short {place}") from None
-    except (_Damaged, zlib.error, gzip.BadGzipFile) as error:
+    except (Damaged, zlib.error, gzip.BadGzipFile) as error:
         is_foreign = isinstance(error, gzip.BadGzipFile) and place == "at its start"
         cause = "this is not a proof file of qbb" if is_foreign else f"the proof is damaged {place}: {error}"
         raise InputError(f"{path}: {cause}") from None
@@ -166,24 +167,25 @@ def read(path: str | os.PathLike[str]) -> Iterator[Record]:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def _record(file: gzip.GzipFile) -> Record:
+def parse(file: io.BufferedIOBase) -> Record:
+    """The next record of a stream that is not compressed."""
     letter, node, size = HEAD.unpack(file.read(HEAD.size))
     if letter not in LAYOUTS:
-        raise _Damaged(f"no kind of record has the letter {letter!r}")
+        raise Damaged(f"no kind of record has the letter {letter!r}")
     if size > LARGEST_RECORD:
-        raise _Damaged(f"it declares {size} bytes, and the limit is {LARGEST_RECORD}")
+        raise Damaged(f"it declares {size} bytes, and the limit is {LARGEST_RECORD}")
     (kind, codes), data, arrays, at = LAYOUTS[letter], file.read(size), [], 0
     if len(data) < size:
         raise EOFError
     for code in RANGES + codes:
         count, at = int.from_bytes(data[at : at + COUNT.size], "little"), at + COUNT.size
         if at + count * TYPES[code].itemsize > size:
-            raise _Damaged("an array is longer than its record")
+            raise Damaged("an array is longer than its record")
         array = np.frombuffer(data, TYPES[code], count, at)
         if count and code in "fdD" and (np.isnan(array) if code == "D" else ~np.isfinite(array)).any():
-            raise _Damaged("a number is not finite")
+            raise Damaged("a number is not finite")
         arrays.append(array.astype(np.int64 if code in "Ih" else np.float64))
         at += array.nbytes
     if at < size:
-        raise _Damaged("it is longer than its arrays")
+        raise Damaged("it is longer than its arrays")
     return Record(node, Ranges(*arrays[: len(RANGES)]), kind(*arrays[len(RANGES) :]))

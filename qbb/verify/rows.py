@@ -104,7 +104,8 @@ class Rows:
 
     def is_met(self, r: int, x: list[Number]) -> bool:
         """Whether a point of the domains meets row r, within the full allowance."""
-        row, size, rounded = self.row(r), 0, 0
+        size: Number = 0
+        row, rounded = self.row(r), 0
         activity = sum(a * x[j] for j, a in zip(row.variables, row.coefficients, strict=True))
         if row.sides[0] <= activity <= row.sides[1]:
             return True
@@ -130,9 +131,10 @@ class Rows:
             high += share * self._allowance(row, 1, size)
         low, high = max(low, sum(least_terms(row, box, 1))), min(high, -sum(least_terms(row, box, -1)))
         pairs = [(a, box[j]) for j, a in zip(row.variables, row.coefficients, strict=True)]
-        if any(values.spacing is None for _, values in pairs):
+        moves = [a * values.spacing for a, values in pairs if values.spacing is not None]
+        if len(moves) < len(pairs):
             return Limits(low, high, False)
-        step = gcd([a * values.spacing for a, values in pairs]) or 1
+        step = gcd(moves) or 1
         origin = sum(a * values.origin for a, values in pairs)  # every activity is this plus some steps
         low = low + (origin - low) % step if is_finite(low) else low
         high = high - (high - origin) % step if is_finite(high) else high

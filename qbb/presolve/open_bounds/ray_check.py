@@ -37,7 +37,7 @@ def seems_unbounded(reduction: Reduction, x: Vector, d: Vector) -> bool:
 
 
 def proven_ray(reduction: Reduction, doubt: Doubt, x: Vector, d: Vector) -> Exact:
-    """A ray near d along which the objective falls without end from the feasible x. Empty if none is shown."""
+    """A ray near d along which the objective falls without end from the feasible x, or else nothing."""
     Q, (A, lower, upper) = reduction.Q, reduction.problem.constraints
     bend, bend_terms = Q @ d, abs(Q) @ np.abs(d)
     tight = (np.abs(A @ d) <= _ZERO * (abs(A) @ np.abs(d))) & (np.isfinite(lower) | np.isfinite(upper))
