@@ -1,4 +1,4 @@
-"""What `qbb.solve` does: one solve, its proof if that is asked for, and a second look at an infeasible model."""
+"""What `qbb.solve` does: one solve, its proof if one is wanted, and a second look if it is infeasible."""
 
 from collections.abc import Callable
 from contextlib import suppress
