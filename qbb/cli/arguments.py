@@ -148,7 +148,7 @@ def _add_long_runs(group: Any) -> None:
 
 
 def _add_method(group: Any) -> None:
-    _rule(group, "relaxation", "how nodes are bounded; naming a master or a separator asks for surfaces")
+    _rule(group, "relaxation", "how nodes are bounded; a master, a separator or a proof asks for surfaces")
     _rule(group, "master", "who solves the relaxation DiagR")
     _rule(group, "separator", "who finds cutting surfaces; barrier is the paper's Algorithm 2")
     _rule(group, "triangles", "whether the low-rank separator uses triangle and RLT inequalities")
