@@ -41,7 +41,7 @@ class Books(NamedTuple):
 
 
 class ProvingWorker(Worker):
-    """A worker that uses no symmetry, component or elimination."""
+    """A worker whose nodes go to a `ProvingSolver` alone: no runs, orbits or components."""
 
     def __init__(
         self,
