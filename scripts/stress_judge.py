@@ -55,7 +55,7 @@ def judge_proof(result: Result, report: Report) -> Fault | None:
     for stated, proven in ((result.objective, report.objective), (result.bound, report.bound)):
         if stated != proven and (stated is None or proven is None or not _are_close(stated, proven)):
             return Fault("weak proof", f"{proven!r} in place of {stated!r}")
-    if (result.status == "unbounded") != ("unbounded" in report.message):
+    if (result.status == "unbounded") != (report.claim == "unbounded"):
         return Fault("weak proof", f"{report.message}, for the status {result.status}")
     return None
 

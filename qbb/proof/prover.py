@@ -36,6 +36,7 @@ from qbb.verify.exact import exact, outward
 from qbb.verify.records import Claim, Ranges, Record, Signs
 
 _HEADROOM = 1e-3  # of a known value: open bounds are derived for a level this much above it
+_UNDERFLOW = 1e-300  # the search's bounds allow for rounding, but not for products that vanish
 _NAMED = 10  # variables in a refusal
 
 
@@ -154,7 +155,9 @@ class Prover:
         bound, objective = instance.sign * result.bound, math.inf
         if presolved is not None and math.isfinite(bound):
             is_exact = result.bound == result.objective and all(part.step for part in presolved.parts)
-            bound -= 0.0 if is_exact else 4 * EPSILON * abs(bound) + presolved.rounding
+            bound -= (
+                0.0 if is_exact else 4 * EPSILON * abs(bound) + _UNDERFLOW * (bound != 0) + presolved.rounding
+            )
         if result.x is not None:
             value = instance.value_at(list(map(exact, result.x.tolist())))
             bound, objective = min(bound, outward(value, -math.inf)), float(instance.sign * value)

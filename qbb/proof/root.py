@@ -14,7 +14,7 @@ from qbb.standard.gate import build_gate
 from qbb.standard.rows import Rows, excess
 from qbb.support.jit import Indices, Matrix, Vector
 from qbb.verify.exact import Number, Rejected, exact
-from qbb.verify.instance import SHARE_IF_INFEASIBLE, Instance
+from qbb.verify.instance import SHARE, Instance
 from qbb.verify.minorant import Minorant, minorant
 from qbb.verify.records import Damaged, Ranges, Reason, Record, Surface, parse
 from qbb.verify.steps import check_step, successors
@@ -33,10 +33,9 @@ class Root:
     """
 
     def __init__(self, problem: Problem, tolerance: float, file: ProofFile) -> None:
-        self._instance_for = cache(lambda share: Instance(problem, tolerance, share))
         self._rows = cache(lambda: build_gate(problem, tolerance).rows)
         self._file = file
-        self.instance = self._instance_for(1)
+        self.instance = Instance(problem, tolerance, share=1)
         self.box: Box | None = self.instance.domains if all(self.instance.domains) else None
         self.level = math.inf
 
@@ -84,8 +83,8 @@ class Root:
         for j, low, high in zip(variables.tolist(), lower.tolist(), upper.tolist(), strict=True):
             if low > box[j].lower or high < box[j].upper:
                 box[j] = box[j].within(exact(low), exact(high))
-        instance = self._instance_for(0 if is_feasible else SHARE_IF_INFEASIBLE)
-        return _holds(instance, math.inf, box, Record(0, Ranges(), reason))
+        claim = 0 if is_feasible else math.inf  # without the objective, all finite claims are alike
+        return _holds(self.instance.with_share(SHARE), claim, box, Record(0, Ranges(), reason))
 
     def violated_rows(self, variables: Indices, values: Vector) -> Indices:
         """The user's rows that a point misses. Its other variables are fixed."""

@@ -28,7 +28,7 @@ from qbb.support.stopwatch import Stopwatch
 from qbb.verify.records import LARGEST_TABLE, Propagation, Reason, Signs, Tables
 
 _NOTABLE = 0.9  # of a range: a surface that leaves more of each is not worth its place in the file
-_TABLES = 8 * LARGEST_TABLE  # entries in all, which take the checker seconds
+_TABLES = 2 * LARGEST_TABLE  # entries in all, which the checker can hold at once
 _DROPPED = 64  # entries that may outlive their nodes, beside as many as there are nodes
 
 
@@ -147,7 +147,11 @@ class ProvingSolver(NodeSolver):
         if order is None or (plan := plan_of(expansion, order, math.inf)) is None:
             return
         entries = plan.tree.entries * expansion.terms.size
-        if entries.max() > LARGEST_TABLE or max(entries.sum(), expansion.terms.size.sum()) > _TABLES:
+        if (
+            entries.max() > LARGEST_TABLE
+            or entries.sum() > _TABLES
+            or expansion.terms.size.sum() >= LARGEST_TABLE
+        ):
             return
         if (bound := plan.run(lower, upper, self._stop)) is not None:
             self._offer(bound, partial(Tables, part.variables[plan.tree.order]))

@@ -6,7 +6,6 @@ import math
 import os
 import sys
 from collections.abc import Sequence
-from concurrent.futures import BrokenExecutor
 from time import perf_counter
 
 from qbb.formats import load
@@ -50,8 +49,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         code = HOLDS if report else FAILS
     except QbbError as error:
         report, code = Report(False, str(error)), UNREADABLE
-    except (MemoryError, BrokenExecutor):
-        report, code = Report(False, f"{arguments.proof}: the check ran out of memory"), UNREADABLE
     except KeyboardInterrupt:
         report, code = Report(False, "the check was interrupted"), INTERRUPTED
     progress.clear()

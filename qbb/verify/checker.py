@@ -6,22 +6,23 @@ import os
 import signal
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from dataclasses import replace
 from time import perf_counter
 from typing import TypeAlias
 
 from qbb.model.errors import InputError
 from qbb.model.problem import Problem
-from qbb.verify.exact import Number, Rejected, exact, require
-from qbb.verify.instance import SHARE_IF_INFEASIBLE, Instance
+from qbb.verify.exact import Number, Rejected, exact, outward, require
+from qbb.verify.instance import Instance
 from qbb.verify.points import check_point, check_ray
-from qbb.verify.records import Claim, Record, Split, read
-from qbb.verify.report import Report, statement
+from qbb.verify.records import Claim, Record, read
+from qbb.verify.report import Kind, Report, statement
 from qbb.verify.steps import check_step, successors
+from qbb.verify.survey import survey
 from qbb.verify.values import Box
 
 _LOOSEST = 0.01  # of feasibility tolerances
-_OPEN_BYTES = 1 << 31  # that the boxes of the open nodes may take at one time
 _ALONE = 1.0  # seconds of checking before other processes are worth starting
 _BATCH = 0.1  # seconds of work that a process is given at a time, about
 
@@ -47,56 +48,53 @@ def check(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem: expected a qbb.Problem (see qbb.read for files), got {problem!r:.60}")
-    claim, steps, leaves = _survey(problem, path)
     try:
+        claim, steps, leaves = survey(problem, path)
         require(len(claim.figures) == 3 and 0 <= claim.figures[0] <= _LOOSEST, "the claim is malformed")
         require(claim.shape.tolist() == [problem.n, problem.m], "it is for an instance of another size")
-        (tolerance, objective, bound), is_unbounded = claim.figures.tolist(), len(claim.ray) > 0
         instance, target = _prepare(problem, claim)
-        _check_claim(instance, claim, target)
+        report = _check_claim(instance, claim, target)
         if target > -math.inf:
+            deque(_tasks(instance, path), maxlen=0)  # a fault in the tree is found before any long arithmetic
             _check_steps(instance, claim, _tasks(instance, path), processes, progress or _ignore, steps)
+            report = replace(report, steps=steps, leaves=leaves)
     except Rejected as reason:
         return Report(False, str(reason))
     except OverflowError:
         return Report(False, "its numbers are too large")
-    value = objective if len(claim.point) or not problem.n else None
-    message = statement(problem.sense, value, bound, is_unbounded)
-    return Report(True, message, value, bound, tolerance, steps, leaves)
-
-
-def _survey(problem: Problem, path: Path) -> tuple[Claim, int, int]:
-    """Read the file through, so that damage is found at once. Return its claim, its steps and its leaves."""
-    steps, leaves, opened = 0, 0, 1
-    for record in read(path):
-        if isinstance(record.reason, Claim):
-            claim = record.reason
-            continue
-        steps, leaves = steps + 1, leaves + record.closes
-        opened += isinstance(record.reason, Split) - record.closes
-        if opened * (8 * problem.n + 500) > _OPEN_BYTES:
-            raise InputError(f"{path}: the proof is too large: it keeps {opened} nodes open at a time")
-    return claim, steps, leaves
+    except (MemoryError, BrokenExecutor) as error:
+        cause = "ran out of memory" if isinstance(error, MemoryError) else "has lost one of its processes"
+        raise InputError(f"{path}: the check {cause}") from None
+    has_real_rows = any(
+        instance.rows.of_variable(j)
+        for j, values in enumerate(instance.domains)
+        if values and values.spacing is None
+    )
+    return replace(report, message=statement(report, problem.sense, has_real_rows))
 
 
 def _prepare(problem: Problem, claim: Claim) -> tuple[Instance, Number]:
     """The instance, and the claimed bound on its objective as a minimisation."""
     tolerance, _, bound = claim.figures.tolist()
-    target = exact(bound if problem.sense == "min" else -bound)
-    return Instance(problem, tolerance, SHARE_IF_INFEASIBLE if target == math.inf else 0), target
+    return Instance(problem, tolerance), exact(bound if problem.sense == "min" else -bound)
 
 
-def _check_claim(instance: Instance, claim: Claim, target: Number) -> None:
-    x = list(map(exact, claim.point.tolist()))
-    if x or len(claim.ray) or not instance.problem.n:
-        check_point(instance, x)
-        value, stated = instance.value_at(x), float(claim.figures[1])
+def _check_claim(instance: Instance, claim: Claim, target: Number) -> Report:
+    """Check the point and the ray. Return what is proven if the steps hold too."""
+    x, (tolerance, objective, bound) = list(map(exact, claim.point.tolist())), claim.figures.tolist()
+    kind: Kind = "infeasible" if target == math.inf else "bound" if target > -math.inf else "nothing"
+    report = Report(True, "", None, bound, kind, None, tolerance, steps=0, leaves=0)
+    if x or len(claim.ray) or (not instance.problem.n and math.isfinite(objective)):
+        violation, value = check_point(instance, x), instance.value_at(x)
         found = float(instance.sign * value)
-        require(found == stated, f"the objective at the point is {found!r}, and not {stated!r}")
+        require(found == objective, f"the objective at the point is {found!r}, and not {objective!r}")
         require(target <= value, "the point is better than the claimed bound")
+        report = replace(report, objective=objective, violation=outward(violation, math.inf))
     if len(claim.ray):
         check_ray(instance, x, claim)
         require(target == -math.inf, "it claims both a ray and a bound")
+        report = replace(report, claim="unbounded")
+    return report
 
 
 def _tasks(instance: Instance, path: Path) -> Iterator[_Task]:

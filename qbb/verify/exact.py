@@ -13,8 +13,10 @@ Number: TypeAlias = Any  # an int or a Fraction; a float only if it is infinite
 Indices: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.floating[Any]]
 
+_MANY = 1 << 16  # numbers: fewer are too few to fill the memory
 _CHUNK = 1 << 20  # products that are formed at a time
-_MOST_ENTRIES = 1 << 24  # of a product of matrices, which bounds the memory that a step can claim
+_MOST_BITS = 1 << 32  # of an array, which bounds the memory that a step can claim
+_OBJECT_BITS = 256  # that Python takes for an integer, beside its digits
 
 
 class Rejected(Exception):
@@ -25,6 +27,11 @@ def require(condition: object, reason: str) -> None:
     """Reject the proof unless the condition is true."""
     if not condition:
         raise Rejected(reason)
+
+
+def afford(count: int, bits: int) -> None:
+    """Reject a step that needs an array of so many numbers of so many bits, if that is too large."""
+    require(count * (bits + _OBJECT_BITS) <= _MOST_BITS, f"it needs an array of over {_MOST_BITS // 8} bytes")
 
 
 def exact(x: float) -> Number:
@@ -70,6 +77,7 @@ class Rationals:
         zeros = np.maximum(np.frexp(whole & -whole)[1] - 1, 0)
         power = np.where(whole == 0, 0, power + zeros - 53)
         least = int(power.min(initial=0))
+        afford(floats.size, int(power.max(initial=0)) - least)
         return Rationals((whole >> zeros).astype(object) << (power - least).astype(object), 1 << -least)
 
     @staticmethod
@@ -86,7 +94,11 @@ class Rationals:
 
     def over(self, bottom: int) -> NDArray[np.object_]:
         """The numerators over a multiple of the denominator."""
-        return self.top if bottom == self.bottom else self.top * (bottom // self.bottom)
+        return self.top if bottom == self.bottom else (self * Rationals.of([bottom // self.bottom])).top
+
+    def bits(self) -> int:
+        """The length of the longest numerator."""
+        return max(map(int.bit_length, self.top.ravel().tolist()), default=0)
 
     def __getitem__(self, index: Any) -> "Rationals":
         return Rationals(self.top[index], self.bottom)
@@ -102,6 +114,8 @@ class Rationals:
         return Rationals(np.abs(self.top), self.bottom)
 
     def __mul__(self, other: "Rationals") -> "Rationals":
+        if (count := np.broadcast(self.top, other.top).size) > _MANY:
+            afford(count, self.bits() + other.bits())
         return Rationals(self.top * other.top, self.bottom * other.bottom)
 
     def sums(self, group: Indices, count: int) -> "Rationals":
@@ -179,7 +193,8 @@ class Matrix:
             right = order[np.arange(len(left)) + np.repeat(last[chunk] - count[chunk].cumsum(), count[chunk])]
             terms = Matrix(self.row[left], other.column[right], self.value[left] * other.value[right])
             product = (Matrix.sum([product, terms]) if len(product.row) else terms).collected()
-            require(len(product.row) <= _MOST_ENTRIES, f"it has more than {_MOST_ENTRIES} terms")
+            if len(product.row) > _CHUNK:
+                afford(len(product.row), product.value.bits())
         return product
 
     def substituted(self, X: "Matrix") -> "Matrix":

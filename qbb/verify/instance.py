@@ -1,8 +1,9 @@
 """The instance in exact numbers, as a minimisation."""
 
 from collections.abc import Sequence
+from copy import copy
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
@@ -13,9 +14,7 @@ from qbb.verify.exact import Matrix, Number, Rationals, exact
 from qbb.verify.rows import Rows
 from qbb.verify.values import Box, Values
 
-# Of the allowance of a row with a continuous variable. A claim of infeasibility covers this much; a bound
-# covers none, since continuous variables would turn any allowance into a slightly better value.
-SHARE_IF_INFEASIBLE = Fraction(1, 10)
+SHARE = Fraction(1, 10)  # of the allowance of a row with a continuous variable, which a step must cover
 
 
 class Instance:
@@ -26,19 +25,23 @@ class Instance:
         objective: The sign times the problem's. x_j is variable j + 1 of this polynomial.
     """
 
-    def __init__(self, problem: Problem, tolerance: float, share: Number) -> None:
+    def __init__(self, problem: Problem, tolerance: float, share: Number = SHARE) -> None:
         self.problem, self.sign = problem, 1 if problem.sense == "min" else -1
         self.domains: Box = list(map(cache(_values), problem.domains))
         self.rows = Rows(problem, self.domains, tolerance, share)
-
-    @cached_property
-    def objective(self) -> Matrix:
-        problem, (row, column, value) = self.problem, entries(self.problem.Q)
+        row, column, value = entries(problem.Q)
+        row, column = (
+            np.append(np.zeros(problem.n + 1, np.int64), row + 1),
+            np.append(np.arange(problem.n + 1), column + 1),
+        )
         value = self.sign * np.concatenate(([problem.constant], problem.q, value))
-        row = np.append(np.zeros(problem.n + 1, np.int64), row + 1)
-        return Matrix(
-            row, np.append(np.arange(problem.n + 1), column + 1), Rationals.of_floats(value)
-        ).folded()
+        self.objective = Matrix(row, column, Rationals.of_floats(value)).folded()
+
+    def with_share(self, share: Number) -> "Instance":
+        """The same instance, with another share."""
+        other, rows = copy(self), copy(self.rows)
+        other.rows, rows.share = rows, share
+        return other
 
     def objective_in(self, box: Box, variables: list[int]) -> Matrix:
         """The objective as a polynomial in some variables, counted from 1. The box fixes all others."""

@@ -9,14 +9,15 @@ from qbb.verify.instance import Instance, coordinates
 from qbb.verify.records import Claim
 
 
-def check_point(instance: Instance, x: list[Number]) -> None:
-    """x is in the domains, and meets the rows within their allowances."""
+def check_point(instance: Instance, x: list[Number]) -> Number:
+    """x is in the domains, and meets the rows within their allowances. Return its largest miss."""
     require(len(x) == instance.problem.n, "the point has the wrong number of entries")
     for j, (domain, value) in enumerate(zip(instance.domains, x, strict=True)):
         if not domain.within(value, value):
             require(False, f"the point's {instance.name(j)} is not in its domain")
     for r in range(instance.problem.m):
         require(instance.rows.is_met(r, x), f"the point violates row {r}")
+    return max((instance.rows.miss(r, x) for r in range(instance.problem.m)), default=0)
 
 
 def check_ray(instance: Instance, x: list[Number], claim: Claim) -> None:

@@ -3,9 +3,11 @@
 import gzip
 import io
 import os
+import stat
 import struct
 import zlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -135,6 +137,17 @@ TYPES["D"] = TYPES["d"]
 
 class Damaged(Exception):
     """Some bytes are no record. The argument says why."""
+
+
+def size_of(path: str | os.PathLike[str]) -> int:
+    """The bytes of a proof. It is read several times, and so must be a regular file."""
+    try:
+        status = Path(path).stat()
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', 'this is no path')}") from None
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path}: expected a file, and not a folder, a pipe or a device")
+    return status.st_size
 
 
 def read(path: str | os.PathLike[str]) -> Iterator[Record]:

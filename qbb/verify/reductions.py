@@ -14,10 +14,13 @@ from qbb.verify.instance import Instance, coordinates
 from qbb.verify.rows import least_terms
 from qbb.verify.values import Box, free_variables
 
+_PASSES = 32  # rows that a propagation may list, for each row and entry of the instance
+
 
 def check_propagation(instance: Instance, box: Box, kept: Box | None, rows: list[int]) -> None:
     """These rows, one after another, rule out all that is not kept."""
     require(max(rows, default=-1) < instance.problem.m, "it names a row that the instance lacks")
+    require(len(rows) <= _PASSES * instance.rows.size, "it has too many rows")
     left = box.copy()
     if not all(instance.rows.propagate(r, left) for r in rows):
         return
@@ -90,9 +93,15 @@ def _own_terms(instance: Instance, box: Box, j: int, sign: int) -> tuple[Number,
 
 
 def _check_move(instance: Instance, after: Box, j: int, direction: int) -> None:
-    """Each side that x_j moves toward holds all over the box `after`."""
+    """Each side that x_j moves toward holds all over the box `after`.
+
+    The other side gains more than its allowance shrinks, unless the term becomes whole and loses it all.
+    """
     for r in instance.rows.of_variable(j):
-        row = instance.rows.row(r)
-        rises = row.coefficients[row.variables.index(j)] * direction > 0
-        sign, side = (-1, -row.sides[1]) if rises else (1, row.sides[0])
-        require(sum(least_terms(row, after, sign)) >= side, f"moving {instance.name(j)} may break row {r}")
+        row, t = instance.rows.row(r), after[j].lower
+        k = row.variables.index(j)
+        loses = 0 < row.reach[k] < math.inf and t != 0 and t.denominator == 1
+        for sign, side in ((1, row.sides[0]), (-1, -row.sides[1])):
+            if loses or sign * row.coefficients[k] * direction < 0:
+                holds = sum(least_terms(row, after, sign)) >= side
+                require(holds, f"moving {instance.name(j)} may break row {r}")

@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Literal
+
+Kind = Literal["bound", "infeasible", "unbounded", "nothing"]
 
 
 @dataclass(frozen=True)
 class Report:
-    """The outcome of a check. It is true if the proof holds, and only then has figures.
+    """The outcome of a check. It is true if the proof holds, and only then has the fields after `message`.
 
     Attributes:
         verified: Whether the proof holds.
         message: What is proven, or which step fails and why.
         objective: The value of the proof's feasible point, if it has one.
-        bound: No feasible point is better. It is infinite for an infeasible or an unbounded problem.
+        bound: No feasible point is better. It is infinite unless the claim is "bound".
+        claim: What is proven beside the point.
+        violation: The most by which the point misses a row, as the tolerance allows.
         feasibility_tolerance: The one that these statements are made for.
         steps, leaves: The size of the proof.
     """
@@ -22,6 +26,8 @@ class Report:
     message: str
     objective: float | None = None
     bound: float | None = None
+    claim: Kind | None = None
+    violation: float | None = None
     feasibility_tolerance: float | None = None
     steps: int | None = None
     leaves: int | None = None
@@ -34,22 +40,26 @@ class Report:
         return asdict(self) | ({"bound": None} if math.isinf(self.bound or 0.0) else {})
 
 
-def statement(sense: str, objective: float | None, bound: float, is_unbounded: bool) -> str:
-    """A claim in words."""
-    worst, beyond = (math.inf, "below") if sense == "min" else (-math.inf, "above")
-    if is_unbounded:
-        return f"the problem is unbounded: from a feasible point, the objective goes {beyond} any value"
-    if bound == worst:
-        return "the problem is infeasible"
-    if objective is None:
-        return (
-            "nothing is claimed" if bound == -worst else f"no feasible point has a value {beyond} {bound!r}"
-        )
-    if objective == bound:
-        return f"the optimum is {objective!r}"
+def statement(report: Report, sense: str, has_real_rows: bool) -> str:
+    """What is proven, in words. A point that uses the tolerance may lie outside what the bound covers."""
+    objective, bound, beyond = report.objective, report.bound, "below" if sense == "min" else "above"
     point = f"a feasible point has the value {objective!r}"
-    if bound == -worst:
-        return f"{point}; no bound is claimed"
-    gap = abs(objective - bound)
-    size = f"a relative gap of {gap / abs(objective):.2g}" if objective else f"a gap of {gap:.2g}"
-    return f"{point}, and none has a value {beyond} {bound!r}: {size}"
+    if report.claim == "infeasible":
+        text = "the problem is infeasible"
+    elif report.claim == "unbounded":
+        text = f"the problem is unbounded: from a feasible point, the objective goes {beyond} any value"
+    elif report.claim == "nothing" or bound is None:
+        text = "nothing is claimed" if objective is None else f"{point}, and no bound is claimed"
+    elif objective is None:
+        text = f"no feasible point has a value {beyond} {bound!r}"
+    elif objective == bound and not report.violation:
+        text = f"the optimum is {objective!r}"
+    else:
+        gap = abs(objective - bound)
+        size = f"a relative gap of {gap / abs(objective):.2g}" if objective else f"a gap of {gap:.2g}"
+        text = f"{point}, and none has a value {beyond} {bound!r}: {size}"
+    if report.violation:
+        text += f". The point misses a row by {report.violation:.2g}, within the tolerance"
+    if report.claim == "bound" and has_real_rows:
+        text += ". The bound is for points that meet the rows with continuous variables exactly"
+    return text

@@ -21,7 +21,7 @@ ROUNDING = Fraction(1, 2**51)
 HORIZON = 10**6  # an allowance counts continuous values up to this size, and open integers up to its square
 
 _UNDERFLOW = Fraction(1, 10**290)  # terms below this are rounding as a whole
-_LENIENCE = 1 + Fraction(1, 2**30)  # a solver computes the allowance of its point in floats
+_LENIENCE = 1 + Fraction(1, 2**30)  # a solver computes an allowance in floats
 
 
 class Row(NamedTuple):
@@ -51,16 +51,17 @@ class Limits(NamedTuple):
 
 
 class Rows:
-    """The rows of a problem. One with a continuous variable gets only `share` of its allowance in a box."""
+    """The rows of a problem. In a box, one with a continuous variable gets only `share` of its allowance."""
 
     def __init__(self, problem: Problem, domains: Box, tolerance: float, share: Number) -> None:
         A, *self._sides = problem.constraints
         row, column, value = entries(A)
         self._start, self._sizes = np.searchsorted(row, np.arange(problem.m + 1)), problem.constraints.sizes
         self._matrix = Matrix(row, column + 1, Rationals.of_floats(value))
-        self._domains, self._tolerance, self._share = domains, Fraction(tolerance), share
+        self._domains, self._tolerance, self.share = domains, Fraction(tolerance), share
         self._by_column = np.argsort(column, kind="stable")
         self._column_start = np.searchsorted(column[self._by_column], np.arange(problem.n + 1))
+        self.size = problem.m + len(value)
         self.row = cache(self._row)
 
     def of_variable(self, j: int) -> list[int]:
@@ -102,6 +103,12 @@ class Rows:
                         return False
         return True
 
+    def miss(self, r: int, x: list[Number]) -> Number:
+        """How far a point, at which row r is met, lies outside its sides."""
+        row = self.row(r)
+        activity = sum(a * x[j] for j, a in zip(row.variables, row.coefficients, strict=True))
+        return Fraction(abs(activity - min(max(activity, row.sides[0]), row.sides[1])), row.unit)
+
     def is_met(self, r: int, x: list[Number]) -> bool:
         """Whether a point of the domains meets row r, within the full allowance."""
         size: Number = 0
@@ -115,15 +122,16 @@ class Rows:
                 is_inside = is_whole and any(low < x[j] < high for low, high, _ in domain.pieces)
                 size += abs(a) * min(abs(x[j]), domain.upper - domain.lower if is_inside else math.inf)
                 rounded += abs(a * x[j])
-        more = ROUNDING * (rounded - size) + min(size, _UNDERFLOW * row.unit)
-        below, above = ((self._allowance(row, k, size) + more) * _LENIENCE for k in (0, 1))
+        below, above = (
+            self._allowance(row, k, size) + _LENIENCE * ROUNDING * (rounded - size) for k in (0, 1)
+        )
         return bool(row.sides[0] <= activity + below and activity - above <= row.sides[1])
 
     def _limits(self, row: Row, box: Box, widened: bool) -> Limits:
         low, high = row.sides
         if low == math.inf or high == -math.inf:
             return Limits(1, 0, False)
-        share = widened and (1 if row.is_discrete else self._share)
+        share = widened and (1 if row.is_discrete else self.share)
         if share and (any(row.reach) or any(row.sizes)):
             terms = zip(row.variables, row.coefficients, row.reach, strict=True)
             size = sum(abs(a) * self._inexact_size(j, box[j], reach) for j, a, reach in terms if reach)
@@ -154,7 +162,8 @@ class Rows:
         if not is_finite(side):
             return 0
         rounded = terms + (max(abs(side), size) if size else 0)
-        return ROUNDING * rounded + min(self._tolerance * (terms + size), row.cap)
+        tolerated = min(self._tolerance * (terms + size), row.cap) + min(terms, _UNDERFLOW * row.unit)
+        return _LENIENCE * (ROUNDING * rounded + tolerated)
 
     def _row(self, r: int) -> Row:
         own = self._matrix[self._start[r] : self._start[r + 1]]

@@ -35,10 +35,15 @@ def successors(box: Box, step: Record) -> list[Box]:
 def check_step(instance: Instance, claim: Number, box: Box, step: Record) -> None:
     """If the box has a feasible point that is better than the claim, then so has one of its successors.
 
+    Where no discrete choice is left, any allowance would only buy a slightly better value. So there, unless
+    the claim is infeasibility, the rows with continuous variables count as exact.
+
     Raises:
         Rejected: The step's reason does not show that.
     """
     kept = next(iter(successors(box, step)), None)
+    if claim < math.inf and all(len(values.pieces) == 1 and not values.pieces[0][2] for values in box):
+        instance = instance.with_share(0)
     try:
         with np.errstate(all="ignore"):  # floats only suggest
             _check_reason(instance, claim, box, kept, step)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from qbb.verify.exact import Rationals, is_finite, require
+from qbb.verify.exact import Matrix, Rationals, afford, is_finite, require
 from qbb.verify.instance import Instance
 from qbb.verify.records import LARGEST_TABLE
 from qbb.verify.values import Box, Values, free_variables
@@ -25,6 +25,8 @@ def least_value(instance: Instance, box: Box, order: list[int]) -> Fraction:
     listed = Rationals.of([1] + [value for j in order for value in _listed(box[j])])
     x, terms = np.split(listed.top, np.cumsum(sizes)), instance.objective_in(box, order)
 
+    _check_sizes(sizes, terms, terms.value.bits() + 2 * listed.bits())
+
     # A table is over some variables in their order, and waits for the first. Variable 0 is the number 1.
     waiting: dict[int, list[tuple[list[int], Any]]] = defaultdict(list)
     for i, j, c in zip(terms.row.tolist(), terms.column.tolist(), terms.value.top, strict=True):
@@ -33,13 +35,28 @@ def least_value(instance: Instance, box: Box, order: list[int]) -> Fraction:
     for i in range(1, len(sizes)):
         tables = waiting.pop(i, [])
         union = sorted({i}.union(*(scope for scope, _ in tables)))
-        require(math.prod(sizes[k] for k in union) <= LARGEST_TABLE, "its order needs too large a table")
         total = np.zeros([sizes[k] for k in union], object)
         for scope, table in tables:
             total += table.reshape([sizes[k] if k in scope else 1 for k in union])
         rest = union[1:] or [0]
         waiting[rest[0]].append((rest, total.min(axis=0, keepdims=True)))
     return Fraction(sum(table.item() for _, table in waiting[0]), terms.value.bottom * listed.bottom**2)
+
+
+def _check_sizes(sizes: list[int], terms: Matrix, bits: int) -> None:
+    """Follow the elimination without its numbers, of which each has about so many bits."""
+    later: dict[int, set[int]] = defaultdict(set)
+    entries = 0
+    for i, j in zip(terms.row.tolist(), terms.column.tolist(), strict=True):
+        later[i].add(j)
+        entries += sizes[i] * sizes[j] if i < j else sizes[j]
+    for i in range(1, len(sizes)):
+        scope = later.pop(i, set()) - {i}
+        table = sizes[i] * math.prod(sizes[k] for k in scope)
+        require(table <= LARGEST_TABLE, "its order needs too large a table")
+        later[min(scope, default=0)] |= scope
+        entries += table // sizes[i]
+    afford(entries + LARGEST_TABLE, bits)
 
 
 def _count(values: Values) -> Any:

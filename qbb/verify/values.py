@@ -74,6 +74,8 @@ class Values:
 
     def within(self, lower: Number, upper: Number) -> "Values":
         """The values from `lower` to `upper`."""
+        if not self or lower <= self.lower <= self.upper <= upper:
+            return self
         return Values.of((max(low, lower), min(high, upper), whole) for low, high, whole in self.pieces)
 
     def beyond(self, t: Number, sign: int) -> "Values":
