@@ -1,0 +1,2 @@
+from tests.solving.conftest import blind as blind
+from tests.verify.conftest import path as path
