@@ -1,4 +1,4 @@
-"""The examples of docs/python.md and the README print what they promise. The list of options is whole."""
+"""The examples of the README and the Python docs print what they promise. The list of options is whole."""
 
 import re
 from dataclasses import fields
@@ -11,12 +11,13 @@ import qbb
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
 README = (ROOT / "README.md").read_text(encoding="utf-8")
-EXAMPLES = re.findall(r"^```python\n(.*?)^```", PAGE + README, re.DOTALL | re.MULTILINE)
+PROOFS = (ROOT / "docs" / "proofs.md").read_text(encoding="utf-8")
+EXAMPLES = re.findall(r"^```python\n(.*?)^```", PAGE + README + PROOFS, re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize("code", EXAMPLES, ids=range(len(EXAMPLES)))
-def test_example(code, capsys, monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_example(code, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path if code in PROOFS else ROOT)
     exec(code, {})
     promised = re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE)
     assert promised

@@ -22,7 +22,7 @@ OPEN = Problem([[0, 0], [0, 0]], [-1, 0], Integer(0, None), constraints=([[1, -2
             0,
             "a feasible point has the value 4.0, and none has a value below 0.0: a relative gap of 1",
         ),
-        ([2, 1], 4, -inf, "a feasible point has the value 4.0; no bound is claimed"),
+        ([2, 1], 4, -inf, "a feasible point has the value 4.0, and no bound is claimed"),
         ([], inf, -1, "no feasible point has a value below -1.0"),
         ([], inf, -inf, "nothing is claimed"),
     ],

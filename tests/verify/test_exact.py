@@ -82,11 +82,15 @@ def test_a_product_of_matrices_is_the_same_in_chunks_of_any_size(chunk, monkeypa
         assert np.array_equal(full(A @ B, 4, 5), full(A, 4, 6) @ full(B, 6, 5))
 
 
-def test_a_product_with_too_many_entries_is_rejected(monkeypatch):
-    monkeypatch.setattr("qbb.verify.exact._MOST_ENTRIES", 5)
-    A = drawn(np.random.default_rng(4), 5, 5)
-    with pytest.raises(Rejected, match="more than 5 terms"):
-        A @ A
+def test_an_array_is_rejected_for_its_length_times_its_digits(monkeypatch):
+    monkeypatch.setattr("qbb.verify.exact._MOST_BITS", 500_000)
+    monkeypatch.setattr("qbb.verify.exact._MANY", 100)
+    short, long = np.ones(1000), np.append(np.ones(999), 1e-300)
+    assert (Rationals.of_floats(short) * Rationals.of([3])).total() == 3000
+    with pytest.raises(Rejected, match="needs an array"):
+        Rationals.of_floats(long)
+    with pytest.raises(Rejected, match="needs an array"):
+        Rationals.of_floats(short) * Rationals.of([2**1000])
 
 
 def test_collecting_leaves_one_entry_for_each_place_that_is_not_zero():

@@ -12,7 +12,7 @@ import pytest
 import qbb
 from qbb import verify
 from qbb.proof.file import encode
-from qbb.verify import checker
+from qbb.verify import survey
 from qbb.verify.records import COUNT, HEAD, LARGEST_RECORD, MAGIC, Signs, Split, Surface, read
 from tests.verify import cases
 from tests.verify.cases import HEADER, claim_of, plain_bytes, step
@@ -75,7 +75,7 @@ def test_a_bad_file_is_refused_with_its_name_and_the_cause(name, path):
 def test_a_missing_file_and_a_folder_are_refused(path):
     with pytest.raises(qbb.InputError, match="proof: No such file"):
         verify.check(PROBLEM, path)
-    with pytest.raises(qbb.InputError, match="Is a directory"):
+    with pytest.raises(qbb.InputError, match="not a folder"):
         verify.check(PROBLEM, path.parent)
 
 
@@ -104,13 +104,18 @@ def test_a_gigabyte_of_zeros_is_refused_without_unpacking_it(beginning, path):
         tracemalloc.stop()
 
 
+def test_a_flood_of_steps_is_refused(path):
+    with pytest.raises(qbb.InputError, match="more steps than bytes"):
+        cases.verdict(path, PROBLEM, [step(Signs())] * 5000, claim_of(PROBLEM, 0))
+
+
 def test_the_limit_is_on_the_nodes_that_are_open_at_one_time(path, monkeypatch):
-    monkeypatch.setattr(checker, "_OPEN_BYTES", 10_000)
+    monkeypatch.setattr(survey, "_OPEN_BYTES", 10_000)
     splits = [step(Split([0], [k, k + 1]), node=k) for k in range(50)]
     leaves = [step(Signs(), node=k) for k in range(51)]
     by_turns = [record for pair in zip(splits, leaves, strict=False) for record in pair] + leaves[-1:]
     assert cases.verdict(path, PROBLEM, by_turns, claim_of(PROBLEM, 0)).leaves == 51
-    with pytest.raises(qbb.InputError, match=r"too large: it keeps \d+ nodes open"):
+    with pytest.raises(qbb.InputError, match="too large: its open nodes"):
         cases.verdict(path, PROBLEM, splits + leaves, claim_of(PROBLEM, 0))
 
 

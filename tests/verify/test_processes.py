@@ -33,9 +33,8 @@ print(json.dumps([all(reports), list(sys.modules)]))
     [
         (STEPS, -20, "no feasible point"),
         (STEPS, -10, "step 24 (signs, node 11)"),
-        (STEPS[:-1], -17, "step 38 (signs, node 18)"),
     ],
-    ids=["true", "several false leaves", "false leaves before a missing one"],
+    ids=["true", "several false leaves"],
 )
 def test_two_processes_give_the_report_of_one(steps, bound, beginning, path, monkeypatch):
     pools, claim = [], claim_of(PROBLEM, bound)
@@ -67,3 +66,7 @@ def test_a_check_loads_nothing_of_the_solver(tmp_path):
     assert verified
     assert not {"numba", "llvmlite"} & set(modules)
     assert {name.split(".")[1] for name in modules if name.startswith("qbb.")} <= ALLOWED
+
+
+def test_a_fault_in_the_tree_is_reported_before_any_false_leaf(path):
+    assert "node 20 is left open" in verdict(path, PROBLEM, STEPS[:-1], claim_of(PROBLEM, -17)).message
