@@ -155,9 +155,7 @@ class Prover:
         bound, objective = instance.sign * result.bound, math.inf
         if presolved is not None and math.isfinite(bound):
             is_exact = result.bound == result.objective and all(part.step for part in presolved.parts)
-            bound -= (
-                0.0 if is_exact else 4 * EPSILON * abs(bound) + _UNDERFLOW * (bound != 0) + presolved.rounding
-            )
+            bound -= 0.0 if is_exact else 4 * EPSILON * abs(bound) + _UNDERFLOW + presolved.rounding
         if result.x is not None:
             value = instance.value_at(list(map(exact, result.x.tolist())))
             bound, objective = min(bound, outward(value, -math.inf)), float(instance.sign * value)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -10,18 +9,17 @@ import numpy as np
 
 from qbb.bounding.certificate import Certificate
 from qbb.bounding.relaxation import Step, Task
-from qbb.presolve.reduction import Stopped
 from qbb.proof.ledger import Entry, Ledger
+from qbb.proof.refutation import refutations
 from qbb.proof.root import Root
 from qbb.proof.surfaces import Translator
 from qbb.search.node import Node, Outcome
 from qbb.search.node_solver import NodeSolver
 from qbb.search.toolkit import Toolkit
 from qbb.search.tree import Tree
-from qbb.search.witness import least_violation
 from qbb.search.worker import Worker
 from qbb.standard.form import Model
-from qbb.standard.frame import Frame, frame_of
+from qbb.standard.frame import Frame
 from qbb.standard.propagation import propagate_rows
 from qbb.support.jit import Flag, Indices, Random, Vector
 from qbb.support.stopwatch import Stopwatch
@@ -170,23 +168,15 @@ class ProvingSolver(NodeSolver):
             self._ledger.close(entry, Signs())
         elif entry.bound >= min(bound, self._ceiling):
             self._ledger.close(entry)
-        elif entry.bound < self._tree.cutoff and (reason := self._refutation(entry, is_point)) is not None:
+        elif entry.bound < self._tree.cutoff and (reason := self._refutation(entry)) is not None:
             self._ledger.close(entry, reason)
         else:
             self._ledger.close(entry)
             return entry.bound
         return bound
 
-    def _refutation(self, entry: Entry, is_point: bool) -> Reason | None:
+    def _refutation(self, entry: Entry) -> Reason | None:
         """A reason why no point of a box meets the rows, which the checker accepts."""
         part, box = self._tree.part, (entry.lower, entry.upper)
         holds = partial(self._root.refutes, part.variables, *box, self._tree.x is not None)
-        x = entry.lower
-        if not is_point:
-            with suppress(Stopped):
-                x, y = least_violation(part.rows, *box, part.gate.width[: part.model.n], self._stop)
-                plain = self._translator.plain(frame_of(part.model, *box), weight=0.0)
-                if holds(surface := self._translator.with_duals(plain, y)):
-                    return surface
-        rows = Propagation(self._root.violated_rows(part.variables, x))
-        return rows if holds(rows) else None
+        return next(filter(holds, refutations(part, self._root, self._translator, *box, self._stop)), None)
