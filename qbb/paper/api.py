@@ -49,6 +49,8 @@ def bound(
         raise InputError(f"max_rounds: expected a whole number of at least 1, got {max_rounds!r}")
     _check_order("the root bound", problem.n)
     settings = with_options(settings, options)
+    if settings.proof is not None:
+        raise InputError("proof: qbb.bound writes none; use qbb.solve with node_limit=1")
 
     from qbb.paper.root import run
 

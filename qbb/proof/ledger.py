@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from time import perf_counter
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from qbb.proof.file import ProofFile
 from qbb.search.node import Node
 from qbb.support.jit import Indices, Vector
 from qbb.verify.records import Ranges, Reason, Record, Split
+
+_GUESS = 1e-3  # seconds to close an entry, until some have been
 
 
 @dataclass(slots=True, eq=False)
@@ -35,11 +38,17 @@ class Ledger:
     def __init__(self, file: ProofFile, variables: Indices, root: Entry) -> None:
         self._file, self._variables, self._lock = file, variables, threading.RLock()
         self._open, self._splits = {root}, 0
+        self._seconds, self._closed = _GUESS, 1  # for entries that were closed for their own reasons
         self._root: Entry | None = root
         self._waiting: dict[Node, Entry] = {}
 
     def __len__(self) -> int:
         return len(self._waiting)
+
+    @property
+    def backlog(self) -> float:
+        """About the seconds that closing all entries would take, by those that have been closed so far."""
+        return len(self._open) * self._seconds / self._closed
 
     def take(self, node: Node) -> Entry | None:
         """The entry of a node that is to be solved, unless it has been swept. The root is the first."""
@@ -73,11 +82,14 @@ class Ledger:
 
     def close(self, entry: Entry, reason: Reason | None = None) -> None:
         """Make an entry a leaf, for this reason or else for its own."""
+        began = perf_counter()
         record = Record(entry.number, Ranges(), entry.reason() if reason is None else reason)
         with self._lock:
             if entry in self._open:
                 self._open.remove(entry)
                 self._file.write(record)
+            if reason is None:
+                self._seconds, self._closed = self._seconds + perf_counter() - began, self._closed + 1
 
     def is_open(self, entry: Entry) -> bool:
         """Whether an entry is not a leaf yet."""

@@ -1,10 +1,13 @@
 """The proof of one solve, from its presolve to its claim."""
 
 import math
+import os
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from time import perf_counter
 from typing import Self
 
 import numpy as np
@@ -26,6 +29,7 @@ from qbb.proof.root import Root, as_sums
 from qbb.proof.solver import Books, ProvingWorker
 from qbb.proof.surfaces import Translator
 from qbb.search.node import Node
+from qbb.search.search import add_up
 from qbb.search.toolkit import Toolkit
 from qbb.search.tree import Tree
 from qbb.search.worker import Worker
@@ -37,6 +41,7 @@ from qbb.verify.records import Claim, Ranges, Record, Signs
 
 _HEADROOM = 1e-3  # of a known value: open bounds are derived for a level this much above it
 _UNDERFLOW = 1e-300  # the search's bounds allow for rounding, but not for products that vanish
+_VAST, _NARROWED = 1e10, 1e-3  # a bound of this size counts as open, if presolve cuts it to this share
 _NAMED = 10  # variables in a refusal
 
 
@@ -54,6 +59,8 @@ class Prover:
             settings.proof,
             float(settings.feasibility_tolerance),
         )
+        if os.fspath(self._path).endswith(("/", os.sep)):
+            raise InputError(f"proof {self._path}: this is a folder; expected the name of a file")
         try:
             self._file = ProofFile(self._path)
         except (OSError, ValueError) as error:
@@ -99,8 +106,17 @@ class Prover:
         hire = Worker if self._books is None else partial(ProvingWorker, self._books)
         return hire(toolkit, number, stop, allowance)
 
-    def conclude(self, result: Result) -> None:
-        """Close the nodes that are open, state the claim, and put the file in place. If that fails, warn."""
+    @property
+    def backlog(self) -> float:
+        """About the seconds that `conclude` would take now."""
+        return 0.0 if self._books is None else self._books.ledger.backlog
+
+    def conclude(self, result: Result) -> Result:
+        """Close the nodes that are open, state the claim, and put the file in place. If that fails, warn.
+
+        Returns the result with the time that this has taken.
+        """
+        began = perf_counter()
         if self._books is not None:
             with np.errstate(all="ignore"):
                 self._books.ledger.close_all()
@@ -110,6 +126,9 @@ class Prover:
             warnings.warn(
                 f"proof {self._path}: not written: {self._file.failure}", ProofWarning, stacklevel=5
             )
+        seconds = perf_counter() - began
+        timings = add_up([result.timings, {"proof": seconds}])
+        return replace(result, seconds=result.seconds + seconds, timings=timings)
 
     def _close_bounds(self, reduction: Reduction, stop: Flag) -> Verdict | None:
         """Try the rows alone, and then the objective. The ordinary presolve says where a good point lies."""
@@ -124,11 +143,17 @@ class Prover:
             value = reduction.sign * problem.evaluate(x)
             root.level = value + _HEADROOM * (abs(value) or 1.0)
             narrow_wide_ranges(root, reduction, x, stop)
-        if not reduction.open.any():
+        is_open = reduction.open
+        if isinstance(guide, Presolved):  # so far out, a point would meet its rows only by their tolerance
+            size = np.maximum(-reduction.lower, reduction.upper)
+            is_open |= (size >= _VAST) & (np.maximum(-guide.lower, guide.upper) < _NARROWED * size)
+        if not is_open.any():
             return None
-        names = [variable_name(problem, j) for j in np.flatnonzero(reduction.open)[: _NAMED + 1]]
+        names = [variable_name(problem, j) for j in np.flatnonzero(is_open)[: _NAMED + 1]]
         listed = ", ".join(names[:_NAMED]) + " and others" * (len(names) > _NAMED)
-        raise InputError(f"proof: state finite bounds for {listed}: none were found that a proof can justify")
+        raise InputError(
+            f"proof: state finite, modest bounds for {listed}: none were found that a proof can justify"
+        )
 
     def _good_point(self, guide: Presolved, stop: Flag) -> Vector | None:
         region = Reduction(self._problem, self._tolerance)

@@ -16,7 +16,7 @@ from qbb.presolve.part import Part
 from qbb.standard.frame import Frame
 from qbb.standard.rows import Rows
 from qbb.standard.sides import Sides, sides_of, sign_of
-from qbb.support.jit import Indices, Mask, Matrix, Vector
+from qbb.support.jit import EPSILON, Indices, Mask, Matrix, Vector
 from qbb.verify.records import Surface
 
 if TYPE_CHECKING:
@@ -107,18 +107,30 @@ class Translator:
             sub = restrict_model(model, frame, task.fixed, _GO)
             assert sub is not None
             multipliers = proposal.multipliers if np.array_equal(w, proposal.z) else np.zeros(0)
-            products.add_equalities(*self._equalities(task, sub), *_projection(sub, proposal, multipliers))
+            values, gamma = self._on_rows(task, sub.equalities, *_projection(sub, proposal, multipliers))
+            products.add_equalities(sub.equalities.origin, values, gamma)
         return self._with_products(surface._replace(d=d[1:], w=w[1:]), products)
 
-    def _equalities(self, task: Task, sub: Subproblem) -> tuple[Indices, Vector, Matrix]:
-        """The rows behind a node's equalities, their values at z = 0, and how the equalities combine them."""
-        frame, rows = task.frame, self._rows.take(sub.equalities.origin)
+    def _on_rows(self, task: Task, equalities: Equalities, Y: Matrix, M: Matrix) -> tuple[Vector, Matrix]:
+        """Restate (Az)'(Yz) + (Az)'M(Az) for the rows Ez that A is a basis of, with A = TE.
+
+        Returns their values at z = 0, and each one's multipliers for the z_i and for the rows. Products of
+        two rows lose the square of T in rounding. Moved into Y, they lose the rows' give instead.
+        """
+        frame, A, rows = task.frame, equalities.rows, self._rows.take(equalities.origin)
         place, middle = frame.place[rows.column], task.fixed.copy()
         middle[frame.variable[1:]] = frame.centre[1:]
         E = np.zeros((rows.m, frame.N))
         E[rows.row, place] = rows.value * frame.radius[place]
-        T = np.linalg.inv(E[:, 1:] @ sub.equalities.rows[:, 1:].T).astype(np.float64)
-        return sub.equalities.origin, rows.activity(middle[rows.column], -rows.lower), T
+        E[:, 0] = rows.activity(middle[rows.column], -rows.lower)
+        T, size = np.linalg.inv(E[:, 1:] @ A[:, 1:].T), np.abs(E).sum(axis=1)
+        moved, pairs = T.T @ M @ A, np.triu(T.T @ (M + M.T) @ T) / (1 + np.eye(rows.m))
+        if (
+            task.model.give[equalities.origin] @ np.abs(moved).sum(axis=1)
+            <= EPSILON * size @ np.abs(pairs) @ size
+        ):
+            return E[:, 0], T.T @ Y + moved
+        return E[:, 0], np.hstack((T.T @ Y, pairs))
 
     def _with_products(self, surface: Surface, products: "_Products") -> Surface:
         if not products.terms:
@@ -174,13 +186,12 @@ class _Products:
         a, b = np.nonzero(gamma)
         self.add(codes[a], codes[b], gamma[a, b] / (1 + (a == b)))
 
-    def add_equalities(self, rows: Indices, values: Vector, T: Matrix, Y: Matrix, M: Matrix) -> None:
-        """Add (Az)'(Yz) + (Az)'M(Az), where Az is T times the rows, which have these values at z = 0."""
+    def add_equalities(self, rows: Indices, values: Vector, gamma: Matrix) -> None:
+        """Add the products of rows, which have these values at z = 0, with the z_i and each other."""
         N, p, first = self.N, len(rows), len(self.factors[0])
         more = np.append(np.arange(N), N + rows), np.ones(N + p), np.append(np.zeros(N), values)
         source, sign, offset = (np.append(*pair) for pair in zip(self.factors, more, strict=True))
         self.factors = source, sign, offset
-        gamma = np.hstack((T.T @ Y, np.triu(T.T @ (M + M.T) @ T) / (1 + np.eye(p))))
         a, b = np.nonzero(gamma)
         self.add(first + N + a, first + b, gamma[a, b])
 

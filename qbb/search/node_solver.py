@@ -158,13 +158,15 @@ class NodeSolver:
         node, model, frame, certificate = bounded
         hints = self._search_near(frame, certificate, node.lower, node.upper)
         cutoff, closed_bound = self._tree.cutoff, math.inf
+        if node.bound >= cutoff:  # by the point that has just been found
+            return Outcome([], node.bound)
         if -math.inf < certificate.bound < cutoff < math.inf:
             narrowed = self.tighten(frame, certificate, cutoff, node.lower, node.upper)
             self._lap("reductions")
             if narrowed < 0:
-                return Outcome([], max(cutoff, node.bound))
+                return Outcome([], cutoff)
             if narrowed:
-                closed_bound = max(cutoff, node.bound)
+                closed_bound = cutoff
 
         if -math.inf < certificate.bound and cutoff < math.inf and not self.plain:
             finished = self._finisher.finish(model, frame, certificate, node.lower)

@@ -238,7 +238,7 @@ class _Solve:
         from qbb.search.worker import Worker
 
         settings, file, coordinator = self._settings, self._file, None
-        workers: list[Processor] = []
+        deadline, workers = self._began + _or_infinite(settings.time_limit), list[Processor]()
 
         def save() -> None:
             if file is not None:
@@ -253,8 +253,10 @@ class _Solve:
         def observe(state: State) -> None:
             reporter.observe(state)
             if not self._stop[0]:
-                if file is not None and file.is_due(self._began + _or_infinite(settings.time_limit)):
+                if file is not None and file.is_due(deadline):
                     save()
+                if self._prover is not None and perf_counter() + self._prover.backlog >= deadline:
+                    search.halt("time_limit")
                 if coordinator is not None:
                     coordinator.watch()
 

@@ -42,5 +42,5 @@ def _with_proof(problem: Problem, settings: Settings, start: Vector | None, call
     with Prover(problem, settings) as prover:
         result = solve_once(problem, settings, start, callback, None, prover)
         with suppress(KeyboardInterrupt), interrupts_held(np.zeros(1, bool)):
-            prover.conclude(result)
+            result = prover.conclude(result)
     return result

@@ -22,8 +22,19 @@ class Judge:
 
     def demand(self, bound: Number, where: str = "") -> None:
         """Reject the step unless it does."""
-        if not (bound >= self._claim or bound > self._last_value):
+        if not (bound >= self._claim or bound > self._last_value or bound > self._ceiling):
             raise Rejected(f"it proves only the bound {float(self._instance.sign * bound)!r}{where}")
+
+    @cached_property
+    def _ceiling(self) -> Number:
+        """No value at all is greater than this. So a bound above it shows that no point is feasible."""
+        box, free = self._box, free_variables(self._box)
+        if not all(is_finite(box[j].upper - box[j].lower) for j in free):
+            return math.inf
+        centre = [Fraction(values.lower + values.upper, 2) for values in box]
+        X = coordinates(centre, free, [box[j].upper - centre[j] for j in free])
+        P = self._instance.objective.substituted(X)
+        return P.value[P.column == 0].total() + abs(P.value[P.column > 0]).total()
 
     @cached_property
     def _last_value(self) -> Number:
@@ -68,7 +79,7 @@ def check_surface(instance: Instance, claim: Number, box: Box, kept: Box | None,
         require(is_finite(bound), f"it gives no finite bound{where}")
         if not proven.weight:
             require(bound > 0, f"its multipliers do not show that the rows fail{where}")
-        elif not bound / proven.weight > proven.ceiling:  # above which no point is left
+        else:
             judge.demand(bound / proven.weight, where)
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from qbb.verify.exact import Floats, Matrix, Rationals, Rejected, require
 
 _EPSILON = 2.0**-52
+_BLOCK = 64  # rows that are multiplied at a time
 _SHIFTS = 40  # each is four times the last, from a sliver of a rounding error to the largest entry and beyond
 
 
@@ -29,18 +30,25 @@ class Rounded:
         require(np.isfinite(floats).all(), "its numbers are too large")
         self.floats, self.scale = floats, np.ldexp(1.0, np.frexp(np.abs(floats).max(axis=1))[1] - 1)
         self._bits = (60 - floats.shape[1].bit_length()) // 2
-        whole = np.rint(np.ldexp(floats / self.scale[:, None], 2 * self._bits)).astype(np.int64)
-        self._high, self._low = whole >> self._bits, whole & ((1 << self._bits) - 1)
+        self._whole = np.rint(np.ldexp(floats / self.scale[:, None], 2 * self._bits)).astype(np.int64)
 
     def products(self, other: "Rounded") -> Matrix:
         """This times the other's transpose, exactly. Of a matrix times its own, only the upper triangle."""
-        cross, bits = self._high @ other._low.T, self._bits
-        cross = cross + (cross.T if other is self else self._low @ other._high.T)
-        digits = np.array([self._high @ other._high.T, cross, self._low @ other._low.T])
-        i, j = np.nonzero(np.triu(digits.any(axis=0)) if other is self else digits.any(axis=0))
-        first, middle, last = digits[:, i, j].astype(object)
-        value = Rationals((((first << bits) + middle) << bits) + last, 1 << 4 * bits)
-        return Matrix(i, j, value * Rationals.of_floats(self.scale)[i] * Rationals.of_floats(other.scale)[j])
+        parts, bits = [], self._bits
+        for first in range(0, len(self._whole), _BLOCK):  # a block of a sparse factor has few columns
+            block, least = self._whole[first : first + _BLOCK], first if other is self else 0
+            columns = np.flatnonzero(block.any(axis=0))
+            partners = least + np.flatnonzero(other._whole[least:, columns].any(axis=1))
+            wholes = block.take(columns, axis=1), other._whole[partners].take(columns, axis=1)
+            (a, b), (c, d) = ((whole >> bits, whole & ((1 << bits) - 1)) for whole in wholes)
+            digits = np.array([a @ c.T, a @ d.T + b @ c.T, b @ d.T])
+            is_wanted = (other is not self) | (first + np.arange(len(block))[:, None] <= partners)
+            i, j = np.nonzero(digits.any(axis=0) & is_wanted)
+            high, middle, low = digits[:, i, j].astype(object)
+            parts.append(Matrix(first + i, partners[j], Rationals((((high << bits) + middle) << bits) + low)))
+        i, j, value = Matrix.sum(parts).entries()
+        scales = Rationals.of_floats(self.scale)[i] * Rationals.of_floats(other.scale)[j]
+        return Matrix(i, j, Rationals(value.top, 1 << 4 * bits) * scales)
 
 
 class Separable(NamedTuple):

@@ -48,11 +48,7 @@ class Term(NamedTuple):
 
 
 class Minorant:
-    """At each feasible point of a box,  weight * objective >= a constant + a square + the sum of the terms.
-
-    Attributes:
-        ceiling: A value that the objective does not exceed there.
-    """
+    """At a box's feasible points,  weight * objective >= a constant + a square + the sum of the terms."""
 
     def __init__(self, instance: Instance, box: Box, surface: Surface, limits: dict[int, Limits]) -> None:
         frame, self.weight = Frame(box, surface), Rationals.of_floats(surface.weight).total()
@@ -78,9 +74,6 @@ class Minorant:
         if len(surface.axes) and K is not None and frame.is_inside.all():
             reach = abs(Rationals.of_floats(surface.w)) + Rationals.of([1])
             self._curvatures = curvatures(K, np.unique(surface.axes).tolist(), reach)
-        varies = objective.column > 0
-        spread = abs(objective.value[varies]).total() if frame.is_inside.all() else math.inf
-        self.ceiling = objective.value[~varies].total() + spread
 
     def bound(self) -> Number:
         """No more than the right side, anywhere in the box."""

@@ -151,8 +151,9 @@ class Rows:
     def _inexact_size(self, j: int, values: Values, reach: Number) -> Number:
         if values.is_fixed and values.lower.denominator == 1 and is_finite(reach):
             return 0
-        largest, distance = max(-values.lower, values.upper), max(values.lower, -values.upper)
-        if self._domains[j].spacing is None:
+        domain, largest = self._domains[j], max(-values.lower, values.upper)
+        distance = max(domain.lower, -domain.upper)
+        if domain.spacing is None:
             return min(largest, max(HORIZON, 2 * distance), reach)
         return min(largest if is_finite(largest) else max(HORIZON**2, 2 * distance), reach)
 

@@ -18,7 +18,8 @@ from qbb.verify.values import Box, Values, free_variables
 
 
 def least_value(instance: Instance, box: Box, order: list[int]) -> Fraction:
-    """The minimum, whatever the rows say. The order has each variable that is not fixed."""
+    """The minimum, whatever the rows say. The order has at least each variable that is not fixed."""
+    order = [j for j in order if not box[j].is_fixed]
     require(sorted(order) == free_variables(box), "its order does not have each free variable once")
     sizes = [1] + [_count(box[j]) for j in order]
     require(sum(sizes) <= LARGEST_TABLE, "a variable has too many values for a table")

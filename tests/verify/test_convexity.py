@@ -13,8 +13,7 @@ as_fractions = np.vectorize(Fraction, otypes=[object])
 
 def entries_of(rounded):
     """The matrix that a `Rounded` stands for, from its digits."""
-    whole = (rounded._high.astype(object) << rounded._bits) + rounded._low.astype(object)
-    return whole * as_fractions(rounded.scale)[:, None] / 4**rounded._bits
+    return rounded._whole.astype(object) * as_fractions(rounded.scale)[:, None] / 4**rounded._bits
 
 
 def full(matrix, *shape):
@@ -38,6 +37,15 @@ def test_products_are_exact_even_with_the_largest_digits(columns):
     assert (np.abs(a.astype(float) - A).max(axis=1) <= 1e-14 * np.abs(A).max(axis=1)).all()
     assert np.array_equal(full(first.products(second), 5, 3), a @ b.T)
     assert np.array_equal(full(first.products(first), 5, 5), np.triu(a @ a.T))
+
+
+def test_products_of_a_sparse_factor_are_whole_across_its_blocks(monkeypatch):
+    monkeypatch.setattr("qbb.verify.convexity._BLOCK", 4)
+    random = np.random.default_rng(0)
+    K = Rounded(np.tril(random.normal(size=(15, 15)) * (random.random((15, 15)) < 0.2)))
+    other = Rounded(K.floats[::-1])
+    assert np.array_equal(full(K.products(K), 15, 15), np.triu(entries_of(K) @ entries_of(K).T))
+    assert np.array_equal(full(K.products(other), 15, 15), entries_of(K) @ entries_of(other).T)
 
 
 def test_a_factor_must_be_finite():
