@@ -41,7 +41,7 @@ from qbb.verify.records import Claim, Ranges, Record, Signs
 
 _HEADROOM = 1e-3  # of a known value: open bounds are derived for a level this much above it
 _UNDERFLOW = 1e-300  # the search's bounds allow for rounding, but not for products that vanish
-_VAST, _NARROWED = 1e10, 1e-3  # a bound of this size counts as open, if presolve cuts it to this share
+_VAST, _NARROWED = 1e7, 1e-3  # a bound of this size counts as open, if presolve cuts it to this share
 _NAMED = 10  # variables in a refusal
 
 

@@ -55,7 +55,7 @@ def test_what_cannot_be_proven_is_refused_by_name(option, name, old, monkeypatch
 def test_open_bounds_without_a_justification_are_refused_by_name(old):
     """The objective is flat along a = b, so no level set is bounded."""
     problem = qbb.Problem([[1, -1], [-1, 1]], [-1, 1], qbb.Integer(), names=["a", "b"])
-    with pytest.raises(qbb.InputError, match="proof: state finite bounds for 'a', 'b'"):
+    with pytest.raises(qbb.InputError, match="proof: state finite, modest bounds for 'a', 'b'"):
         qbb.solve(problem, threads=1, proof=old)
     assert is_untouched(old)
 

@@ -46,7 +46,7 @@ def test_a_star_is_cheap_from_its_leaves_and_too_large_from_its_centre():
         least(star, list(range(30)))
 
 
-@pytest.mark.parametrize("order", [[0], [0, 0], [0, 1, 1], [0, 1, 2]])
+@pytest.mark.parametrize("order", [[0], [0, 0], [0, 1, 1], [0, 2]])
 def test_the_order_must_have_each_free_variable_once(order):
     with pytest.raises(Rejected, match="each free variable once"):
         least(qbb.Problem(np.ones((3, 3)), None, ["spin", "spin", qbb.Values(2)]), order)
