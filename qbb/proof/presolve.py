@@ -1,7 +1,7 @@
 """A presolve of only those reductions that a proof can justify. It leaves one part, or none."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,20 @@ from qbb.support.jit import Flag, Vector
 from qbb.verify import records
 
 _PASSES = 20  # of propagation and dominance, each of which has closed a bound or fixed a variable
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _NearPart(Part):
+    """A part that takes no point with an entry beyond `reach`.
+
+    The ordinary presolve narrows a wide range that is flat, and this one cannot. Far out in it, a point could
+    miss the rows by much, and still be within their tolerance.
+    """
+
+    reach: Vector
+
+    def admit(self, x: Vector) -> Vector | None:
+        return super().admit(x) if (np.abs(x) <= self.reach).all() else None
 
 
 def settle(root: Root, reduction: Reduction, stop: Flag) -> None:
@@ -80,8 +94,8 @@ def follow(root: Root, reduction: Reduction) -> None:
     reduction.lower, reduction.upper = root.ends()
 
 
-def assemble(root: Root, reduction: Reduction) -> Presolved:
-    """The part that the finite box of the root leaves.
+def assemble(root: Root, reduction: Reduction, reach: Vector) -> Presolved:
+    """The part that the finite box of the root leaves, for points within `reach` of the box's nearest to 0.
 
     Raises:
         Infeasible: The root is closed.
@@ -98,6 +112,7 @@ def assemble(root: Root, reduction: Reduction) -> Presolved:
     q = reduction.linear_terms()
     for block in split(reduction, np.where(reduction.free, 0, -1), q):
         part = _part(root, reduction, block, reduction.linear_terms(less=q))
+        part = _NearPart(**vars(part), reach=(reach + np.abs(inside))[part.variables])
         stated = np.concatenate((gate.table.lower, gate.table.upper, inside))
         parts.append(part if part.step else replace(part, grain=decimal_step(problem.Q, problem.q, stated)))
     parts, offset, rounding = with_constants(reduction, parts, inside, NOTHING_ELIMINATED)

@@ -41,7 +41,8 @@ from qbb.verify.records import Claim, Ranges, Record, Signs
 
 _HEADROOM = 1e-3  # of a known value: open bounds are derived for a level this much above it
 _UNDERFLOW = 1e-300  # the search's bounds allow for rounding, but not for products that vanish
-_VAST, _NARROWED = 1e7, 1e-3  # a bound of this size counts as open, if presolve cuts it to this share
+_FURTHER = 1e3  # times the size of the ordinary presolve's range: no point is taken from beyond this
+_VAST = 1e15  # a bound of this size counts as open, if it lies beyond that
 _NAMED = 10  # variables in a refusal
 
 
@@ -68,6 +69,7 @@ class Prover:
         self._root = Root(problem, self._tolerance, self._file)
         self._presolved: Presolved | None = None
         self._books: Books | None = None
+        self._reach = np.full(problem.n, np.inf)
         self._ray: dict[int, Fraction] | None = None
 
     def __enter__(self) -> Self:
@@ -91,7 +93,7 @@ class Prover:
             if reduction.wide.any() and (verdict := self._close_bounds(reduction, stop)) is not None:
                 self._ray = verdict.ray
                 return verdict
-            presolved = assemble(root, reduction)
+            presolved = assemble(root, reduction, self._reach)
         except Infeasible as proof:
             return infeasibility(problem, proof)
         except Stopped:
@@ -144,9 +146,11 @@ class Prover:
             root.level = value + _HEADROOM * (abs(value) or 1.0)
             narrow_wide_ranges(root, reduction, x, stop)
         is_open = reduction.open
-        if isinstance(guide, Presolved):  # so far out, a point would meet its rows only by their tolerance
+        if isinstance(guide, Presolved):
+            reach = _FURTHER * np.maximum(np.maximum(-guide.lower, guide.upper), 1.0)
+            self._reach = np.where(reduction.wide, reach, np.inf)
             size = np.maximum(-reduction.lower, reduction.upper)
-            is_open |= (size >= _VAST) & (np.maximum(-guide.lower, guide.upper) < _NARROWED * size)
+            is_open |= (size >= _VAST) & (size > self._reach)
         if not is_open.any():
             return None
         names = [variable_name(problem, j) for j in np.flatnonzero(is_open)[: _NAMED + 1]]

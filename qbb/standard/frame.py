@@ -138,7 +138,7 @@ def frame_of(model: Model, lower: Vector, upper: Vector) -> Frame:
     return Frame(
         constant,
         floor,
-        ceiling,
+        ceiling + 2 * doubt,  # the constant errs downward
         variable,
         place,
         centre,

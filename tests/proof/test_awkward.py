@@ -66,3 +66,20 @@ def test_a_root_bound_and_a_folder_get_no_proof(path):
     with pytest.raises(qbb.InputError, match="folder"):
         qbb.solve(drawn(0, 3, "spin"), proof=f"{path}/")
     assert not path.exists()
+
+
+def test_no_point_is_taken_from_far_out_in_a_flat_direction(path):
+    problem = linear([1, -1], Interval(-1e10, 1e10), ([[0.1, -0.1]], 0.38, inf))
+    with Prover(problem, qbb.Settings(proof=path)) as prover:
+        part = prover.presolve(*np.zeros((2, 1), bool)).parts[0]
+    near, far = np.array([5.0, 1.0]), np.array([1e10 - 10, 1e10 - 10.5])
+    assert part.gate.admits(far) and part.admit(far) is None and part.admit(near) is not None
+
+
+def test_a_box_of_a_few_floats_is_not_empty_by_the_rounding_of_its_ceiling(path):
+    Q, domains = [[23, -7, 1], [-3, 20, -7], [-9, 8, 36]], [Integer(-10000, -9996), Interval(1000, 1004)]
+    row = [[0.63, 4.5, 2.8]], -inf, -4576.12
+    problem = Problem(
+        Q, [461994, -139000, -8996], [*domains, Integer(-1000, -996)], constant=2374944000, constraints=row
+    )
+    assert proved(problem, path).objective == 0
