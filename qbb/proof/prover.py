@@ -37,7 +37,7 @@ from qbb.standard.frame import frame_of
 from qbb.standard.gate import variable_name
 from qbb.support.jit import EPSILON, Flag, Vector
 from qbb.verify.exact import exact, outward
-from qbb.verify.records import Claim, Ranges, Record, Signs
+from qbb.verify.records import LARGEST_CORE, Claim, Ranges, Record, Signs
 
 _HEADROOM = 1e-3  # of a known value: open bounds are derived for a level this much above it
 _UNDERFLOW = 1e-300  # the search's bounds allow for rounding, but not for products that vanish
@@ -52,6 +52,8 @@ class Prover:
     Raises:
         InputError: The file cannot be begun.
     """
+
+    largest_order = LARGEST_CORE  # of a factorisation that the checker repeats
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         assert settings.proof is not None

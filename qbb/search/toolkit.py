@@ -42,7 +42,6 @@ from qbb.standard.sparse import is_full
 from qbb.support import demand
 from qbb.support.jit import Flag, Random
 from qbb.support.stopwatch import Stopwatch
-from qbb.verify.records import LARGEST_CORE
 
 if TYPE_CHECKING:
     from qbb.search.eliminator import Eliminator
@@ -79,13 +78,15 @@ def new_separator(settings: Settings, random: Random, stop: Flag, converge: bool
 
 
 class Toolkit:
-    """Makes the tools for some parts, which `workers` threads search."""
+    """Makes the tools for some parts, which `workers` threads search. No factorisation exceeds `order`."""
 
-    def __init__(self, parts: Sequence[Part], settings: Settings, workers: int) -> None:
+    def __init__(
+        self, parts: Sequence[Part], settings: Settings, workers: int, order: int = sys.maxsize
+    ) -> None:
         self.settings = settings
         largest = max((part.model.n for part in parts), default=0)
         self._room = room(settings.memory_limit) / workers if largest > ALWAYS_DENSE else 0.0
-        self._largest_order = sys.maxsize if settings.proof is None else LARGEST_CORE  # of a factorisation
+        self._largest_order = order
         self._is_default = (settings.master, settings.separator) == ("native", "lowrank")
         self._needed = {SEPARATORS[settings.separator]}
         self._groups: dict[Part, Groups] = {}

@@ -1,6 +1,7 @@
 """One solve from end to end: presolve or resume, plant the trees, search, save, and report."""
 
 import math
+import sys
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -140,7 +141,8 @@ class _Solve:
         presolved, snapshots, past, _, self._presolve_complete = origin
 
         def planted() -> tuple[Forest, Toolkit]:
-            toolkit = Toolkit(presolved.parts, settings, thread_count(settings))
+            order = sys.maxsize if self._prover is None else self._prover.largest_order
+            toolkit = Toolkit(presolved.parts, settings, thread_count(settings), order)
             return plant(presolved, snapshots, start, settings), toolkit
 
         if supervisor.is_large and origin is not self._saved:

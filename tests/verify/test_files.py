@@ -183,3 +183,11 @@ def test_a_proof_that_was_converted_as_text_is_refused(convert, path):
     path.write_bytes(convert(zipped(plain_bytes(steps, claim))))
     with pytest.raises(qbb.InputError, match=r"damaged|cut short|not a proof file"):
         verify.check(problem, path)
+
+
+def test_a_stored_proof_of_version_1_holds():
+    here = Path(__file__).parent
+    report = verify.check(
+        qbb.read(here.parents[1] / "instances" / "boxqp-n40.json"), here / "boxqp-n40.proof"
+    )
+    assert report.objective == 1561 and 1561 <= report.bound <= 1561.002
