@@ -100,7 +100,7 @@ def assemble(root: Root, reduction: Reduction, reach: Vector) -> Presolved:
     Raises:
         Infeasible: The root is closed.
     """
-    problem, gate, parts = reduction.problem, reduction.gate, []
+    problem, gate, parts = reduction.problem, reduction.gate, list[Part]()
     inside = reduction.nearest(np.zeros(problem.n))
     try:
         _check_fixed_rows(reduction, inside)
