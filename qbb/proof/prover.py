@@ -57,11 +57,8 @@ class Prover:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         assert settings.proof is not None
-        self._problem, self._path, self._tolerance = (
-            problem,
-            settings.proof,
-            float(settings.feasibility_tolerance),
-        )
+        self._problem, self._path = problem, settings.proof
+        self._tolerance = float(settings.feasibility_tolerance)
         if os.fspath(self._path).endswith(("/", os.sep)):
             raise InputError(f"proof {self._path}: this is a folder; expected the name of a file")
         try:
@@ -172,12 +169,10 @@ class Prover:
             self._file.write(Record(0, Ranges(), Signs()))
         for part in presolved.parts:
             model, translator = part.model, Translator(part, self._root.stated_rows)
-            frame, by_signs = (
-                frame_of(model, model.lower, model.upper),
-                sign_bound(model, model.lower, model.upper),
-            )
+            box = model.lower, model.upper
+            frame, by_signs = frame_of(model, *box), sign_bound(model, *box)
             reason = Signs if by_signs >= frame.floor else partial(translator.plain, frame)
-            entry = Entry(0, model.lower, model.upper, max(by_signs, frame.floor), reason)
+            entry = Entry(0, *box, max(by_signs, frame.floor), reason)
             self._books = Books(self._root, Ledger(self._file, part.variables, entry), translator)
 
     def _claim(self, result: Result) -> Claim:

@@ -96,14 +96,15 @@ def _spacing(table: DomainTable, i: int, lower: float, upper: float) -> float:
 
 
 @routine
-def _objective_range(constant: float, slope: Vector, products: Vector) -> tuple[float, float]:
+def _objective_range(constant: float, doubt: float, slope: Vector, products: Vector) -> tuple[float, float]:
+    """The constant has been lowered by its doubt, and so may be twice that too low."""
     reach = 0.0
     for i in range(len(slope)):
         reach += products[i] + 2 * abs(slope[i])
     reach = reach * (1 + (2 * len(slope) + 16) * EPSILON) + (2 * EPSILON * abs(constant) if reach else 0.0)
     if not reach + abs(constant) < np.inf:  # a NaN would pass for a closed gap in the tree
         return -np.inf, np.inf
-    return constant - reach, constant + (1.25 * reach if reach else 1 + abs(constant))
+    return constant - reach, constant + 2 * doubt + (1.25 * reach if reach else 1 + abs(constant))
 
 
 @kernel
@@ -134,11 +135,11 @@ def frame_of(model: Model, lower: Vector, upper: Vector) -> Frame:
         slope[i], products[i] = radius[i] * work[0, variable[i]], radius[i] * pull[variable[i]]
         doubt += 2 * radius[i] * work[2, variable[i]]
     constant -= doubt
-    floor, ceiling = _objective_range(constant, slope, products)
+    floor, ceiling = _objective_range(constant, doubt, slope, products)
     return Frame(
         constant,
         floor,
-        ceiling + 2 * doubt,  # the constant errs downward
+        ceiling,
         variable,
         place,
         centre,

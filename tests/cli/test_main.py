@@ -83,7 +83,9 @@ def test_each_setting_has_a_flag_with_its_default():
         "feasibility_tolerance": 1e-7,
         "scheduler": "local",
     }
-    values = {field.name: 7 for field in fields(qbb.Settings) if field.name != "pool_reuse"} | values
+    apart = ("pool_reuse", "proof")  # a proof excludes a checkpoint
+    assert parse(["x", "--proof=p"])[1] == qbb.Settings(proof="p", relaxation="surfaces")
+    values = {field.name: 7 for field in fields(qbb.Settings) if field.name not in apart} | values
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in values.items()]
     assert parse(["x", "--no-pool-reuse", *flags])[1] == qbb.Settings(pool_reuse=False, **values)
 
