@@ -22,7 +22,7 @@ from qbb.presolve.propagation import propagate
 from qbb.presolve.reduction import Infeasible, Reduction, Stopped, Unbounded, heed
 from qbb.presolve.row_reductions import simplify_rows
 from qbb.presolve.switched_ranges import narrow_switched_ranges
-from qbb.standard.gate import build_gate, distinct, first_fault, row_name, variable_name
+from qbb.standard.gate import build_gate, distinct, row_name, variable_name
 from qbb.standard.table import tabulate
 from qbb.support.jit import Flag, Matrix, Vector
 
@@ -225,8 +225,7 @@ def _assemble(reduction: Reduction, stated: Problem, eliminating: bool, stop: Fl
     if eliminated.constant is not None:
         q, q_low = _linear_terms(reduction)
     inside = reduction.nearest(np.zeros(len(q)))
-    if len(settled) and (fault := first_fault(gate.table, gate.width, gate.rows.take(settled), inside)) >= 0:
-        raise Infeasible(settled[fault - problem.n])
+    reduction.check_rows(settled, inside)
     parts, own = [], postsolves(eliminated.definitions, groups, count, reduction.lower, reduction.upper)
     for block, rows, postsolve in zip(components.split(reduction, groups, q), own_rows, own, strict=True):
         heed(reduction.abandoned)

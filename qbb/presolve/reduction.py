@@ -12,7 +12,7 @@ from qbb.model.settings import Settings
 from qbb.presolve.lattice import lattice_of
 from qbb.presolve.row_sums import NO_PRODUCTS, products, row_sums
 from qbb.standard.feasibility import give_over
-from qbb.standard.gate import build_gate, distinct
+from qbb.standard.gate import build_gate, distinct, first_fault
 from qbb.standard.rows import Rows
 from qbb.standard.sparse import spans
 from qbb.standard.table import DomainTable, neighbours
@@ -157,6 +157,12 @@ class Reduction:
         self.lower, self.upper = self.values_around(lower)[1], self.values_around(upper)[0]
         if np.any(self.lower > self.upper):
             raise Infeasible
+
+    def check_rows(self, chosen: Indices, x: Vector) -> None:
+        """Raise Infeasible if x, a point of the box, violates one of these rows of the user's."""
+        table, width, rows = self.gate
+        if len(chosen) and (fault := first_fault(table, width, rows.take(chosen), x)) >= 0:
+            raise Infeasible(chosen[fault - len(x)])
 
     def linear_terms(self, less: Vector | None = None) -> Vector:
         """The free variables' linear coefficients once the fixed ones are substituted, correctly rounded.

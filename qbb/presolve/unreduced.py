@@ -8,7 +8,7 @@ from qbb.model.problem import Problem
 from qbb.presolve.components import Block
 from qbb.presolve.constants import with_constants
 from qbb.presolve.lattice import decimal_step
-from qbb.presolve.part import build_part
+from qbb.presolve.part import Part, build_part
 from qbb.presolve.postsolve import NO_POSTSOLVE, NOTHING_ELIMINATED
 from qbb.presolve.presolved import Presolved
 from qbb.presolve.reduction import Infeasible, Reduction
@@ -23,7 +23,7 @@ def unreduced(problem: Problem, tolerance: float) -> Presolved | None:
     if problem.m and not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
         return None
     reduction, n = Reduction(problem, tolerance), problem.n
-    rows, gate = reduction.rows, reduction.gate
+    rows = reduction.rows
     if rows.m and not (rows.start[:-1] < rows.start[1:]).all():
         return None
     block = Block(np.arange(n), reduction.Q, reduction.q, rows)
@@ -32,9 +32,17 @@ def unreduced(problem: Problem, tolerance: float) -> Presolved | None:
         part = build_part(reduction, block, reduction.q_low, labels, own_rows, NO_POSTSOLVE)
     except Infeasible:
         return None
-    inside = reduction.nearest(np.zeros(n))
-    if not part.step:
-        stated = np.concatenate((gate.table.lower, gate.table.upper, inside))
-        part = replace(part, grain=decimal_step(problem.Q, problem.q, stated))
-    parts, offset, rounding = with_constants(reduction, [part], inside, NOTHING_ELIMINATED)
+    return as_presolved(reduction, [part])
+
+
+def as_presolved(reduction: Reduction, parts: list[Part]) -> Presolved:
+    """Give parts that no variable has left their grain and their constant."""
+    problem, gate = reduction.problem, reduction.gate
+    inside = reduction.nearest(np.zeros(problem.n))
+    if not all(part.step for part in parts):
+        grain = decimal_step(
+            problem.Q, problem.q, np.concatenate((gate.table.lower, gate.table.upper, inside))
+        )
+        parts = [replace(part, grain=part.step or grain) for part in parts]
+    parts, offset, rounding = with_constants(reduction, parts, inside, NOTHING_ELIMINATED)
     return Presolved(parts, reduction.sign, offset, rounding, problem, reduction.lower, reduction.upper, gate)

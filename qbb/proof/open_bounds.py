@@ -91,7 +91,7 @@ class _Proposals:
 
     def __init__(self, root: Root, reduction: Reduction, x: Vector | None, stop: Flag) -> None:
         self._root, self._reduction, self._stop, self._has_level = root, reduction, stop, x is not None
-        self._rows: Rows = root.stated_rows
+        self._rows: Rows = reduction.gate.rows
         self._free, self._wide = np.flatnonzero(reduction.free), reduction.wide
         self._centre = reduction.nearest(np.zeros(len(reduction.q)) if x is None else x)
         self._radius = np.where(self._wide, 1.0, reduction.upper - reduction.lower)
@@ -129,7 +129,7 @@ class _Proposals:
         linear = self._wide if linear is None else linear
         if self._rows.m:
             program = LinearProgram(self._rows, reduction.lower, reduction.upper, self._stop)
-            if "solved" in (program.minimise(cost),) or program.minimise(cost * linear) == "solved":
+            if program.minimise(cost) == "solved" or program.minimise(cost * linear) == "solved":
                 y = usable(self._rows, program.duals())
         return self._exactly(1.0, y, linear)
 

@@ -1,23 +1,21 @@
 """A presolve of only those reductions that a proof can justify. It leaves one part, or none."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from qbb.model.errors import InputError, NumericalError
 from qbb.presolve.components import Block, label_components, split
-from qbb.presolve.constants import with_constants
 from qbb.presolve.dominance import Dominance
-from qbb.presolve.lattice import decimal_step
 from qbb.presolve.part import Part, build_part, only_ends
-from qbb.presolve.postsolve import NO_POSTSOLVE, NOTHING_ELIMINATED
+from qbb.presolve.postsolve import NO_POSTSOLVE
 from qbb.presolve.presolved import Presolved
 from qbb.presolve.reduction import Infeasible, Reduction, heed
 from qbb.presolve.row_reductions import restated_rows
 from qbb.presolve.symmetry import Mirror
+from qbb.presolve.unreduced import as_presolved
 from qbb.proof.root import Root
-from qbb.standard.gate import first_fault
 from qbb.standard.rows import Rows
 from qbb.support.jit import Flag, Vector
 from qbb.verify import records
@@ -100,10 +98,10 @@ def assemble(root: Root, reduction: Reduction, reach: Vector) -> Presolved:
     Raises:
         Infeasible: The root is closed.
     """
-    problem, gate, parts = reduction.problem, reduction.gate, list[Part]()
+    problem, rows, parts = reduction.problem, reduction.gate.rows, list[Part]()
     inside = reduction.nearest(np.zeros(problem.n))
     try:
-        _check_fixed_rows(reduction, inside)
+        reduction.check_rows(np.flatnonzero(rows.total(reduction.free[rows.column]) == 0), inside)
         reduction.rows = restated_rows(reduction) if problem.m else reduction.rows
     except Infeasible as infeasible:
         if root.attempt(records.Propagation(np.array([infeasible.row]))):
@@ -112,18 +110,8 @@ def assemble(root: Root, reduction: Reduction, reach: Vector) -> Presolved:
     q = reduction.linear_terms()
     for block in split(reduction, np.where(reduction.free, 0, -1), q):
         part = _part(root, reduction, block, reduction.linear_terms(less=q))
-        part = _NearPart(**vars(part), reach=(reach + np.abs(inside))[part.variables])
-        stated = np.concatenate((gate.table.lower, gate.table.upper, inside))
-        parts.append(part if part.step else replace(part, grain=decimal_step(problem.Q, problem.q, stated)))
-    parts, offset, rounding = with_constants(reduction, parts, inside, NOTHING_ELIMINATED)
-    return Presolved(parts, reduction.sign, offset, rounding, problem, reduction.lower, reduction.upper, gate)
-
-
-def _check_fixed_rows(reduction: Reduction, x: Vector) -> None:
-    gate = reduction.gate
-    fixed = np.flatnonzero(gate.rows.total(reduction.free[gate.rows.column]) == 0)
-    if len(fixed) and (fault := first_fault(gate.table, gate.width, gate.rows.take(fixed), x)) >= 0:
-        raise Infeasible(fixed[fault - len(x)])
+        parts.append(_NearPart(**vars(part), reach=(reach + np.abs(inside))[part.variables]))
+    return as_presolved(reduction, parts)
 
 
 def _part(root: Root, reduction: Reduction, block: Block, q_low: Vector) -> Part:

@@ -168,7 +168,7 @@ class Prover:
         if not presolved.parts:
             self._file.write(Record(0, Ranges(), Signs()))
         for part in presolved.parts:
-            model, translator = part.model, Translator(part, self._root.stated_rows)
+            model, translator = part.model, Translator(part, presolved.gate.rows)
             box = model.lower, model.upper
             frame, by_signs = frame_of(model, *box), sign_bound(model, *box)
             reason = Signs if by_signs >= frame.floor else partial(translator.plain, frame)

@@ -31,7 +31,7 @@ def refutations(
         with suppress(Stopped):
             x, y = least_violation(part.rows, lower, upper, part.gate.width[: part.model.n], stop)
             yield translator.with_duals(plain, y)
-    yield Propagation(root.violated_rows(part.variables, x))
+    yield Propagation(root.violated_rows(translator.stated_rows, part.variables, x))
 
 
 def _conflict(rows: Rows, frame: Frame, lower: Vector, upper: Vector) -> Vector:

@@ -4,13 +4,11 @@ import io
 import math
 from contextlib import suppress
 from fractions import Fraction
-from functools import cache
 
 import numpy as np
 
 from qbb.model.problem import Problem
 from qbb.proof.file import ProofFile, encode
-from qbb.standard.gate import build_gate
 from qbb.standard.rows import Rows, excess
 from qbb.support.jit import Indices, Matrix, Vector
 from qbb.verify.exact import Number, Rejected, exact
@@ -33,16 +31,10 @@ class Root:
     """
 
     def __init__(self, problem: Problem, tolerance: float, file: ProofFile) -> None:
-        self._rows = cache(lambda: build_gate(problem, tolerance).rows)
         self._file = file
         self.instance = Instance(problem, tolerance, share=1)
         self.box: Box | None = self.instance.domains if all(self.instance.domains) else None
         self.level = math.inf
-
-    @property
-    def stated_rows(self) -> Rows:
-        """The user's."""
-        return self._rows()
 
     def ends(self) -> Matrix:
         """The lower ends of the box, and the upper."""
@@ -62,7 +54,7 @@ class Root:
         return True
 
     def narrow(self, reason: Reason, lower: Vector, upper: Vector) -> bool:
-        """Attempt to shrink the box to within another, or to close the node if that is empty."""
+        """Attempt to shrink the box to within another."""
         old = self.ends()
         lower, upper = np.maximum(lower, old[0]), np.minimum(upper, old[1])
         moved = np.flatnonzero((lower > old[0]) | (upper < old[1]))
@@ -86,9 +78,9 @@ class Root:
         claim = 0 if is_feasible else math.inf  # without the objective, all finite claims are alike
         return _holds(self.instance.with_share(SHARE), claim, box, Record(0, Ranges(), reason))
 
-    def violated_rows(self, variables: Indices, values: Vector) -> Indices:
-        """The user's rows that a point misses. Its other variables are fixed."""
-        x, rows = self.ends()[0], self.stated_rows
+    def violated_rows(self, rows: Rows, variables: Indices, values: Vector) -> Indices:
+        """Which of the user's rows a point misses. Its other variables are fixed."""
+        x = self.ends()[0]
         x[variables] = values
         return np.flatnonzero(
             (excess(rows, x[rows.column], -1.0) > 0) | (excess(rows, x[rows.column], 1.0) > 0)

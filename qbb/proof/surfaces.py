@@ -29,7 +29,7 @@ class Translator:
     """For a part whose rows are multiples of `stated`, which are the user's."""
 
     def __init__(self, part: Part, stated: Rows) -> None:
-        self._variables, self._rows = part.variables, part.rows
+        self._variables, self._rows, self.stated_rows = part.variables, part.rows, stated
         first, n = part.rows.start[:-1], int(stated.column.max(initial=0)) + 1
         keys, wanted = (
             stated.row * n + stated.column,

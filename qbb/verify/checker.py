@@ -56,7 +56,7 @@ def check(
         report = _check_claim(instance, claim, target)
         if target > -math.inf:
             deque(_tasks(instance, path), maxlen=0)  # a fault in the tree is found before any long arithmetic
-            _check_steps(instance, claim, _tasks(instance, path), processes, progress or _ignore, steps)
+            _check_steps((instance, target), claim, path, processes, progress or _ignore, steps)
             report = replace(report, steps=steps, leaves=leaves)
     except Rejected as reason:
         return Report(False, str(reason))
@@ -117,17 +117,17 @@ def _tasks(instance: Instance, path: Path) -> Iterator[_Task]:
 
 
 def _check_steps(
-    instance: Instance,
+    own: tuple[Instance, Number],
     claim: Claim,
-    tasks: Iterator[_Task],
+    path: Path,
     processes: int,
     progress: Callable[[int, int], object],
     steps: int,
 ) -> None:
     """Begin alone, which is all that a short proof needs."""
-    began, done, target = perf_counter(), 0, _prepare(instance.problem, claim)[1]
+    began, done, tasks = perf_counter(), 0, _tasks(own[0], path)
     for task in tasks:
-        progress(_check_batch([task], (instance, target)), steps)
+        progress(_check_batch([task], own), steps)
         done += 1
         if processes > 1 and perf_counter() - began > _ALONE and task[0] < steps / 2:
             break
@@ -135,7 +135,7 @@ def _check_steps(
         return
     size, pending = math.ceil(_BATCH * done / (perf_counter() - began)), deque[Future[int]]()
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(processes, context, _start_worker, (instance.problem, claim))
+    pool = ProcessPoolExecutor(processes, context, _start_worker, (own[0].problem, claim))
     try:
         while batch := _take(tasks, size):
             pending.append(pool.submit(_check_batch, batch))

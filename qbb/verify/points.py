@@ -35,7 +35,7 @@ def check_ray(instance: Instance, x: list[Number], claim: Claim) -> None:
         require(is_open, f"the ray leaves the domain of {instance.name(j)}")
     for r in range(instance.problem.m):
         row = instance.rows.row(r)
-        change = sum(a * steps[j] for j, a in zip(row.variables, row.coefficients, strict=True))
+        change = row.at(steps)
         require(not change or abs(row.sides[change > 0]) == math.inf, f"the ray leaves row {r}")
     X = coordinates(x, range(len(x)), steps)
     along = instance.objective.substituted(Matrix(X.row, np.minimum(X.column, 1), X.value))

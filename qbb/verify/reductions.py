@@ -49,7 +49,7 @@ def check_mirror(instance: Instance, box: Box, kept: Box, variables: list[int]) 
     for r in {r for j in members for r in instance.rows.of_variable(j)}:
         row, limits = instance.rows.row(r), instance.rows.limits(r, box)
         require(all(j in members or box[j].is_fixed for j in row.variables), f"row {r} is reflected in part")
-        twice = sum(a * total[j] for j, a in zip(row.variables, row.coefficients, strict=True))
+        twice = row.at(total)
         is_exact = limits == instance.rows.limits(r, box, widened=False)
         require(is_exact and (limits.low + limits.high) * row.unit == twice, f"row {r} is not symmetric")
     free = free_variables(box)

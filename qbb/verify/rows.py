@@ -41,6 +41,10 @@ class Row(NamedTuple):
     cap: Number
     is_discrete: bool
 
+    def at(self, x: list[Number]) -> Number:
+        """The activity at a point."""
+        return sum(a * x[j] for j, a in zip(self.variables, self.coefficients, strict=True))
+
 
 class Limits(NamedTuple):
     """The least and the greatest activity of a row, and whether it takes none between."""
@@ -106,14 +110,14 @@ class Rows:
     def miss(self, r: int, x: list[Number]) -> Number:
         """How far a point, at which row r is met, lies outside its sides."""
         row = self.row(r)
-        activity = sum(a * x[j] for j, a in zip(row.variables, row.coefficients, strict=True))
+        activity = row.at(x)
         return Fraction(abs(activity - min(max(activity, row.sides[0]), row.sides[1])), row.unit)
 
     def is_met(self, r: int, x: list[Number]) -> bool:
         """Whether a point of the domains meets row r, within the full allowance."""
         size: Number = 0
         row, rounded = self.row(r), 0
-        activity = sum(a * x[j] for j, a in zip(row.variables, row.coefficients, strict=True))
+        activity = row.at(x)
         if row.sides[0] <= activity <= row.sides[1]:
             return True
         for j, a in zip(row.variables, row.coefficients, strict=True):
